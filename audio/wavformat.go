@@ -114,9 +114,7 @@ func (f wavFormat) blockSize() int { return f.channels * f.width }
 // once, so a wider copy of a file, or one with its channel doubled, is no different.
 func (f wavFormat) decode(samples []int16, blocks []byte) {
 	if f.tag == tagPCM && f.width == 2 && f.channels == 1 && f.order == binary.LittleEndian {
-		for i := range samples {
-			samples[i] = int16(binary.LittleEndian.Uint16(blocks[2*i:]))
-		}
+		DecodePCM(samples, blocks)
 		return
 	}
 	for i := range samples {

@@ -11,7 +11,6 @@ import (
 
 const (
 	wavHeaderSize = riffHeaderSize + chunkHeaderSize + plainFormatSize + chunkHeaderSize
-	sampleSize    = 2
 
 	// pipeSize stands for an unknown length. It is the value that sox knows,
 	// and is safe with readers that take sizes for signed.
@@ -34,7 +33,7 @@ type WAVWriter struct {
 }
 
 // NewWAVWriter writes a header to w. It keeps the header correct if w is an
-// [io.Seeker] and [io.WriterAt] that can seek; such a w must not be in append mode.
+// [io.Seeker] and [io.WriterAt] that can go back.
 func NewWAVWriter(w io.Writer, rate int) (*WAVWriter, error) {
 	if err := checkRate(rate); err != nil {
 		return nil, err
@@ -76,6 +75,9 @@ func fromHere(w io.Writer) io.WriterAt {
 	if err != nil {
 		return nil
 	}
+	if _, err := file.WriteAt(nil, position); err != nil {
+		return nil // A file in append mode refuses.
+	}
 	return io.NewOffsetWriter(file, position)
 }
 
@@ -93,12 +95,8 @@ func (w *WAVWriter) Write(samples []int16) error {
 }
 
 func (w *WAVWriter) writeBuffer(samples []int16) error {
-	buffer := w.buffer[:0]
-	for _, sample := range samples {
-		buffer = binary.LittleEndian.AppendUint16(buffer, uint16(sample))
-	}
-	w.buffer = buffer
-	n, err := w.out.Write(buffer)
+	w.buffer = AppendPCM(w.buffer[:0], samples)
+	n, err := w.out.Write(w.buffer)
 	w.size += int64(n - n%sampleSize)
 	if w.rewrite != nil {
 		if _, headerErr := w.rewrite.WriteAt(w.header(), 0); err == nil {

@@ -1,0 +1,176 @@
+package speechfile
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/tetraphone/tetraphone/audio"
+	"github.com/tetraphone/tetraphone/codec/acelp"
+)
+
+// maxBacklog is how much speech may wait for a stalled disk.
+const maxBacklog = 2 * time.Minute
+
+// Recorder writes speech to a WAV file without making its caller wait for the
+// disk. The file is playable at every moment. It is safe for concurrent use.
+type Recorder struct {
+	path string
+	wake chan struct{} // holds a token while there is work
+	done chan struct{}
+
+	mu      sync.Mutex
+	queue   []passage
+	backlog time.Duration // in queue
+	dropped time.Duration
+	closed  bool
+	err     error
+}
+
+// passage is speech at one rate.
+type passage struct {
+	rate    int
+	samples []int16
+}
+
+type recordingFile interface {
+	io.WriteSeeker
+	io.WriterAt
+	io.Closer
+}
+
+func newRecorder(path string, file recordingFile) (*Recorder, error) {
+	wav, err := audio.NewWAVWriter(file, acelp.SampleRate)
+	if err != nil {
+		return nil, err
+	}
+	r := &Recorder{path: path, wake: make(chan struct{}, 1), done: make(chan struct{})}
+	go r.run(&tape{file: file, wav: wav})
+	return r, nil
+}
+
+// Path returns the file's name.
+func (r *Recorder) Path() string { return r.path }
+
+// Write queues a copy of samples and returns at once. The file takes the rate
+// of the first Write, and speech at another is resampled. After Close or an
+// error it does nothing.
+func (r *Recorder) Write(rate int, samples []int16) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.closed || r.err != nil || len(samples) == 0 {
+		return
+	}
+	length := time.Duration(len(samples)) * time.Second / time.Duration(rate)
+	if r.backlog >= maxBacklog {
+		r.dropped += length
+		return
+	}
+	if len(r.queue) == 0 || r.queue[len(r.queue)-1].rate != rate {
+		r.queue = append(r.queue, passage{rate: rate})
+	}
+	last := &r.queue[len(r.queue)-1]
+	last.samples = append(last.samples, samples...)
+	r.backlog += length
+	r.signal()
+}
+
+func (r *Recorder) signal() {
+	select {
+	case r.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Err reports, while the recording runs, that speech is not reaching the file.
+func (r *Recorder) Err() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.err == nil && r.dropped > 0 {
+		return fmt.Errorf("%s: %v of speech is missing because the disk did not keep up", r.path, r.dropped)
+	}
+	return about(r.path, r.err)
+}
+
+// Close writes what is queued and returns [Recorder.Err]. It may be repeated.
+func (r *Recorder) Close() error {
+	r.mu.Lock()
+	r.closed = true
+	r.mu.Unlock()
+	r.signal()
+	<-r.done
+	return r.Err()
+}
+
+func (r *Recorder) run(t *tape) {
+	defer close(r.done)
+	for closed := false; !closed; {
+		<-r.wake
+		r.mu.Lock()
+		queue := r.queue
+		r.queue, r.backlog, closed = nil, 0, r.closed
+		r.mu.Unlock()
+		for _, p := range queue {
+			r.note(t.write(p))
+		}
+	}
+	r.note(t.flush())
+	r.note(t.file.Close())
+}
+
+func (r *Recorder) note(err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.err = cmp.Or(r.err, err)
+}
+
+// tape is a WAV file that takes passages of any rate.
+type tape struct {
+	file      recordingFile
+	wav       *audio.WAVWriter
+	fileRate  int // 0 until the first passage
+	inputRate int
+	resampler *audio.Resampler // from inputRate to fileRate
+	buffer    []int16
+}
+
+func (t *tape) write(p passage) (err error) {
+	if t.fileRate == 0 {
+		if err := t.start(p.rate); err != nil {
+			return err
+		}
+	}
+	if p.rate != t.inputRate {
+		if err := t.flush(); err != nil {
+			return err
+		}
+		if t.resampler, err = audio.NewResampler(p.rate, t.fileRate); err != nil {
+			t.inputRate = 0
+			return err
+		}
+		t.inputRate = p.rate
+	}
+	t.buffer = t.resampler.Append(t.buffer[:0], p.samples)
+	return t.wav.Write(t.buffer)
+}
+
+// start replaces the header that kept the empty file playable.
+func (t *tape) start(rate int) error {
+	if _, err := t.file.Seek(0, io.SeekStart); err != nil {
+		return err
+	}
+	wav, err := audio.NewWAVWriter(t.file, rate)
+	if err == nil {
+		t.wav, t.fileRate = wav, rate
+	}
+	return err
+}
+
+func (t *tape) flush() error {
+	if t.resampler == nil {
+		return nil
+	}
+	return t.wav.Write(t.resampler.Flush(t.buffer[:0]))
+}
