@@ -3,7 +3,6 @@ package payload
 import (
 	"fmt"
 	"math/bits"
-	"slices"
 	"strings"
 )
 
@@ -14,11 +13,13 @@ import (
 type amrLayout struct {
 	// frameBits is indexed by frame type: the codec modes, then comfort noise.
 	frameBits []uint
+	// marksLoss says that the frame type SPEECH_LOST exists.
+	marksLoss bool
 }
 
 var (
-	amrNarrowband = amrLayout{[]uint{95, 103, 118, 134, 148, 159, 204, 244, 39}}       // RFC 4867 table 1
-	amrWideband   = amrLayout{[]uint{132, 177, 253, 285, 317, 365, 397, 461, 477, 40}} // TS 26.201 table 2
+	amrNarrowband = amrLayout{[]uint{95, 103, 118, 134, 148, 159, 204, 244, 39}, false}       // RFC 4867 table 1
+	amrWideband   = amrLayout{[]uint{132, 177, 253, 285, 317, 365, 397, 461, 477, 40}, true} // TS 26.201 table 2
 )
 
 const (
@@ -93,36 +94,51 @@ func (l amrLayout) hasBits(f *Frame) bool {
 }
 
 func (l amrLayout) pack(p *Packetizer, b []byte) Packet {
-	return p.packFrames(func(frames []Frame) []byte {
-		if !slices.ContainsFunc(frames, func(f Frame) bool { return l.hasBits(&f) }) {
-			return b // §4.3.2: a packet of only NO_DATA is not sent
+	var startsTalkspurt bool
+	packet := p.packFrames(func(frames []Frame) []byte {
+		// §4.3.2: NO_DATA is not sent at the end of a packet, nor alone.
+		for len(frames) > 0 && !l.hasBits(&frames[len(frames)-1]) {
+			frames = frames[:len(frames)-1]
 		}
-		w := bitWriter{buf: b}
-		endPart := func() {
-			if p.params.OctetAligned {
-				w.align()
-			}
+		if len(frames) == 0 {
+			return b
 		}
-		w.uint(amrNoRequest, 4)
+		startsTalkspurt = !p.talkspurt && l.isSpeech(&frames[0])
+		p.talkspurt = l.isSpeech(&frames[len(frames)-1])
+		return l.appendFrames(b, frames, p.params.OctetAligned)
+	})
+	packet.Marker = startsTalkspurt // §4.1
+	return packet
+}
+
+func (l amrLayout) isSpeech(f *Frame) bool { return l.hasBits(f) && f.Mode < l.comfortNoise() }
+
+func (l amrLayout) appendFrames(b []byte, frames []Frame, octetAligned bool) []byte {
+	w := bitWriter{buf: b}
+	endPart := func() {
+		if octetAligned {
+			w.align()
+		}
+	}
+	w.uint(amrNoRequest, 4)
+	endPart()
+	for i := range frames {
+		frameType := uint8(amrNoData)
+		if l.hasBits(&frames[i]) {
+			frameType = frames[i].Mode
+		}
+		w.flag(i < len(frames)-1)
+		w.uint(frameType, 4)
+		w.flag(frames[i].Status != Damaged)
 		endPart()
-		for i := range frames {
-			frameType := uint8(amrNoData)
-			if l.hasBits(&frames[i]) {
-				frameType = frames[i].Mode
-			}
-			w.flag(i < len(frames)-1)
-			w.uint(frameType, 4)
-			w.flag(frames[i].Status != Damaged)
+	}
+	for i := range frames {
+		if l.hasBits(&frames[i]) {
+			w.bits(frames[i].data[:], l.frameBits[frames[i].Mode])
 			endPart()
 		}
-		for i := range frames {
-			if l.hasBits(&frames[i]) {
-				w.bits(frames[i].data[:], l.frameBits[frames[i].Mode])
-				endPart()
-			}
-		}
-		return w.buf
-	})
+	}
+	return w.buf
 }
 
 func (l amrLayout) unpack(p Params, timestamp uint32, payload []byte, into *Contents) error {
@@ -156,7 +172,8 @@ func (l amrLayout) unpack(p Params, timestamp uint32, payload []byte, into *Cont
 		return fmt.Errorf("%w: %d octets, but the table of contents needs %d; do both ends agree on octet-align?",
 			ErrMalformed, len(payload), r.octets())
 	}
-	into.Pause = into.Frames[len(into.Frames)-1].Mode >= l.comfortNoise()
+	last := into.Frames[len(into.Frames)-1].Mode
+	into.Pause = last == l.comfortNoise() || last == amrNoData
 	return nil
 }
 
@@ -164,7 +181,7 @@ func (l amrLayout) readEntry(r *bitReader, frame *Frame) error {
 	frame.Mode = r.uint(4)
 	good := r.flag()
 	switch {
-	case frame.Mode >= amrSpeechLost:
+	case frame.Mode == amrNoData, frame.Mode == amrSpeechLost && l.marksLoss:
 		frame.Status = Absent
 	case frame.Mode > l.comfortNoise():
 		return fmt.Errorf("%w: AMR frame type %d (RFC 4867 §4.3.2)", ErrUnsupported, frame.Mode)

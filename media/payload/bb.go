@@ -37,13 +37,13 @@ func (bbLayout) missing(p *Packetizer) int { return 1 - len(p.queue) }
 
 func (bbLayout) pack(p *Packetizer, b []byte) Packet {
 	frame := &p.queue[0]
+	if p.phase == PhaseFirst {
+		p.pair, p.stolen = pairNumber(frame), frame.Status == Stolen
+	}
 	pdu := PDU{
-		Pair: frame.Number, Phase: p.phase, Status: speechStatus(frame),
+		Pair: p.pair, Phase: p.phase, Status: speechStatus(frame),
 		Encrypted: frame.Encrypted, Speech: *frame.ACELP(),
 		HasSignal: frame.HasSignal, Signal: frame.Signal,
-	}
-	if p.phase == PhaseFirst {
-		p.stolen = frame.Status == Stolen
 	}
 	// A second frame may be stolen only after the first, and only for signalling (§5.2.1).
 	if p.phase == PhaseSecond && pdu.Status == SpeechStolen && (!p.stolen || !pdu.HasSignal) {
@@ -55,6 +55,16 @@ func (bbLayout) pack(p *Packetizer, b []byte) Packet {
 	}
 	p.phase = (p.phase + 1) % (PhaseSecond + 1)
 	return packet
+}
+
+// pairNumber goes by the timestamp where the frame's own number is reserved
+// (§5.3.13), as it is when the frame came from audio/TETRA's FSTE.
+func pairNumber(f *Frame) uint8 {
+	if f.Number >= 1 && f.Number <= Pairs {
+		return f.Number
+	}
+	const pairSamples = 480
+	return uint8(f.Timestamp/pairSamples%Pairs) + 1
 }
 
 func speechStatus(f *Frame) SpeechStatus {

@@ -76,11 +76,18 @@ const (
 
 // NewSignal wraps 121 user bits, such as an encryption sync frame.
 func NewSignal(user [16]byte, secondStolen bool) Signal {
+	// A bitWriter would move s to the heap, once for every pair that is sent.
+	const headerBits = signalBits - userBits
+	carry := byte(macUSignal << 1)
+	if secondStolen {
+		carry |= 1
+	}
 	var s Signal
-	w := bitWriter{buf: s[:0]}
-	w.uint(macUSignal, 2)
-	w.flag(secondStolen)
-	w.bits(user[:], userBits)
+	for i, octet := range user {
+		s[i] = carry<<(8-headerBits) | octet>>headerBits
+		carry = octet
+	}
+	s[len(s)-1] &^= 0xff >> (signalBits % 8)
 	return s
 }
 

@@ -10,7 +10,8 @@ type Packet struct {
 	// Payload is empty for a stretch in which AMR sends nothing.
 	Payload   []byte
 	Timestamp uint32
-	// Marker is set on a talk burst's first packet, if the format uses it.
+	// Marker is set on a talk burst's first packet, if the format uses it, and
+	// on AMR's first speech after comfort noise.
 	Marker bool
 	// Interval is the time until the next packet is due.
 	Interval time.Duration
@@ -26,9 +27,11 @@ type Packetizer struct {
 	queue  []Frame
 	begun  bool // a packet of this burst has left
 
-	phase   Phase   // of BB's next packet
-	control Control // of the audio/TETRA pair being sent
-	stolen  bool    // the first frame of the BB pair being sent was stolen
+	phase     Phase   // of BB's next packet
+	pair      uint8   // the number of the BB pair being sent
+	stolen    bool    // that pair's first frame was stolen
+	control   Control // of the audio/TETRA pair being sent
+	talkspurt bool    // the last AMR frame sent was speech
 }
 
 // NewPacketizer returns a Packetizer at the start of a burst.
@@ -48,8 +51,15 @@ func (p *Packetizer) Missing() int {
 	return max(0, p.params.Format.definition().layout.missing(p))
 }
 
-// Add queues the next frame.
-func (p *Packetizer) Add(f *Frame) { p.queue = append(p.queue, *f) }
+// Add queues the next frame. A [SignalOnly] frame instead completes the last
+// one added, if that is its pair's first and has not left yet.
+func (p *Packetizer) Add(f *Frame) {
+	if f.Status != SignalOnly {
+		p.queue = append(p.queue, *f)
+	} else if n := len(p.queue); n > 0 && p.queue[n-1].Timestamp == f.Timestamp {
+		p.queue[n-1].HasSignal, p.queue[n-1].Signal = f.HasSignal, f.Signal
+	}
+}
 
 // Next appends the next payload to b, or reports false if no frame is queued.
 func (p *Packetizer) Next(b []byte) (Packet, bool) {
@@ -103,7 +113,7 @@ func (p Params) Unpack(timestamp uint32, payload []byte, into *Contents) error {
 		return fmt.Errorf("%w: format %d", ErrUnsupported, p.Format)
 	}
 	if err := p.Format.definition().layout.unpack(p, timestamp, payload, into); err != nil {
-		into.Frames = into.Frames[:0]
+		*into = Contents{Frames: into.Frames[:0]}
 		return err
 	}
 	if into.Interval == 0 {

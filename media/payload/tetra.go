@@ -64,6 +64,8 @@ func blockFor(f *Frame, control Control) Block {
 	switch {
 	case block.use() == forUserPlane:
 		copy(block.Data[:], f.Signal[:])
+	case f.Status == Present && f.Encrypted:
+		block.Data = *f.ACELP() // A level would give away the speech's outline.
 	case f.Status == Present:
 		block.Data, block.Relevance = *f.ACELP(), f.Relevance
 	}
