@@ -9,6 +9,8 @@
 // allocates. It may be copied, but is not safe for concurrent use.
 package acelp
 
+//go:generate go run -C asmgen .
+
 const (
 	// SampleRate is the number of samples in a second of speech.
 	SampleRate = 8000

@@ -88,7 +88,9 @@ func (c *conformanceCase) check(t *testing.T, encoder *Encoder, decoder *Decoder
 func checkCases(t *testing.T, cases []conformanceCase) {
 	t.Helper()
 	for _, c := range cases {
-		t.Run(c.name, func(t *testing.T) { c.check(t, new(Encoder), new(Decoder)) })
+		for _, p := range allPaths() {
+			t.Run(c.name+"/"+p.String(), func(t *testing.T) { c.check(t, encoderOn(p), decoderOn(p)) })
+		}
 	}
 }
 

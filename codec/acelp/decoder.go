@@ -3,7 +3,7 @@ package acelp
 // Decoder turns a stream of frames into speech. The zero value is ready for
 // use.
 type Decoder struct {
-	started    bool
+	path       path      // zero until the first frame
 	lsp        lspVector // of the previous frame
 	excitation excitation
 	energies   energies
@@ -19,15 +19,15 @@ type Decoder struct {
 func (d *Decoder) Reset() { *d = Decoder{} }
 
 // start sets the parts of the initial state that are not zero.
-func (d *Decoder) start() {
-	if !d.started {
-		d.started, d.lsp, d.lastLag = true, initialLSP, subframeSamples
-	}
+func (d *Decoder) start(p path) {
+	d.path, d.lsp, d.lastLag = p, initialLSP, subframeSamples
 }
 
 // Decode writes the speech of the stream's next frame to samples.
 func (d *Decoder) Decode(frame Frame, samples *[FrameSamples]int16) {
-	d.start()
+	if d.path == 0 {
+		d.start(fastestPath())
+	}
 	p := &d.lastGood
 	p.unpack(&frame)
 
@@ -48,7 +48,9 @@ func (d *Decoder) Decode(frame Frame, samples *[FrameSamples]int16) {
 // Conceal takes the place of Decode when the next frame is lost or damaged. It
 // carries on the sound of the last good frame, 6 dB quieter with each call.
 func (d *Decoder) Conceal(samples *[FrameSamples]int16) {
-	d.start()
+	if d.path == 0 {
+		d.start(fastestPath())
+	}
 	lsp := d.lsp
 	if !d.heardGoodFrame {
 		lsp[0] = 0 // out of order, but what the standard's decoder does
@@ -69,21 +71,26 @@ type subframeControl struct {
 }
 
 func (d *Decoder) render(lsp lspVector, controls *[subframes]subframeControl, samples *[FrameSamples]int16) {
+	p, u := d.path, d.excitation.current()
+
 	var env envelope
-	interpolateFilters(&d.lsp, &lsp, &env.synthesis)
-	deriveResponses(&env)
+	env.derive(p, &d.lsp, &lsp)
 	d.lsp = lsp
 
-	var innovation, speech block
-	u := d.excitation.current()
-	for k, control := range controls {
-		repeatPitch(&d.excitation, control.lag)
-		addPitchEcho(&env.shape[k], control.lag.whole)
-		placePulses(control.pulses, &env.shape[k], &innovation)
-		unit := unitEnergies(energy(env.response[k][:]), energy(u[:]), energy(innovation[:]))
-		mixExcitation(u, &innovation, control.energies.gains(unit))
-		synthesise(&env.synthesis[k], u, &speech, &d.memory)
-		restoreLevel(&speech, (*[subframeSamples]int16)(samples[k*subframeSamples:]))
+	var (
+		innovation, speech block
+		synthesis          synthesiser
+	)
+	for k := range controls {
+		control := &controls[k]
+		p.repeatPitch(&d.excitation, control.lag)
+		p.addPitchEcho(&env.shape[k], control.lag.whole)
+		p.placePulses(control.pulses, &env.shape[k], &innovation)
+		unit := unitEnergies(p.energy(env.response[k][:]), p.energy(u[:]), p.energy(innovation[:]))
+		p.mixExcitation(u, &innovation, control.energies.gains(unit))
+		p.prepare(&synthesis, &env.synthesis[k])
+		synthesis.synthesise(u, &speech, &d.memory)
+		p.restoreLevel(&speech, (*[subframeSamples]int16)(samples[k*subframeSamples:]))
 		d.excitation.advance()
 	}
 }

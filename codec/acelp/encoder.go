@@ -5,8 +5,8 @@ const lookAhead = 40
 // Encoder turns a stream of speech into frames. The zero value is ready for
 // use.
 type Encoder struct {
-	started bool
-	offset  offsetFilter
+	path   path // zero until the first frame
+	offset offsetFilter
 
 	// speech holds the frame being coded, between the history that its filters
 	// need and the look-ahead.
@@ -28,32 +28,35 @@ type Encoder struct {
 func (e *Encoder) Reset() { *e = Encoder{} }
 
 // start sets the parts of the initial state that are not zero.
-func (e *Encoder) start() {
-	if !e.started {
-		e.started, e.stableFilter, e.lsp, e.quantisedLSP = true, lpFilter{lpOne}, initialLSP, initialLSP
-	}
+func (e *Encoder) start(p path) {
+	e.path, e.stableFilter, e.lsp, e.quantisedLSP = p, lpFilter{lpOne}, initialLSP, initialLSP
 }
 
 // Encode codes the stream's next 30 ms. The last 40 samples serve as look-ahead
 // and are coded by the next call. It does not change samples.
 func (e *Encoder) Encode(samples *[FrameSamples]int16) Frame {
-	e.start()
+	if e.path == 0 {
+		e.start(fastestPath())
+	}
 	copy(e.speech[:], e.speech[FrameSamples:])
 	e.offset.apply(samples, (*[FrameSamples]int16)(e.speech[order+lookAhead:]))
 
 	lsp := e.analyseSpectrum()
 	e.weight(&lsp)
-	p := parameters{lsp: quantiseLSP(&lsp)}
+	p := parameters{lsp: quantiseLSP(e.path, &lsp)}
 	quantised := dequantiseLSP(p.lsp, &e.quantisedLSP)
 
 	var env envelope
-	interpolateFilters(&e.quantisedLSP, &quantised, &env.synthesis)
-	deriveResponses(&env)
+	env.derive(e.path, &e.quantisedLSP, &quantised)
 	e.lsp, e.quantisedLSP = lsp, quantised
 
-	lags := firstLags(openLoopLag(openLoopCandidates(&e.weighted)))
+	var impulseResponses [subframes]block
+	weighting := responseSet{&impulsesQ12, &env.weighting, &impulseResponses}
+	e.path.respond(weighting, weighting)
+
+	lags := firstLags(openLoopLag(e.path.openLoopCandidates(&e.weighted)))
 	for k := range subframes {
-		lag, pulses, gain := e.encodeSubframe(k, &env, lags)
+		lag, pulses, gain := e.encodeSubframe(k, &env, &impulseResponses[k], lags)
 		p.subframes[k] = subframeParameters{lag.relativeIndex(lags), pulses, gain}
 		if k == 0 {
 			p.subframes[k].lag, lags = lag.absoluteIndex(), laterLags(lag)
@@ -65,86 +68,89 @@ func (e *Encoder) Encode(samples *[FrameSamples]int16) Frame {
 // analyseSpectrum returns the frame's LSPs. A step that fails reuses its last
 // good result.
 func (e *Encoder) analyseSpectrum() lspVector {
-	r := autocorrelate((*[windowSamples]int16)(e.speech[len(e.speech)-windowSamples:]))
+	r := e.path.autocorrelate((*[windowSamples]int16)(e.speech[len(e.speech)-windowSamples:]))
 	r.condition()
 	if filter, stable := levinsonDurbin(&r); stable {
 		e.stableFilter = filter
 	}
 	polynomials := e.stableFilter.polynomials()
-	if lsp, complete := findLSP(&polynomials); complete {
+	if lsp, complete := e.path.findLSP(&polynomials); complete {
 		return lsp
 	}
 	return e.lsp
 }
 
 // subframeSpeech returns subframe k after the ten samples before it.
-func (e *Encoder) subframeSpeech(k int) *[order + subframeSamples]int16 {
-	return (*[order + subframeSamples]int16)(e.speech[k*subframeSamples:])
+func (e *Encoder) subframeSpeech(k int) *analysisInput {
+	return (*analysisInput)(e.speech[k*subframeSamples:])
 }
 
 // weight passes the frame through A(z/0.95)/A(z/0.6), which flattens its
 // formants for the open-loop pitch search.
 func (e *Encoder) weight(lsp *lspVector) {
-	var filters [subframes]lpFilter
-	interpolateFilters(&e.lsp, lsp, &filters)
+	var filters, numerators, denominators frameFilters
+	p := e.path
+	p.interpolateFilters(&e.lsp, lsp, &filters)
+	p.expand(&filters, &powers095, &numerators)
+	p.expand(&filters, &powers060, &denominators)
+
+	var (
+		residual, weighted block
+		denominator        synthesiser
+	)
 	copy(e.weighted[:], e.weighted[FrameSamples:])
-	var w block
-	for k := range filters {
-		numerator, denominator := filters[k].expand(&powers095), filters[k].expand(&powers060)
-		analyse(&numerator, e.subframeSpeech(k), &w)
-		synthesise(&denominator, &w, &w, &e.weightingMemory)
-		copy(e.weighted[maxOpenLoopLag+k*subframeSamples:], w[:subframeSamples])
+	for k := range subframes {
+		p.analyse(&numerators[k], e.subframeSpeech(k), &residual)
+		p.prepare(&denominator, &denominators[k])
+		denominator.synthesise(&residual, &weighted, &e.weightingMemory)
+		copy(e.weighted[maxOpenLoopLag+k*subframeSamples:], weighted[:subframeSamples])
 	}
 }
 
 // encodeSubframe finds the excitation whose weighted synthesis is nearest to
-// the weighted speech: first the pitch, then the pulses, then both gains.
-func (e *Encoder) encodeSubframe(k int, env *envelope, lags lagRange) (lag pitchLag, pulses pulseCode, gain int) {
-	weighting, shape, u := &env.weighting[k], &env.shape[k], e.excitation.current()
+// the weighted speech: first the pitch, then the pulses, then both gains. The
+// impulse response of the weighting filter is h.
+func (e *Encoder) encodeSubframe(k int, env *envelope, h *block, lags lagRange) (lag pitchLag, pulses pulseCode, gain int) {
+	p, shape, u := e.path, &env.shape[k], e.excitation.current()
 
-	var residual, target, impulseResponse block
-	analyse(&env.synthesis[k], e.subframeSpeech(k), &residual)
+	var (
+		weighting        synthesiser
+		residual, target block
+	)
+	p.prepare(&weighting, &env.weighting[k])
+	p.analyse(&env.synthesis[k], e.subframeSpeech(k), &residual)
 	memory := e.errorMemory
-	synthesise(weighting, &residual, &target, &memory)
-	synthesise(weighting, &block{lpOne}, &impulseResponse, &filterMemory{})
+	weighting.synthesise(&residual, &target, &memory)
 
 	// Short lags reach into this subframe, where the residual stands in for
 	// the excitation that is yet to be found.
 	*u = residual
-	scores := scoreLags(&e.excitation, &target, &impulseResponse, lags.withMargin())
+	scores := p.scoreLags(&e.excitation, &target, h, lags.withMargin())
 	lag = scores.bestLag(lags, k == 0)
-	repeatPitch(&e.excitation, lag)
+	p.repeatPitch(&e.excitation, lag)
+	p.addPitchEcho(shape, lag.whole)
 
 	var (
-		ideal    gains
-		filtered block
+		ideal                               gains
+		filtered, filteredShape, innovation block
 	)
-	synthesise(weighting, u, &filtered, &filterMemory{})
-	ideal.pitch = min(fitGain(&target, &filtered), maxPitchGain)
-	removePitch(&target, &filtered, ideal.pitch)
+	weighting.synthesise(u, &filtered, &filterMemory{})
+	weighting.synthesise(shape, &filteredShape, &filterMemory{})
+	ideal.pitch = min(p.fitGain(&target, &filtered), maxPitchGain)
+	p.removePitch(&target, &filtered, ideal.pitch)
 
-	var (
-		filteredShape, backward, innovation block
-		matrix                              pulseMatrix
-	)
-	addPitchEcho(shape, lag.whole)
-	synthesise(weighting, shape, &filteredShape, &filterMemory{})
-	correlateShape(&filteredShape, &matrix)
-	filterBackward(&target, &filteredShape, &backward)
-	pulses = searchPulses(&backward, &matrix)
-	placePulses(pulses, shape, &innovation)
-	placePulses(pulses, &filteredShape, &filtered)
-	ideal.innovation = fitGain(&target, &filtered)
+	pulses = p.findPulses(&target, &filteredShape)
+	p.placePulses(pulses, shape, &innovation)
+	p.placePulses(pulses, &filteredShape, &filtered)
+	ideal.innovation = p.fitGain(&target, &filtered)
 
-	unit := unitEnergies(energy(env.response[k][:]), energy(u[:]), energy(innovation[:]))
-	gain = quantiseEnergies(e.energies.predictionError(ideal, unit))
+	unit := unitEnergies(p.energy(env.response[k][:]), p.energy(u[:]), p.energy(innovation[:]))
+	gain = p.quantiseEnergies(e.energies.predictionError(ideal, unit))
 	e.energies = e.energies.next(gain)
-	mixExcitation(u, &innovation, e.energies.gains(unit))
+	p.mixExcitation(u, &innovation, e.energies.gains(unit))
 
-	for n := range subframeSamples {
-		residual[n] = sat16(int64(residual[n]) - int64(u[n]))
-	}
-	synthesise(weighting, &residual, &residual, &e.errorMemory)
+	p.subtract(&residual, u)
+	weighting.synthesise(&residual, &filtered, &e.errorMemory)
 	e.excitation.advance()
 	return lag, pulses, gain
 }

@@ -9,21 +9,25 @@ const lpOne = 1 << 12
 // filterMemory holds the last outputs of a synthesis filter, oldest first.
 type filterMemory [order]int16
 
-// expansion holds the powers 1 to 10 of a factor γ in Q15.
-type expansion [order]int16
+// expansion holds the powers 0 to 10 of a factor γ in Q15, padded with zeros
+// to a SIMD vector.
+type expansion [16]int16
 
 // expand returns A(z/γ), whose formants are wider.
 func (a *lpFilter) expand(powers *expansion) lpFilter {
-	wide := lpFilter{lpOne}
-	for j, power := range powers {
-		wide[j+1] = int16((mul(a[j+1], power) + 1<<14) >> 15)
+	var wide lpFilter
+	for j := range order + 1 {
+		wide[j] = int16((mul(a[j], powers[j]) + 1<<14) >> 15)
 	}
 	return wide
 }
 
-// analyse filters a subframe through A(z). The input x starts with the ten
-// samples before the subframe.
-func analyse(a *lpFilter, x *[order + subframeSamples]int16, y *block) {
+// analysisInput is a subframe of speech after the ten samples before it. What
+// follows the subframe pads it to whole SIMD vectors, and has no effect.
+type analysisInput [80]int16
+
+// analyse filters a subframe through A(z).
+func analyse(a *lpFilter, x *analysisInput, y *block) {
 	for n := range subframeSamples {
 		var sum int64
 		for j := range order + 1 {
@@ -47,6 +51,13 @@ func synthesise(a *lpFilter, x, y *block, memory *filterMemory) {
 	}
 	copy(y[:], out[order:])
 	copy(memory[:], out[subframeSamples:])
+}
+
+// subtract takes y from x.
+func subtract(x, y *block) {
+	for n := range subframeSamples {
+		x[n] = sat16(int64(x[n]) - int64(y[n]))
+	}
 }
 
 func roundQ12(sum int64) int16 { return sat16(sat32(sum+1<<11) >> 12) }

@@ -11,9 +11,7 @@ type autocorrelation [order + 1]int64
 // bits.
 func autocorrelate(speech *[windowSamples]int16) (r autocorrelation) {
 	var windowed [windowSamples]int16
-	for n := range windowed {
-		windowed[n] = int16((mul(speech[n], analysisWindow[n]) + 1<<14) >> 15)
-	}
+	applyWindow(speech, &windowed)
 	for 1+energy(windowed[:]) > math.MaxInt32 {
 		for n := range windowed {
 			windowed[n] >>= 2
@@ -23,6 +21,12 @@ func autocorrelate(speech *[windowSamples]int16) (r autocorrelation) {
 		r[lag] = dot(windowed[lag:], windowed[:])
 	}
 	return r
+}
+
+func applyWindow(speech, windowed *[windowSamples]int16) {
+	for n := range windowed {
+		windowed[n] = int16((mul(speech[n], analysisWindow[n]) + 1<<14) >> 15)
+	}
 }
 
 // condition normalises the autocorrelation to Q30 and applies the lag window,

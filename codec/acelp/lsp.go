@@ -39,14 +39,18 @@ func (lsp *lspVector) separate(i int, gap int64) {
 
 // interpolateFilters finds a filter for each subframe, moving in equal steps
 // from the previous frame's LSPs to the current ones.
-func interpolateFilters(previous, current *lspVector, filters *[subframes]lpFilter) {
-	for k := range int16(subframes) {
-		var lsp lspVector
-		for i := range lsp {
-			lsp[i] = int16((mul(3-k, previous[i]) + mul(k+1, current[i])) >> 2)
-		}
+func interpolateFilters(previous, current *lspVector, filters *frameFilters) {
+	for k := range filters {
+		lsp := interpolateLSP(previous, current, k)
 		filters[k] = lsp.filter()
 	}
+}
+
+func interpolateLSP(previous, current *lspVector, subframe int) (lsp lspVector) {
+	for i := range lsp {
+		lsp[i] = int16(((3-subframe)*int(previous[i]) + (subframe+1)*int(current[i])) >> 2)
+	}
+	return lsp
 }
 
 // filter converts LSPs to LP coefficients.

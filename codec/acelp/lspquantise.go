@@ -15,11 +15,11 @@ func (lsp *lspVector) parts() (low, mid, high lspRow) {
 }
 
 // quantiseLSP finds the nearest row of each codebook.
-func quantiseLSP(lsp *lspVector) (indices lspIndices) {
+func quantiseLSP(p path, lsp *lspVector) (indices lspIndices) {
 	low, mid, high := lsp.parts()
-	indices.low = nearestRow(lspCodebookLow[:], low, 0)
-	indices.mid = nearestRow(lspCodebookMid[:], mid, indices.low)
-	indices.high = nearestRow(lspCodebookHigh[:], high, indices.mid)
+	indices.low = p.nearestRow(lspCodebookLow[:], low, 0)
+	indices.mid = p.nearestRow(lspCodebookMid[:], mid, indices.low)
+	indices.high = p.nearestRow(lspCodebookHigh[:], high, indices.mid)
 	return indices
 }
 

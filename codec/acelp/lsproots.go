@@ -46,7 +46,7 @@ func (c *chebyshev) at(x int16) point {
 func findLSP(polynomials *[2]chebyshev) (lsp lspVector, complete bool) {
 	found, c := 0, &polynomials[0]
 	low := c.at(cosineGrid[0])
-	for _, x := range cosineGrid[1:] {
+	for _, x := range cosineGrid[1:gridPoints] {
 		high := low
 		if low = c.at(x); !straddle(low, high) {
 			continue

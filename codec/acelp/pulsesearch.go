@@ -34,6 +34,13 @@ func correlateShape(shape *block, matrix *pulseMatrix) {
 	}
 }
 
+// tripleEnergy is the energy of the first three pulses. The weights are products
+// of their amplitudes.
+func (m *pulseMatrix) tripleEnergy(i0, i1, i2 int) int64 {
+	pair := (16384*int64(m[i0][i0]) + 8192*int64(m[i1][i1]) - 23170*int64(m[i0][i1])) >> 16
+	return (pair<<15 + 4096*int64(m[i2][i2]) + 11585*int64(m[i0][i2]) - 8192*int64(m[i1][i2])) >> 16
+}
+
 // shapeShift is the left shift, from −1 up, that makes a shape of the given
 // energy fill the matrix's range.
 func shapeShift(energy int64) int { return (headroom(sat32(energy)) - 1) >> 1 }
@@ -132,9 +139,7 @@ func searchPulses(d *block, matrix *pulseMatrix) pulseCode {
 func (c *pulseChoice) tryLastPulse(triple *pulseChoice, d *block, matrix *pulseMatrix) {
 	i0, i1, i2 := triple.slots[0], triple.slots[1], triple.slots[2]
 	row0, row1, row2 := &matrix[i0], &matrix[i1], &matrix[i2]
-	// The weights are products of the pulses' amplitudes.
-	pairEnergy := (mul(16384, row0[i0]) + mul(8192, row1[i1]) - mul(23170, row0[i1])) >> 16
-	tripleEnergy := (pairEnergy<<15 + mul(4096, row2[i2]) + mul(11585, row0[i2]) - mul(8192, row1[i2])) >> 16
+	tripleEnergy := matrix.tripleEnergy(i0, i1, i2)
 	for i3 := 3; i3 < allSlots; i3 += slotStride {
 		correlation := (triple.correlation - int64(d[2*i3+triple.offset])) >> 1
 		merit := correlation * correlation >> 15
