@@ -102,3 +102,26 @@ func TestBadSetUpIsExplained(t *testing.T) {
 		}
 	}
 }
+
+func TestRefusalsNameTheKeyAndTheRemedy(t *testing.T) {
+	listener := profileOf(testKey(1, 1))
+	for want, talker := range map[string]*Profile{
+		"uses key 7; add it": profileOf(testKey(7, 1)),
+		"this call has none": must(profileOf().WithCallKey(testKey(CallKeyNumber, 1))),
+		"key 1 differs from ours (fingerprint " + testKey(1, 1).Fingerprint(): profileOf(testKey(1, 2)),
+	} {
+		if err := join(listener, epoch, must(talker.Begin(epoch)).SyncFrame(0)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("error = %v, want %q", err, want)
+		}
+	}
+}
+
+func TestRefusedSyncFrameIsNotRemembered(t *testing.T) {
+	p := profileOf(testKey(1, 1))
+	talker := must(p.Begin(epoch))
+	forged := talker.SyncFrame(100)
+	forged[tagOffset] ^= 1
+	wantError(t, join(p, epoch, forged), ErrBadTag)
+	wantError(t, join(p, epoch, talker.SyncFrame(1_000_000)), ErrStale)
+	wantError(t, join(p, epoch, talker.SyncFrame(0)), nil)
+}

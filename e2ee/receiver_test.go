@@ -10,6 +10,18 @@ import (
 	"pgregory.net/rapid"
 )
 
+// expectedAt is the profile's rule for a pair, with -1 for no sync frame yet.
+func expectedAt(pair, lastSync int64) error {
+	switch {
+	case lastSync < 0:
+		return ErrNoSync
+	case timeOf(pair).Sub(timeOf(lastSync)) > 5*time.Second:
+		return ErrSyncTimeout
+	default:
+		return nil
+	}
+}
+
 func TestSpeechSurvivesLossStealingAndSplits(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		l := newLink()
@@ -27,12 +39,7 @@ func TestSpeechSurvivesLossStealingAndSplits(t *testing.T) {
 				}
 				lastSync = pair
 			}
-			var want error
-			if lastSync < 0 {
-				want = ErrNoSync
-			} else if timeOf(pair).Sub(timeOf(lastSync)) > 5*time.Second {
-				want = ErrSyncTimeout
-			}
+			want := expectedAt(pair, lastSync)
 			for half := range 2 {
 				if !arrives.Draw(t, "frame") {
 					continue

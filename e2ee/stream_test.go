@@ -33,7 +33,8 @@ type vector struct {
 
 // syncFrame drops the three bits of MAC header.
 func (v vector) syncFrame() (sync SyncFrame) {
-	pdu := append(v.MACUSignal[:len(sync):len(sync)], 0)
+	var pdu [len(sync) + 1]byte
+	copy(pdu[:], v.MACUSignal)
 	for i := range sync {
 		sync[i] = pdu[i]<<3 | pdu[i+1]>>5
 	}
@@ -120,5 +121,20 @@ func TestMisuseThatCouldRepeatKeyStreamPanics(t *testing.T) {
 			}()
 			misuse()
 		})
+	}
+}
+
+// The vectors have no call key. These values are from Python's hmac and "openssl enc".
+func TestCallKeyVector(t *testing.T) {
+	key := must(NewKey(CallKeyNumber, must(hex.DecodeString("000102030405060708090a0b0c0d0e0f"))))
+	talker := must(must(profileOf().WithCallKey(key)).Begin(time.UnixMilli(0x1000*60 + 59)))
+	talker.(*stream).origin.burst = burstID{1, 2, 3, 4, 5}
+	sync, frame := talker.SyncFrame(0), [18]byte{}
+	talker.XOR(0, 1, &frame)
+	if got, want := hex.EncodeToString(sync[:]), "9000010203040500001000041e5d8500"; got != want {
+		t.Errorf("sync frame = %s, want %s", got, want)
+	}
+	if got, want := hex.EncodeToString(frame[:]), "c9546976cc3f756dc33f98b09c9128deba80"; got != want {
+		t.Errorf("key stream = %s, want %s", got, want)
 	}
 }
