@@ -93,7 +93,7 @@ func (w *WAVReader) Read(samples []int16) (int, error) {
 
 func (w *WAVReader) readBuffer(samples []int16) int {
 	blockSize := w.format.blockSize()
-	count := min(len(samples), wavBufferSize/blockSize)
+	count := min(len(samples), (wavBufferSize-1)/blockSize)
 	if w.size >= 0 {
 		count = int(min(int64(count), (w.size-w.taken)/int64(blockSize)))
 	}
@@ -101,7 +101,7 @@ func (w *WAVReader) readBuffer(samples []int16) int {
 		w.err = io.EOF
 		return 0
 	}
-	blocks, err := w.in.Peek(count * blockSize)
+	blocks, err := w.peekSamples(count * blockSize)
 	count = len(blocks) / blockSize
 	w.format.decode(samples[:count], blocks)
 	_, _ = w.in.Discard(len(blocks)) // It cannot fail after Peek.
@@ -111,6 +111,20 @@ func (w *WAVReader) readBuffer(samples []int16) int {
 		w.err = w.checkEnd()
 	}
 	return count
+}
+
+// peekSamples leaves out the zero that pads a file of unknown length. Among
+// samples of one octet it would be a loud click.
+func (w *WAVReader) peekSamples(size int) ([]byte, error) {
+	if w.size >= 0 || w.format.blockSize() > 1 {
+		return w.in.Peek(size)
+	}
+	octets, err := w.in.Peek(size + 1)
+	n := len(octets)
+	if n > size || n > 0 && octets[n-1] == 0 && (w.taken+int64(n))%2 == 0 {
+		n--
+	}
+	return octets[:n], err
 }
 
 // checkEnd judges the end of the file.

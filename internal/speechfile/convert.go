@@ -132,6 +132,19 @@ func (r *countingReader) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// interruptible stops waiting for an idle pipe when ctx ends. A read of standard
+// input cannot be cancelled, so it is left behind.
+func interruptible(ctx context.Context, file *os.File) io.ReadCloser {
+	r, w := io.Pipe()
+	stop := context.AfterFunc(ctx, func() { w.CloseWithError(ctx.Err()) })
+	go func() {
+		defer stop()
+		_, err := io.Copy(w, file)
+		w.CloseWithError(err)
+	}()
+	return r
+}
+
 func (c *conversion) convert(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -145,6 +158,11 @@ func (c *conversion) convert(ctx context.Context) error {
 		}
 		defer file.Close()
 		c.input.Reader = file
+	}
+	if file := asFile(c.input.Reader); file != nil && c.inputSize([]Job{job}) == 0 {
+		pipe := interruptible(ctx, file)
+		defer pipe.Close()
+		c.input.Reader = pipe
 	}
 	reader, err := newFrameReader(&c.input, job.In.Type, layouts[job.Out.Type].paired)
 	if err != nil {

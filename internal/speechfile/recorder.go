@@ -63,7 +63,7 @@ func (r *Recorder) Write(rate int, samples []int16) {
 	if r.closed || r.err != nil || len(samples) == 0 {
 		return
 	}
-	length := time.Duration(len(samples)) * time.Second / time.Duration(rate)
+	length := time.Duration(len(samples)) * time.Second / time.Duration(max(rate, 1)) // The tape reports a bad rate.
 	if r.backlog >= maxBacklog {
 		r.dropped += length
 		return
