@@ -44,6 +44,12 @@ func expandAVX2(filters *frameFilters, powers *expansion, wide *frameFilters)
 //go:noescape
 func analyseAVX2(a *lpFilter, x *analysisInput, y *block)
 
+// synthesiseAVX2 ignores saturation. It returns the peak of the memory and
+// the outputs, which tells whether that was right.
+//
+//go:noescape
+func synthesiseAVX2(steps *synthesisSteps, x, y *block, memory *filterMemory) (peak int32)
+
 // respondAVX2 runs eight filters, one to a lane, without saturation. The
 // peaks of their responses tell whether that was right.
 //
@@ -60,10 +66,10 @@ func windowAVX2(speech, window *[windowSamples]int16, windowed *paddedWindow)
 //go:noescape
 func autocorrelateAVX2(windowed *paddedWindow, r *autocorrelation)
 
-// evaluateGridAVX2 needs a bounded polynomial.
+// scanGridAVX2 needs a bounded polynomial.
 //
 //go:noescape
-func evaluateGridAVX2(c *chebyshev, grid, values *gridValues)
+func scanGridAVX2(c *chebyshev, grid *gridValues, scan *gridScan)
 
 // interpolateFiltersAVX2 reports whether the polynomials kept within
 // polynomialBound.
@@ -120,9 +126,9 @@ func placePulsesAVX2(positions *[4]int, sign int16, shape, out *block)
 //go:noescape
 func filterBackwardAVX2(target, shape, d *block)
 
-// searchPulsesAVX2 includes correlateShape, and needs a shape whose energy fits
-// 32 bits. It returns the peak energy of three pulses, and is right if that is at
-// most maxTripleEnergy.
+// searchPulsesAVX2 includes correlateShape, and must be told if that may
+// saturate. It returns the peak energy of three pulses, and is right if that is
+// at most maxTripleEnergy.
 //
 //go:noescape
-func searchPulsesAVX2(d, shape *block, shift int, found *foundPulses) (peak int32)
+func searchPulsesAVX2(d, shape *block, shift int, saturates bool, found *foundPulses) (peak int32)

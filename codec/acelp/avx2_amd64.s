@@ -496,6 +496,266 @@ DATA constant5<>+16(SB)/8, $0x0000ffff0000ffff
 DATA constant5<>+24(SB)/8, $0x0000ffff0000ffff
 GLOBL constant5<>(SB), RODATA|NOPTR, $32
 
+// func synthesiseAVX2(steps *byte, x *byte, y *byte, memory *byte) (peak int32)
+// Requires: AVX, AVX2
+TEXT ·synthesiseAVX2(SB), $576-36
+	MOVQ      steps+0(FP), AX
+	MOVQ      x+8(FP), CX
+	MOVQ      memory+24(FP), DX
+	LEAQ      63(SP), BX
+	ANDQ      $-64, BX
+	VPMOVSXWD (CX), Y0
+	VPSHUFD   $0xb1, Y0, Y0
+	VPSLLD    $0x0c, Y0, Y0
+	VPADDD    constant6<>+0(SB), Y0, Y0
+	VMOVDQU   Y0, (BX)
+	VPMOVSXWD 16(CX), Y0
+	VPSHUFD   $0xb1, Y0, Y0
+	VPSLLD    $0x0c, Y0, Y0
+	VPADDD    constant6<>+0(SB), Y0, Y0
+	VMOVDQU   Y0, 32(BX)
+	VPMOVSXWD 32(CX), Y0
+	VPSHUFD   $0xb1, Y0, Y0
+	VPSLLD    $0x0c, Y0, Y0
+	VPADDD    constant6<>+0(SB), Y0, Y0
+	VMOVDQU   Y0, 64(BX)
+	VPMOVSXWD 48(CX), Y0
+	VPSHUFD   $0xb1, Y0, Y0
+	VPSLLD    $0x0c, Y0, Y0
+	VPADDD    constant6<>+0(SB), Y0, Y0
+	VMOVDQU   Y0, 96(BX)
+	VPMOVSXWD 64(CX), Y0
+	VPSHUFD   $0xb1, Y0, Y0
+	VPSLLD    $0x0c, Y0, Y0
+	VPADDD    constant6<>+0(SB), Y0, Y0
+	VMOVDQU   Y0, 128(BX)
+	VPMOVSXWD 80(CX), Y0
+	VPSHUFD   $0xb1, Y0, Y0
+	VPSLLD    $0x0c, Y0, Y0
+	VPADDD    constant6<>+0(SB), Y0, Y0
+	VMOVDQU   Y0, 160(BX)
+	VPMOVSXWD 96(CX), Y0
+	VPSHUFD   $0xb1, Y0, Y0
+	VPSLLD    $0x0c, Y0, Y0
+	VPADDD    constant6<>+0(SB), Y0, Y0
+	VMOVDQU   Y0, 192(BX)
+	VPMOVSXWD 112(CX), Y0
+	VPSHUFD   $0xb1, Y0, Y0
+	VPSLLD    $0x0c, Y0, Y0
+	VPADDD    constant6<>+0(SB), Y0, Y0
+	VMOVDQU   Y0, 224(BX)
+	VPMOVSXWD (DX), Y0
+	VPABSD    Y0, Y0
+	VPMOVSXWD 4(DX), Y2
+	VPABSD    Y2, Y2
+	VPMAXSD   Y2, Y0, Y0
+	XORL      CX, CX
+	XORL      SI, SI
+	XORL      DI, DI
+	XORL      R8, R8
+	XORL      R9, R9
+	ADDQ      (BX), CX
+	MOVWQSX   (DX), R10
+	MOVQ      32(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, CX
+	MOVWQSX   2(DX), R10
+	MOVQ      72(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, CX
+	MOVWQSX   4(DX), R10
+	MOVQ      24(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, CX
+	MOVQ      32(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, SI
+	MOVWQSX   6(DX), R10
+	MOVQ      64(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, CX
+	MOVQ      72(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, SI
+	MOVWQSX   8(DX), R10
+	MOVQ      16(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, CX
+	MOVQ      24(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, SI
+	MOVQ      32(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, DI
+	MOVWQSX   10(DX), R10
+	MOVQ      56(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, CX
+	MOVQ      64(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, SI
+	MOVQ      72(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, DI
+	MOVWQSX   12(DX), R10
+	MOVQ      8(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, CX
+	MOVQ      16(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, SI
+	MOVQ      24(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, DI
+	MOVQ      32(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, R8
+	MOVWQSX   14(DX), R10
+	MOVQ      48(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, CX
+	MOVQ      56(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, SI
+	MOVQ      64(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, DI
+	MOVQ      72(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, R8
+	MOVWQSX   16(DX), R10
+	MOVQ      (AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, CX
+	MOVQ      8(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, SI
+	MOVQ      16(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, DI
+	MOVQ      24(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, R8
+	MOVQ      32(AX), R11
+	IMULQ     R10, R11
+	ADDQ      R11, R9
+	MOVWQSX   18(DX), DX
+	MOVQ      40(AX), R10
+	IMULQ     DX, R10
+	ADDQ      R10, CX
+	MOVQ      48(AX), R10
+	IMULQ     DX, R10
+	ADDQ      R10, SI
+	MOVQ      56(AX), R10
+	IMULQ     DX, R10
+	ADDQ      R10, DI
+	MOVQ      64(AX), R10
+	IMULQ     DX, R10
+	ADDQ      R10, R8
+	MOVQ      72(AX), R10
+	IMULQ     DX, R10
+	ADDQ      R10, R9
+	MOVQ      $+0, DX
+
+next:
+	MOVL      CX, R11
+	MOVQ      CX, R10
+	SARQ      $0x2c, R10
+	ADDQ      $-2147483648, R11
+	MOVQ      80(AX), CX
+	IMULQ     R10, CX
+	ADDQ      CX, R11
+	SARQ      $0x0c, R11
+	MOVL      R10, 256(BX)(DX*4)
+	MOVL      R11, 260(BX)(DX*4)
+	ADDQ      8(BX)(DX*4), SI
+	MOVQ      (AX), R12
+	IMULQ     R10, R12
+	ADDQ      SI, R12
+	MOVQ      40(AX), CX
+	IMULQ     R11, CX
+	ADDQ      R12, CX
+	MOVQ      8(AX), R12
+	IMULQ     R10, R12
+	ADDQ      DI, R12
+	MOVQ      48(AX), SI
+	IMULQ     R11, SI
+	ADDQ      R12, SI
+	MOVQ      16(AX), R12
+	IMULQ     R10, R12
+	ADDQ      R8, R12
+	MOVQ      56(AX), DI
+	IMULQ     R11, DI
+	ADDQ      R12, DI
+	MOVQ      24(AX), R12
+	IMULQ     R10, R12
+	ADDQ      R9, R12
+	MOVQ      64(AX), R8
+	IMULQ     R11, R8
+	ADDQ      R12, R8
+	MOVQ      32(AX), R12
+	IMULQ     R10, R12
+	MOVQ      72(AX), R9
+	IMULQ     R11, R9
+	ADDQ      R12, R9
+	ADDQ      $+2, DX
+	CMPQ      DX, $+60
+	JLT       next
+	MOVQ      y+16(FP), AX
+	VMOVDQU   256(BX), Y2
+	VMOVDQU   288(BX), Y3
+	VPABSD    Y2, Y4
+	VPABSD    Y3, Y5
+	VPMAXSD   Y5, Y4, Y4
+	VPMAXSD   Y4, Y0, Y0
+	VPACKSSDW Y3, Y2, Y2
+	VPERMQ    $0xd8, Y2, Y2
+	VMOVDQU   Y2, (AX)
+	VMOVDQU   320(BX), Y2
+	VMOVDQU   352(BX), Y3
+	VPABSD    Y2, Y4
+	VPABSD    Y3, Y5
+	VPMAXSD   Y5, Y4, Y4
+	VPMAXSD   Y4, Y0, Y0
+	VPACKSSDW Y3, Y2, Y2
+	VPERMQ    $0xd8, Y2, Y2
+	VMOVDQU   Y2, 32(AX)
+	VMOVDQU   384(BX), Y2
+	VMOVDQU   416(BX), Y3
+	VPABSD    Y2, Y4
+	VPABSD    Y3, Y5
+	VPMAXSD   Y5, Y4, Y4
+	VPMAXSD   Y4, Y0, Y0
+	VPACKSSDW Y3, Y2, Y2
+	VPERMQ    $0xd8, Y2, Y2
+	VMOVDQU   Y2, 64(AX)
+	VMOVDQU   448(BX), Y2
+	VMOVDQU   480(BX), X1
+	VPABSD    Y2, Y3
+	VPABSD    Y1, Y4
+	VPMAXSD   Y4, Y3, Y3
+	VPMAXSD   Y3, Y0, Y0
+	VPACKSSDW Y1, Y2, Y1
+	VPERMQ    $0xd8, Y1, Y1
+	VPAND     constant2<>+0(SB), Y1, Y1
+	VMOVDQU   Y1, 96(AX)
+	VPERMQ    $0x4e, Y0, Y1
+	VPMAXSD   Y1, Y0, Y0
+	VPSHUFD   $0x4e, Y0, Y1
+	VPMAXSD   Y1, Y0, Y0
+	VPSHUFD   $0xb1, Y0, Y1
+	VPMAXSD   Y1, Y0, Y0
+	VMOVD     X0, AX
+	MOVL      AX, peak+32(FP)
+	VZEROUPPER
+	RET
+
+DATA constant6<>+0(SB)/8, $0x0000080080000800
+DATA constant6<>+8(SB)/8, $0x0000080080000800
+DATA constant6<>+16(SB)/8, $0x0000080080000800
+DATA constant6<>+24(SB)/8, $0x0000080080000800
+GLOBL constant6<>(SB), RODATA|NOPTR, $32
+
 // func respondAVX2(numeratorsA *byte, denominatorsA *byte, responsesA *byte, numeratorsB *byte, denominatorsB *byte, responsesB *byte, peaks *byte)
 // Requires: AVX, AVX2
 TEXT ·respondAVX2(SB), $2176-56
@@ -578,7 +838,7 @@ TEXT ·respondAVX2(SB), $2176-56
 	VPSRLD      $0x10, Y6, Y0
 	VPXOR       Y4, Y4, Y4
 	VMOVDQU     constant3<>+0(SB), Y6
-	VMOVDQU     constant6<>+0(SB), Y8
+	VMOVDQU     constant7<>+0(SB), Y8
 	VPMADDWD    (AX), Y8, Y8
 	VPADDD      Y8, Y6, Y8
 	VPSRAD      $0x0c, Y8, Y8
@@ -586,7 +846,7 @@ TEXT ·respondAVX2(SB), $2176-56
 	VMOVDQU     Y9, 192(AX)
 	VPABSD      Y8, Y10
 	VPMAXSD     Y10, Y4, Y4
-	VMOVDQU     constant7<>+0(SB), Y10
+	VMOVDQU     constant8<>+0(SB), Y10
 	VPMADDWD    (AX), Y10, Y10
 	VPADDD      Y10, Y6, Y10
 	VPSLLD      $0x10, Y8, Y11
@@ -597,7 +857,7 @@ TEXT ·respondAVX2(SB), $2176-56
 	VMOVDQU     Y10, 224(AX)
 	VPABSD      Y8, Y11
 	VPMAXSD     Y11, Y4, Y4
-	VMOVDQU     constant6<>+0(SB), Y11
+	VMOVDQU     constant7<>+0(SB), Y11
 	VPMADDWD    32(AX), Y11, Y11
 	VPADDD      Y11, Y6, Y11
 	VPMADDWD    Y9, Y7, Y9
@@ -610,7 +870,7 @@ TEXT ·respondAVX2(SB), $2176-56
 	VMOVDQU     Y9, 256(AX)
 	VPABSD      Y8, Y11
 	VPMAXSD     Y11, Y4, Y4
-	VMOVDQU     constant7<>+0(SB), Y11
+	VMOVDQU     constant8<>+0(SB), Y11
 	VPMADDWD    32(AX), Y11, Y11
 	VPADDD      Y11, Y6, Y11
 	VPMADDWD    Y10, Y7, Y10
@@ -623,7 +883,7 @@ TEXT ·respondAVX2(SB), $2176-56
 	VMOVDQU     Y10, 288(AX)
 	VPABSD      Y8, Y11
 	VPMAXSD     Y11, Y4, Y4
-	VMOVDQU     constant6<>+0(SB), Y11
+	VMOVDQU     constant7<>+0(SB), Y11
 	VPMADDWD    64(AX), Y11, Y11
 	VPADDD      Y11, Y6, Y11
 	VPMADDWD    192(AX), Y2, Y12
@@ -638,7 +898,7 @@ TEXT ·respondAVX2(SB), $2176-56
 	VMOVDQU     Y9, 320(AX)
 	VPABSD      Y8, Y11
 	VPMAXSD     Y11, Y4, Y4
-	VMOVDQU     constant7<>+0(SB), Y11
+	VMOVDQU     constant8<>+0(SB), Y11
 	VPMADDWD    64(AX), Y11, Y11
 	VPADDD      Y11, Y6, Y11
 	VPMADDWD    224(AX), Y2, Y12
@@ -653,7 +913,7 @@ TEXT ·respondAVX2(SB), $2176-56
 	VMOVDQU     Y10, 352(AX)
 	VPABSD      Y8, Y11
 	VPMAXSD     Y11, Y4, Y4
-	VMOVDQU     constant6<>+0(SB), Y11
+	VMOVDQU     constant7<>+0(SB), Y11
 	VPMADDWD    96(AX), Y11, Y11
 	VPADDD      Y11, Y6, Y11
 	VPMADDWD    192(AX), Y5, Y12
@@ -670,7 +930,7 @@ TEXT ·respondAVX2(SB), $2176-56
 	VMOVDQU     Y9, 384(AX)
 	VPABSD      Y8, Y11
 	VPMAXSD     Y11, Y4, Y4
-	VMOVDQU     constant7<>+0(SB), Y11
+	VMOVDQU     constant8<>+0(SB), Y11
 	VPMADDWD    96(AX), Y11, Y11
 	VPADDD      Y11, Y6, Y11
 	VPMADDWD    224(AX), Y5, Y12
@@ -687,7 +947,7 @@ TEXT ·respondAVX2(SB), $2176-56
 	VMOVDQU     Y10, 416(AX)
 	VPABSD      Y8, Y11
 	VPMAXSD     Y11, Y4, Y4
-	VMOVDQU     constant6<>+0(SB), Y11
+	VMOVDQU     constant7<>+0(SB), Y11
 	VPMADDWD    128(AX), Y11, Y11
 	VPADDD      Y11, Y6, Y11
 	VPMADDWD    192(AX), Y3, Y12
@@ -706,7 +966,7 @@ TEXT ·respondAVX2(SB), $2176-56
 	VMOVDQU     Y9, 448(AX)
 	VPABSD      Y8, Y11
 	VPMAXSD     Y11, Y4, Y4
-	VMOVDQU     constant7<>+0(SB), Y11
+	VMOVDQU     constant8<>+0(SB), Y11
 	VPMADDWD    128(AX), Y11, Y11
 	VPADDD      Y11, Y6, Y11
 	VPMADDWD    224(AX), Y3, Y12
@@ -725,7 +985,7 @@ TEXT ·respondAVX2(SB), $2176-56
 	VMOVDQU     Y10, 480(AX)
 	VPABSD      Y8, Y11
 	VPMAXSD     Y11, Y4, Y4
-	VMOVDQU     constant6<>+0(SB), Y11
+	VMOVDQU     constant7<>+0(SB), Y11
 	VPMADDWD    160(AX), Y11, Y11
 	VPADDD      Y11, Y6, Y11
 	VPMADDWD    192(AX), Y1, Y12
@@ -1825,17 +2085,17 @@ TEXT ·respondAVX2(SB), $2176-56
 	VZEROUPPER
 	RET
 
-DATA constant6<>+0(SB)/8, $0x0000100000001000
-DATA constant6<>+8(SB)/8, $0x0000100000001000
-DATA constant6<>+16(SB)/8, $0x0000100000001000
-DATA constant6<>+24(SB)/8, $0x0000100000001000
-GLOBL constant6<>(SB), RODATA|NOPTR, $32
-
-DATA constant7<>+0(SB)/8, $0x1000000010000000
-DATA constant7<>+8(SB)/8, $0x1000000010000000
-DATA constant7<>+16(SB)/8, $0x1000000010000000
-DATA constant7<>+24(SB)/8, $0x1000000010000000
+DATA constant7<>+0(SB)/8, $0x0000100000001000
+DATA constant7<>+8(SB)/8, $0x0000100000001000
+DATA constant7<>+16(SB)/8, $0x0000100000001000
+DATA constant7<>+24(SB)/8, $0x0000100000001000
 GLOBL constant7<>(SB), RODATA|NOPTR, $32
+
+DATA constant8<>+0(SB)/8, $0x1000000010000000
+DATA constant8<>+8(SB)/8, $0x1000000010000000
+DATA constant8<>+16(SB)/8, $0x1000000010000000
+DATA constant8<>+24(SB)/8, $0x1000000010000000
+GLOBL constant8<>(SB), RODATA|NOPTR, $32
 
 // func windowAVX2(speech *byte, window *byte, windowed *byte)
 // Requires: AVX, AVX2
@@ -2041,9 +2301,9 @@ next:
 	VZEROUPPER
 	RET
 
-// func evaluateGridAVX2(c *byte, grid *byte, values *byte)
+// func scanGridAVX2(c *byte, grid *byte, scan *byte)
 // Requires: AVX, AVX2
-TEXT ·evaluateGridAVX2(SB), $0-24
+TEXT ·scanGridAVX2(SB), $0-24
 	MOVQ         c+0(FP), AX
 	VPBROADCASTW 2(AX), Y0
 	VPSLLD       $0x10, Y0, Y0
@@ -2061,15 +2321,17 @@ TEXT ·evaluateGridAVX2(SB), $0-24
 	VPSLLD       $0x10, Y4, Y4
 	VPSRAD       $0x04, Y4, Y4
 	MOVQ         grid+8(FP), AX
-	MOVQ         values+16(FP), CX
-	MOVQ         $+4, DX
+	MOVQ         scan+16(FP), R11
+	MOVQ         $+0, R12
+	VPXOR        Y5, Y5, Y5
+	MOVQ         $+0, R13
 
 next:
-	VMOVDQU    (AX), Y5
-	VPAND      constant5<>+0(SB), Y5, Y6
-	VPMADDWD   constant8<>+0(SB), Y6, Y7
+	VPMOVSXWD  (AX)(R13*2), Y6
+	VPAND      constant5<>+0(SB), Y6, Y6
+	VPMADDWD   constant9<>+0(SB), Y6, Y7
 	VPADDD     Y0, Y7, Y7
-	VPAND      constant10<>+0(SB), Y7, Y8
+	VPAND      constant11<>+0(SB), Y7, Y8
 	VPMADDWD   Y6, Y8, Y8
 	VPSRAD     $0x10, Y8, Y8
 	VPSRAD     $0x0f, Y7, Y9
@@ -2077,9 +2339,9 @@ next:
 	VPADDD     Y8, Y8, Y8
 	VPADDD     Y8, Y9, Y8
 	VPADDD     Y8, Y8, Y8
-	VPSUBD     constant9<>+0(SB), Y1, Y9
+	VPSUBD     constant10<>+0(SB), Y1, Y9
 	VPADDD     Y9, Y8, Y8
-	VPAND      constant10<>+0(SB), Y8, Y9
+	VPAND      constant11<>+0(SB), Y8, Y9
 	VPMADDWD   Y6, Y9, Y9
 	VPSRAD     $0x10, Y9, Y9
 	VPSRAD     $0x0f, Y8, Y10
@@ -2089,7 +2351,7 @@ next:
 	VPADDD     Y9, Y9, Y9
 	VPSUBD     Y7, Y2, Y7
 	VPADDD     Y7, Y9, Y7
-	VPAND      constant10<>+0(SB), Y7, Y9
+	VPAND      constant11<>+0(SB), Y7, Y9
 	VPMADDWD   Y6, Y9, Y9
 	VPSRAD     $0x10, Y9, Y9
 	VPSRAD     $0x0f, Y7, Y10
@@ -2099,100 +2361,387 @@ next:
 	VPADDD     Y9, Y9, Y9
 	VPSUBD     Y8, Y3, Y8
 	VPADDD     Y8, Y9, Y8
-	VPAND      constant10<>+0(SB), Y8, Y9
+	VPAND      constant11<>+0(SB), Y8, Y9
 	VPMADDWD   Y6, Y9, Y9
 	VPSRAD     $0x10, Y9, Y9
 	VPSRAD     $0x0f, Y8, Y8
-	VPMADDWD   Y6, Y8, Y6
-	VPADDD     Y9, Y9, Y8
-	VPADDD     Y8, Y6, Y6
+	VPMADDWD   Y6, Y8, Y8
+	VPADDD     Y9, Y9, Y9
+	VPADDD     Y9, Y8, Y8
 	VPSUBD     Y7, Y4, Y7
-	VPADDD     Y7, Y6, Y6
-	VPSRAD     $0x0a, Y6, Y6
+	VPADDD     Y7, Y8, Y7
+	VPSRAD     $0x0a, Y7, Y7
+	VPXOR      Y8, Y8, Y8
+	VPACKSSDW  Y7, Y7, Y7
+	VPUNPCKLWD Y7, Y8, Y7
+	VPOR       Y7, Y6, Y6
+	VMOVDQU    Y6, (R11)(R13*4)
+	VMOVDQU    constant12<>+0(SB), Y7
+	VPERMD     Y6, Y7, Y7
+	VPBLENDD   $0x01, Y5, Y7, Y5
+	VPSRLD     $0x10, Y6, Y6
 	VPSRLD     $0x10, Y5, Y5
-	VPMADDWD   constant8<>+0(SB), Y5, Y7
-	VPADDD     Y0, Y7, Y7
-	VPAND      constant10<>+0(SB), Y7, Y8
-	VPMADDWD   Y5, Y8, Y8
-	VPSRAD     $0x10, Y8, Y8
-	VPSRAD     $0x0f, Y7, Y9
-	VPMADDWD   Y5, Y9, Y9
-	VPADDD     Y8, Y8, Y8
-	VPADDD     Y8, Y9, Y8
-	VPADDD     Y8, Y8, Y8
-	VPSUBD     constant9<>+0(SB), Y1, Y9
-	VPADDD     Y9, Y8, Y8
-	VPAND      constant10<>+0(SB), Y8, Y9
-	VPMADDWD   Y5, Y9, Y9
+	VPMADDWD   Y5, Y6, Y5
+	VPXOR      Y6, Y6, Y6
+	VPCMPGTD   Y6, Y5, Y5
+	VMOVMSKPS  Y5, R14
+	ORQ        R14, R12
+	RORQ       $0x08, R12
+	VMOVDQU    Y7, Y5
+	ADDQ       $+8, R13
+	CMPQ       R13, $+61
+	JLT        next
+	MOVQ       $0x1ffffffffffffffe, AX
+	NOTQ       R12
+	ANDQ       AX, R12
+	MOVQ       R12, 320(R11)
+
+	// Lanes without a crossing bisect the last step, to no purpose.
+	BTSQ       $0x3c, R12
+	BSFQ       R12, CX
+	LEAQ       -1(R12), AX
+	ANDQ       AX, R12
+	MOVL       (R11)(CX*4), AX
+	MOVL       AX, 256(R11)
+	MOVL       -4(R11)(CX*4), AX
+	MOVL       AX, 288(R11)
+	BTSQ       $0x3c, R12
+	BSFQ       R12, DX
+	LEAQ       -1(R12), AX
+	ANDQ       AX, R12
+	MOVL       (R11)(DX*4), AX
+	MOVL       AX, 260(R11)
+	MOVL       -4(R11)(DX*4), AX
+	MOVL       AX, 292(R11)
+	BTSQ       $0x3c, R12
+	BSFQ       R12, BX
+	LEAQ       -1(R12), AX
+	ANDQ       AX, R12
+	MOVL       (R11)(BX*4), AX
+	MOVL       AX, 264(R11)
+	MOVL       -4(R11)(BX*4), AX
+	MOVL       AX, 296(R11)
+	BTSQ       $0x3c, R12
+	BSFQ       R12, SI
+	LEAQ       -1(R12), AX
+	ANDQ       AX, R12
+	MOVL       (R11)(SI*4), AX
+	MOVL       AX, 268(R11)
+	MOVL       -4(R11)(SI*4), AX
+	MOVL       AX, 300(R11)
+	BTSQ       $0x3c, R12
+	BSFQ       R12, DI
+	LEAQ       -1(R12), AX
+	ANDQ       AX, R12
+	MOVL       (R11)(DI*4), AX
+	MOVL       AX, 272(R11)
+	MOVL       -4(R11)(DI*4), AX
+	MOVL       AX, 304(R11)
+	BTSQ       $0x3c, R12
+	BSFQ       R12, R8
+	LEAQ       -1(R12), AX
+	ANDQ       AX, R12
+	MOVL       (R11)(R8*4), AX
+	MOVL       AX, 276(R11)
+	MOVL       -4(R11)(R8*4), AX
+	MOVL       AX, 308(R11)
+	BTSQ       $0x3c, R12
+	BSFQ       R12, R9
+	LEAQ       -1(R12), AX
+	ANDQ       AX, R12
+	MOVL       (R11)(R9*4), AX
+	MOVL       AX, 280(R11)
+	MOVL       -4(R11)(R9*4), AX
+	MOVL       AX, 312(R11)
+	BTSQ       $0x3c, R12
+	BSFQ       R12, R10
+	LEAQ       -1(R12), AX
+	ANDQ       AX, R12
+	MOVL       (R11)(R10*4), AX
+	MOVL       AX, 284(R11)
+	MOVL       -4(R11)(R10*4), AX
+	MOVL       AX, 316(R11)
+	VMOVDQU    256(R11), Y5
+	VMOVDQU    288(R11), Y6
+	VPSLLD     $0x10, Y6, Y7
+	VPBLENDW   $0xaa, Y7, Y5, Y7
+	VPMADDWD   constant13<>+0(SB), Y7, Y7
+	VPSRAD     $0x01, Y7, Y7
+	VPAND      constant5<>+0(SB), Y7, Y7
+	VPMADDWD   constant9<>+0(SB), Y7, Y8
+	VPADDD     Y0, Y8, Y8
+	VPAND      constant11<>+0(SB), Y8, Y9
+	VPMADDWD   Y7, Y9, Y9
 	VPSRAD     $0x10, Y9, Y9
 	VPSRAD     $0x0f, Y8, Y10
-	VPMADDWD   Y5, Y10, Y10
+	VPMADDWD   Y7, Y10, Y10
 	VPADDD     Y9, Y9, Y9
 	VPADDD     Y9, Y10, Y9
 	VPADDD     Y9, Y9, Y9
-	VPSUBD     Y7, Y2, Y7
-	VPADDD     Y7, Y9, Y7
-	VPAND      constant10<>+0(SB), Y7, Y9
-	VPMADDWD   Y5, Y9, Y9
-	VPSRAD     $0x10, Y9, Y9
-	VPSRAD     $0x0f, Y7, Y10
-	VPMADDWD   Y5, Y10, Y10
-	VPADDD     Y9, Y9, Y9
+	VPSUBD     constant10<>+0(SB), Y1, Y10
+	VPADDD     Y10, Y9, Y9
+	VPAND      constant11<>+0(SB), Y9, Y10
+	VPMADDWD   Y7, Y10, Y10
+	VPSRAD     $0x10, Y10, Y10
+	VPSRAD     $0x0f, Y9, Y11
+	VPMADDWD   Y7, Y11, Y11
+	VPADDD     Y10, Y10, Y10
+	VPADDD     Y10, Y11, Y10
+	VPADDD     Y10, Y10, Y10
+	VPSUBD     Y8, Y2, Y8
+	VPADDD     Y8, Y10, Y8
+	VPAND      constant11<>+0(SB), Y8, Y10
+	VPMADDWD   Y7, Y10, Y10
+	VPSRAD     $0x10, Y10, Y10
+	VPSRAD     $0x0f, Y8, Y11
+	VPMADDWD   Y7, Y11, Y11
+	VPADDD     Y10, Y10, Y10
+	VPADDD     Y10, Y11, Y10
+	VPADDD     Y10, Y10, Y10
+	VPSUBD     Y9, Y3, Y9
 	VPADDD     Y9, Y10, Y9
-	VPADDD     Y9, Y9, Y9
-	VPSUBD     Y8, Y3, Y8
+	VPAND      constant11<>+0(SB), Y9, Y10
+	VPMADDWD   Y7, Y10, Y10
+	VPSRAD     $0x10, Y10, Y10
+	VPSRAD     $0x0f, Y9, Y9
+	VPMADDWD   Y7, Y9, Y9
+	VPADDD     Y10, Y10, Y10
+	VPADDD     Y10, Y9, Y9
+	VPSUBD     Y8, Y4, Y8
 	VPADDD     Y8, Y9, Y8
-	VPAND      constant10<>+0(SB), Y8, Y9
-	VPMADDWD   Y5, Y9, Y9
+	VPSRAD     $0x0a, Y8, Y8
+	VPXOR      Y9, Y9, Y9
+	VPACKSSDW  Y8, Y8, Y8
+	VPUNPCKLWD Y8, Y9, Y8
+	VPOR       Y8, Y7, Y7
+	VPSRLD     $0x10, Y5, Y8
+	VPSRLD     $0x10, Y7, Y9
+	VPMADDWD   Y9, Y8, Y8
+	VPXOR      Y9, Y9, Y9
+	VPCMPGTD   Y9, Y8, Y8
+	VPBLENDVB  Y8, Y7, Y5, Y5
+	VPBLENDVB  Y8, Y6, Y7, Y6
+	VPSLLD     $0x10, Y6, Y7
+	VPBLENDW   $0xaa, Y7, Y5, Y7
+	VPMADDWD   constant13<>+0(SB), Y7, Y7
+	VPSRAD     $0x01, Y7, Y7
+	VPAND      constant5<>+0(SB), Y7, Y7
+	VPMADDWD   constant9<>+0(SB), Y7, Y8
+	VPADDD     Y0, Y8, Y8
+	VPAND      constant11<>+0(SB), Y8, Y9
+	VPMADDWD   Y7, Y9, Y9
 	VPSRAD     $0x10, Y9, Y9
-	VPSRAD     $0x0f, Y8, Y8
-	VPMADDWD   Y5, Y8, Y5
-	VPADDD     Y9, Y9, Y8
-	VPADDD     Y8, Y5, Y5
-	VPSUBD     Y7, Y4, Y7
-	VPADDD     Y7, Y5, Y5
-	VPSRAD     $0x0a, Y5, Y5
-	VPUNPCKLDQ Y5, Y6, Y7
-	VPUNPCKHDQ Y5, Y6, Y5
-	VPACKSSDW  Y5, Y7, Y5
-	VMOVDQU    Y5, (CX)
-	ADDQ       $+32, AX
-	ADDQ       $+32, CX
-	DECQ       DX
-	JNZ        next
+	VPSRAD     $0x0f, Y8, Y10
+	VPMADDWD   Y7, Y10, Y10
+	VPADDD     Y9, Y9, Y9
+	VPADDD     Y9, Y10, Y9
+	VPADDD     Y9, Y9, Y9
+	VPSUBD     constant10<>+0(SB), Y1, Y10
+	VPADDD     Y10, Y9, Y9
+	VPAND      constant11<>+0(SB), Y9, Y10
+	VPMADDWD   Y7, Y10, Y10
+	VPSRAD     $0x10, Y10, Y10
+	VPSRAD     $0x0f, Y9, Y11
+	VPMADDWD   Y7, Y11, Y11
+	VPADDD     Y10, Y10, Y10
+	VPADDD     Y10, Y11, Y10
+	VPADDD     Y10, Y10, Y10
+	VPSUBD     Y8, Y2, Y8
+	VPADDD     Y8, Y10, Y8
+	VPAND      constant11<>+0(SB), Y8, Y10
+	VPMADDWD   Y7, Y10, Y10
+	VPSRAD     $0x10, Y10, Y10
+	VPSRAD     $0x0f, Y8, Y11
+	VPMADDWD   Y7, Y11, Y11
+	VPADDD     Y10, Y10, Y10
+	VPADDD     Y10, Y11, Y10
+	VPADDD     Y10, Y10, Y10
+	VPSUBD     Y9, Y3, Y9
+	VPADDD     Y9, Y10, Y9
+	VPAND      constant11<>+0(SB), Y9, Y10
+	VPMADDWD   Y7, Y10, Y10
+	VPSRAD     $0x10, Y10, Y10
+	VPSRAD     $0x0f, Y9, Y9
+	VPMADDWD   Y7, Y9, Y9
+	VPADDD     Y10, Y10, Y10
+	VPADDD     Y10, Y9, Y9
+	VPSUBD     Y8, Y4, Y8
+	VPADDD     Y8, Y9, Y8
+	VPSRAD     $0x0a, Y8, Y8
+	VPXOR      Y9, Y9, Y9
+	VPACKSSDW  Y8, Y8, Y8
+	VPUNPCKLWD Y8, Y9, Y8
+	VPOR       Y8, Y7, Y7
+	VPSRLD     $0x10, Y5, Y8
+	VPSRLD     $0x10, Y7, Y9
+	VPMADDWD   Y9, Y8, Y8
+	VPXOR      Y9, Y9, Y9
+	VPCMPGTD   Y9, Y8, Y8
+	VPBLENDVB  Y8, Y7, Y5, Y5
+	VPBLENDVB  Y8, Y6, Y7, Y6
+	VPSLLD     $0x10, Y6, Y7
+	VPBLENDW   $0xaa, Y7, Y5, Y7
+	VPMADDWD   constant13<>+0(SB), Y7, Y7
+	VPSRAD     $0x01, Y7, Y7
+	VPAND      constant5<>+0(SB), Y7, Y7
+	VPMADDWD   constant9<>+0(SB), Y7, Y8
+	VPADDD     Y0, Y8, Y8
+	VPAND      constant11<>+0(SB), Y8, Y9
+	VPMADDWD   Y7, Y9, Y9
+	VPSRAD     $0x10, Y9, Y9
+	VPSRAD     $0x0f, Y8, Y10
+	VPMADDWD   Y7, Y10, Y10
+	VPADDD     Y9, Y9, Y9
+	VPADDD     Y9, Y10, Y9
+	VPADDD     Y9, Y9, Y9
+	VPSUBD     constant10<>+0(SB), Y1, Y10
+	VPADDD     Y10, Y9, Y9
+	VPAND      constant11<>+0(SB), Y9, Y10
+	VPMADDWD   Y7, Y10, Y10
+	VPSRAD     $0x10, Y10, Y10
+	VPSRAD     $0x0f, Y9, Y11
+	VPMADDWD   Y7, Y11, Y11
+	VPADDD     Y10, Y10, Y10
+	VPADDD     Y10, Y11, Y10
+	VPADDD     Y10, Y10, Y10
+	VPSUBD     Y8, Y2, Y8
+	VPADDD     Y8, Y10, Y8
+	VPAND      constant11<>+0(SB), Y8, Y10
+	VPMADDWD   Y7, Y10, Y10
+	VPSRAD     $0x10, Y10, Y10
+	VPSRAD     $0x0f, Y8, Y11
+	VPMADDWD   Y7, Y11, Y11
+	VPADDD     Y10, Y10, Y10
+	VPADDD     Y10, Y11, Y10
+	VPADDD     Y10, Y10, Y10
+	VPSUBD     Y9, Y3, Y9
+	VPADDD     Y9, Y10, Y9
+	VPAND      constant11<>+0(SB), Y9, Y10
+	VPMADDWD   Y7, Y10, Y10
+	VPSRAD     $0x10, Y10, Y10
+	VPSRAD     $0x0f, Y9, Y9
+	VPMADDWD   Y7, Y9, Y9
+	VPADDD     Y10, Y10, Y10
+	VPADDD     Y10, Y9, Y9
+	VPSUBD     Y8, Y4, Y8
+	VPADDD     Y8, Y9, Y8
+	VPSRAD     $0x0a, Y8, Y8
+	VPXOR      Y9, Y9, Y9
+	VPACKSSDW  Y8, Y8, Y8
+	VPUNPCKLWD Y8, Y9, Y8
+	VPOR       Y8, Y7, Y7
+	VPSRLD     $0x10, Y5, Y8
+	VPSRLD     $0x10, Y7, Y9
+	VPMADDWD   Y9, Y8, Y8
+	VPXOR      Y9, Y9, Y9
+	VPCMPGTD   Y9, Y8, Y8
+	VPBLENDVB  Y8, Y7, Y5, Y5
+	VPBLENDVB  Y8, Y6, Y7, Y6
+	VPSLLD     $0x10, Y6, Y7
+	VPBLENDW   $0xaa, Y7, Y5, Y7
+	VPMADDWD   constant13<>+0(SB), Y7, Y7
+	VPSRAD     $0x01, Y7, Y7
+	VPAND      constant5<>+0(SB), Y7, Y7
+	VPMADDWD   constant9<>+0(SB), Y7, Y8
+	VPADDD     Y0, Y8, Y0
+	VPAND      constant11<>+0(SB), Y0, Y8
+	VPMADDWD   Y7, Y8, Y8
+	VPSRAD     $0x10, Y8, Y8
+	VPSRAD     $0x0f, Y0, Y9
+	VPMADDWD   Y7, Y9, Y9
+	VPADDD     Y8, Y8, Y8
+	VPADDD     Y8, Y9, Y8
+	VPADDD     Y8, Y8, Y8
+	VPSUBD     constant10<>+0(SB), Y1, Y1
+	VPADDD     Y1, Y8, Y1
+	VPAND      constant11<>+0(SB), Y1, Y8
+	VPMADDWD   Y7, Y8, Y8
+	VPSRAD     $0x10, Y8, Y8
+	VPSRAD     $0x0f, Y1, Y9
+	VPMADDWD   Y7, Y9, Y9
+	VPADDD     Y8, Y8, Y8
+	VPADDD     Y8, Y9, Y8
+	VPADDD     Y8, Y8, Y8
+	VPSUBD     Y0, Y2, Y0
+	VPADDD     Y0, Y8, Y0
+	VPAND      constant11<>+0(SB), Y0, Y2
+	VPMADDWD   Y7, Y2, Y2
+	VPSRAD     $0x10, Y2, Y2
+	VPSRAD     $0x0f, Y0, Y8
+	VPMADDWD   Y7, Y8, Y8
+	VPADDD     Y2, Y2, Y2
+	VPADDD     Y2, Y8, Y2
+	VPADDD     Y2, Y2, Y2
+	VPSUBD     Y1, Y3, Y1
+	VPADDD     Y1, Y2, Y1
+	VPAND      constant11<>+0(SB), Y1, Y2
+	VPMADDWD   Y7, Y2, Y2
+	VPSRAD     $0x10, Y2, Y2
+	VPSRAD     $0x0f, Y1, Y1
+	VPMADDWD   Y7, Y1, Y1
+	VPADDD     Y2, Y2, Y2
+	VPADDD     Y2, Y1, Y1
+	VPSUBD     Y0, Y4, Y0
+	VPADDD     Y0, Y1, Y0
+	VPSRAD     $0x0a, Y0, Y0
+	VPXOR      Y1, Y1, Y1
+	VPACKSSDW  Y0, Y0, Y0
+	VPUNPCKLWD Y0, Y1, Y0
+	VPOR       Y0, Y7, Y0
+	VPSRLD     $0x10, Y5, Y1
+	VPSRLD     $0x10, Y0, Y2
+	VPMADDWD   Y2, Y1, Y1
+	VPXOR      Y2, Y2, Y2
+	VPCMPGTD   Y2, Y1, Y1
+	VPBLENDVB  Y1, Y0, Y5, Y2
+	VPBLENDVB  Y1, Y6, Y0, Y0
+	VMOVDQU    Y2, 256(R11)
+	VMOVDQU    Y0, 288(R11)
 	VZEROUPPER
 	RET
 
-DATA constant8<>+0(SB)/8, $0x0000040000000400
-DATA constant8<>+8(SB)/8, $0x0000040000000400
-DATA constant8<>+16(SB)/8, $0x0000040000000400
-DATA constant8<>+24(SB)/8, $0x0000040000000400
-GLOBL constant8<>(SB), RODATA|NOPTR, $32
-
-DATA constant9<>+0(SB)/8, $0x0100000001000000
-DATA constant9<>+8(SB)/8, $0x0100000001000000
-DATA constant9<>+16(SB)/8, $0x0100000001000000
-DATA constant9<>+24(SB)/8, $0x0100000001000000
+DATA constant9<>+0(SB)/8, $0x0000040000000400
+DATA constant9<>+8(SB)/8, $0x0000040000000400
+DATA constant9<>+16(SB)/8, $0x0000040000000400
+DATA constant9<>+24(SB)/8, $0x0000040000000400
 GLOBL constant9<>(SB), RODATA|NOPTR, $32
 
-DATA constant10<>+0(SB)/8, $0x00007fff00007fff
-DATA constant10<>+8(SB)/8, $0x00007fff00007fff
-DATA constant10<>+16(SB)/8, $0x00007fff00007fff
-DATA constant10<>+24(SB)/8, $0x00007fff00007fff
+DATA constant10<>+0(SB)/8, $0x0100000001000000
+DATA constant10<>+8(SB)/8, $0x0100000001000000
+DATA constant10<>+16(SB)/8, $0x0100000001000000
+DATA constant10<>+24(SB)/8, $0x0100000001000000
 GLOBL constant10<>(SB), RODATA|NOPTR, $32
+
+DATA constant11<>+0(SB)/8, $0x00007fff00007fff
+DATA constant11<>+8(SB)/8, $0x00007fff00007fff
+DATA constant11<>+16(SB)/8, $0x00007fff00007fff
+DATA constant11<>+24(SB)/8, $0x00007fff00007fff
+GLOBL constant11<>(SB), RODATA|NOPTR, $32
+
+DATA constant12<>+0(SB)/8, $0x0000000000000007
+DATA constant12<>+8(SB)/8, $0x0000000200000001
+DATA constant12<>+16(SB)/8, $0x0000000400000003
+DATA constant12<>+24(SB)/8, $0x0000000600000005
+GLOBL constant12<>(SB), RODATA|NOPTR, $32
+
+DATA constant13<>+0(SB)/8, $0x0001000100010001
+DATA constant13<>+8(SB)/8, $0x0001000100010001
+DATA constant13<>+16(SB)/8, $0x0001000100010001
+DATA constant13<>+24(SB)/8, $0x0001000100010001
+GLOBL constant13<>(SB), RODATA|NOPTR, $32
 
 // func interpolateFiltersAVX2(previous *byte, current *byte, filters *byte) (exact bool)
 // Requires: AVX, AVX2
 TEXT ·interpolateFiltersAVX2(SB), $0-25
 	MOVQ         previous+0(FP), AX
 	MOVQ         current+8(FP), CX
-	VMOVDQU      constant9<>+0(SB), Y0
+	VMOVDQU      constant10<>+0(SB), Y0
 	VPXOR        Y1, Y1, Y1
 	VPXOR        Y2, Y2, Y2
 	VPBROADCASTD (AX), Y3
 	VPBROADCASTD (CX), Y4
 	VPUNPCKLWD   Y4, Y3, Y3
-	VPMADDWD     constant11<>+0(SB), Y3, Y3
+	VPMADDWD     constant14<>+0(SB), Y3, Y3
 	VPSRAD       $0x02, Y3, Y3
 	VPAND        constant5<>+0(SB), Y3, Y4
 	VPSLLD       $0x0a, Y3, Y3
@@ -2200,11 +2749,11 @@ TEXT ·interpolateFiltersAVX2(SB), $0-25
 	VPBROADCASTD 4(AX), Y3
 	VPBROADCASTD 4(CX), Y4
 	VPUNPCKLWD   Y4, Y3, Y3
-	VPMADDWD     constant11<>+0(SB), Y3, Y3
+	VPMADDWD     constant14<>+0(SB), Y3, Y3
 	VPSRAD       $0x02, Y3, Y3
 	VPAND        constant5<>+0(SB), Y3, Y4
 	VPADDD       Y0, Y0, Y5
-	VPAND        constant10<>+0(SB), Y1, Y6
+	VPAND        constant11<>+0(SB), Y1, Y6
 	VPMADDWD     Y4, Y6, Y6
 	VPSRAD       $0x10, Y6, Y6
 	VPSRAD       $0x0f, Y1, Y7
@@ -2218,11 +2767,11 @@ TEXT ·interpolateFiltersAVX2(SB), $0-25
 	VPBROADCASTD 8(AX), Y3
 	VPBROADCASTD 8(CX), Y5
 	VPUNPCKLWD   Y5, Y3, Y3
-	VPMADDWD     constant11<>+0(SB), Y3, Y3
+	VPMADDWD     constant14<>+0(SB), Y3, Y3
 	VPSRAD       $0x02, Y3, Y3
 	VPAND        constant5<>+0(SB), Y3, Y5
 	VPADDD       Y1, Y1, Y6
-	VPAND        constant10<>+0(SB), Y4, Y7
+	VPAND        constant11<>+0(SB), Y4, Y7
 	VPMADDWD     Y5, Y7, Y7
 	VPSRAD       $0x10, Y7, Y7
 	VPSRAD       $0x0f, Y4, Y8
@@ -2232,7 +2781,7 @@ TEXT ·interpolateFiltersAVX2(SB), $0-25
 	VPADDD       Y7, Y7, Y7
 	VPSUBD       Y7, Y6, Y6
 	VPADDD       Y0, Y4, Y4
-	VPAND        constant10<>+0(SB), Y1, Y7
+	VPAND        constant11<>+0(SB), Y1, Y7
 	VPMADDWD     Y5, Y7, Y7
 	VPSRAD       $0x10, Y7, Y7
 	VPSRAD       $0x0f, Y1, Y8
@@ -2246,11 +2795,11 @@ TEXT ·interpolateFiltersAVX2(SB), $0-25
 	VPBROADCASTD 12(AX), Y3
 	VPBROADCASTD 12(CX), Y5
 	VPUNPCKLWD   Y5, Y3, Y3
-	VPMADDWD     constant11<>+0(SB), Y3, Y3
+	VPMADDWD     constant14<>+0(SB), Y3, Y3
 	VPSRAD       $0x02, Y3, Y3
 	VPAND        constant5<>+0(SB), Y3, Y5
 	VPADDD       Y4, Y4, Y7
-	VPAND        constant10<>+0(SB), Y6, Y8
+	VPAND        constant11<>+0(SB), Y6, Y8
 	VPMADDWD     Y5, Y8, Y8
 	VPSRAD       $0x10, Y8, Y8
 	VPSRAD       $0x0f, Y6, Y9
@@ -2259,10 +2808,10 @@ TEXT ·interpolateFiltersAVX2(SB), $0-25
 	VPADDD       Y8, Y9, Y8
 	VPADDD       Y8, Y8, Y8
 	VPSUBD       Y8, Y7, Y7
-	VPADDD       constant12<>+0(SB), Y7, Y8
+	VPADDD       constant15<>+0(SB), Y7, Y8
 	VPOR         Y8, Y2, Y2
 	VPADDD       Y1, Y6, Y6
-	VPAND        constant10<>+0(SB), Y4, Y8
+	VPAND        constant11<>+0(SB), Y4, Y8
 	VPMADDWD     Y5, Y8, Y8
 	VPSRAD       $0x10, Y8, Y8
 	VPSRAD       $0x0f, Y4, Y9
@@ -2271,10 +2820,10 @@ TEXT ·interpolateFiltersAVX2(SB), $0-25
 	VPADDD       Y8, Y9, Y8
 	VPADDD       Y8, Y8, Y8
 	VPSUBD       Y8, Y6, Y6
-	VPADDD       constant12<>+0(SB), Y6, Y8
+	VPADDD       constant15<>+0(SB), Y6, Y8
 	VPOR         Y8, Y2, Y2
 	VPADDD       Y0, Y4, Y4
-	VPAND        constant10<>+0(SB), Y1, Y8
+	VPAND        constant11<>+0(SB), Y1, Y8
 	VPMADDWD     Y5, Y8, Y8
 	VPSRAD       $0x10, Y8, Y8
 	VPSRAD       $0x0f, Y1, Y9
@@ -2283,18 +2832,18 @@ TEXT ·interpolateFiltersAVX2(SB), $0-25
 	VPADDD       Y8, Y5, Y5
 	VPADDD       Y5, Y5, Y5
 	VPSUBD       Y5, Y4, Y4
-	VPADDD       constant12<>+0(SB), Y4, Y5
+	VPADDD       constant15<>+0(SB), Y4, Y5
 	VPOR         Y5, Y2, Y2
 	VPSLLD       $0x0a, Y3, Y3
 	VPSUBD       Y3, Y1, Y1
 	VPBROADCASTD 16(AX), Y3
 	VPBROADCASTD 16(CX), Y5
 	VPUNPCKLWD   Y5, Y3, Y3
-	VPMADDWD     constant11<>+0(SB), Y3, Y3
+	VPMADDWD     constant14<>+0(SB), Y3, Y3
 	VPSRAD       $0x02, Y3, Y3
 	VPAND        constant5<>+0(SB), Y3, Y5
 	VPADDD       Y6, Y6, Y8
-	VPAND        constant10<>+0(SB), Y7, Y9
+	VPAND        constant11<>+0(SB), Y7, Y9
 	VPMADDWD     Y5, Y9, Y9
 	VPSRAD       $0x10, Y9, Y9
 	VPSRAD       $0x0f, Y7, Y10
@@ -2303,10 +2852,10 @@ TEXT ·interpolateFiltersAVX2(SB), $0-25
 	VPADDD       Y9, Y10, Y9
 	VPADDD       Y9, Y9, Y9
 	VPSUBD       Y9, Y8, Y8
-	VPADDD       constant12<>+0(SB), Y8, Y9
+	VPADDD       constant15<>+0(SB), Y8, Y9
 	VPOR         Y9, Y2, Y2
 	VPADDD       Y4, Y7, Y7
-	VPAND        constant10<>+0(SB), Y6, Y9
+	VPAND        constant11<>+0(SB), Y6, Y9
 	VPMADDWD     Y5, Y9, Y9
 	VPSRAD       $0x10, Y9, Y9
 	VPSRAD       $0x0f, Y6, Y10
@@ -2315,10 +2864,10 @@ TEXT ·interpolateFiltersAVX2(SB), $0-25
 	VPADDD       Y9, Y10, Y9
 	VPADDD       Y9, Y9, Y9
 	VPSUBD       Y9, Y7, Y7
-	VPADDD       constant12<>+0(SB), Y7, Y9
+	VPADDD       constant15<>+0(SB), Y7, Y9
 	VPOR         Y9, Y2, Y2
 	VPADDD       Y1, Y6, Y6
-	VPAND        constant10<>+0(SB), Y4, Y9
+	VPAND        constant11<>+0(SB), Y4, Y9
 	VPMADDWD     Y5, Y9, Y9
 	VPSRAD       $0x10, Y9, Y9
 	VPSRAD       $0x0f, Y4, Y10
@@ -2327,10 +2876,10 @@ TEXT ·interpolateFiltersAVX2(SB), $0-25
 	VPADDD       Y9, Y10, Y9
 	VPADDD       Y9, Y9, Y9
 	VPSUBD       Y9, Y6, Y6
-	VPADDD       constant12<>+0(SB), Y6, Y9
+	VPADDD       constant15<>+0(SB), Y6, Y9
 	VPOR         Y9, Y2, Y2
 	VPADDD       Y0, Y4, Y4
-	VPAND        constant10<>+0(SB), Y1, Y9
+	VPAND        constant11<>+0(SB), Y1, Y9
 	VPMADDWD     Y5, Y9, Y9
 	VPSRAD       $0x10, Y9, Y9
 	VPSRAD       $0x0f, Y1, Y10
@@ -2339,68 +2888,68 @@ TEXT ·interpolateFiltersAVX2(SB), $0-25
 	VPADDD       Y9, Y5, Y5
 	VPADDD       Y5, Y5, Y5
 	VPSUBD       Y5, Y4, Y4
-	VPADDD       constant12<>+0(SB), Y4, Y5
+	VPADDD       constant15<>+0(SB), Y4, Y5
 	VPOR         Y5, Y2, Y2
 	VPSLLD       $0x0a, Y3, Y3
 	VPSUBD       Y3, Y1, Y1
-	VMOVDQU      constant13<>+0(SB), Y3
+	VMOVDQU      constant16<>+0(SB), Y3
 	VPXOR        Y5, Y5, Y5
 	VPXOR        Y9, Y9, Y9
 	VPXOR        Y10, Y10, Y10
-	VPSIGND      constant14<>+0(SB), Y0, Y0
+	VPSIGND      constant17<>+0(SB), Y0, Y0
 	VPADDD       Y0, Y1, Y0
 	VPSHUFD      $0xb1, Y0, Y11
-	VPSIGND      constant14<>+0(SB), Y0, Y0
+	VPSIGND      constant17<>+0(SB), Y0, Y0
 	VPADDD       Y0, Y11, Y0
-	VPADDD       constant6<>+0(SB), Y0, Y0
+	VPADDD       constant7<>+0(SB), Y0, Y0
 	VPSRAD       $0x0d, Y0, Y0
-	VPSHUFB      constant15<>+0(SB), Y0, Y11
+	VPSHUFB      constant18<>+0(SB), Y0, Y11
 	VPOR         Y11, Y3, Y3
-	VPSHUFB      constant16<>+0(SB), Y0, Y0
+	VPSHUFB      constant19<>+0(SB), Y0, Y0
 	VPOR         Y0, Y9, Y0
-	VPSIGND      constant14<>+0(SB), Y1, Y1
+	VPSIGND      constant17<>+0(SB), Y1, Y1
 	VPADDD       Y1, Y4, Y1
 	VPSHUFD      $0xb1, Y1, Y9
-	VPSIGND      constant14<>+0(SB), Y1, Y1
+	VPSIGND      constant17<>+0(SB), Y1, Y1
 	VPADDD       Y1, Y9, Y1
-	VPADDD       constant6<>+0(SB), Y1, Y1
+	VPADDD       constant7<>+0(SB), Y1, Y1
 	VPSRAD       $0x0d, Y1, Y1
-	VPSHUFB      constant17<>+0(SB), Y1, Y9
+	VPSHUFB      constant20<>+0(SB), Y1, Y9
 	VPOR         Y9, Y3, Y3
-	VPSHUFB      constant18<>+0(SB), Y1, Y1
+	VPSHUFB      constant21<>+0(SB), Y1, Y1
 	VPOR         Y1, Y0, Y0
-	VPSIGND      constant14<>+0(SB), Y4, Y1
+	VPSIGND      constant17<>+0(SB), Y4, Y1
 	VPADDD       Y1, Y6, Y1
 	VPSHUFD      $0xb1, Y1, Y4
-	VPSIGND      constant14<>+0(SB), Y1, Y1
+	VPSIGND      constant17<>+0(SB), Y1, Y1
 	VPADDD       Y1, Y4, Y1
-	VPADDD       constant6<>+0(SB), Y1, Y1
+	VPADDD       constant7<>+0(SB), Y1, Y1
 	VPSRAD       $0x0d, Y1, Y1
-	VPSHUFB      constant19<>+0(SB), Y1, Y4
+	VPSHUFB      constant22<>+0(SB), Y1, Y4
 	VPOR         Y4, Y3, Y3
-	VPSHUFB      constant20<>+0(SB), Y1, Y1
+	VPSHUFB      constant23<>+0(SB), Y1, Y1
 	VPOR         Y1, Y0, Y0
-	VPSIGND      constant14<>+0(SB), Y6, Y1
+	VPSIGND      constant17<>+0(SB), Y6, Y1
 	VPADDD       Y1, Y7, Y1
 	VPSHUFD      $0xb1, Y1, Y4
-	VPSIGND      constant14<>+0(SB), Y1, Y1
+	VPSIGND      constant17<>+0(SB), Y1, Y1
 	VPADDD       Y1, Y4, Y1
-	VPADDD       constant6<>+0(SB), Y1, Y1
+	VPADDD       constant7<>+0(SB), Y1, Y1
 	VPSRAD       $0x0d, Y1, Y1
-	VPSHUFB      constant21<>+0(SB), Y1, Y4
+	VPSHUFB      constant24<>+0(SB), Y1, Y4
 	VPOR         Y4, Y5, Y4
-	VPSHUFB      constant22<>+0(SB), Y1, Y1
+	VPSHUFB      constant25<>+0(SB), Y1, Y1
 	VPOR         Y1, Y4, Y1
-	VPSIGND      constant14<>+0(SB), Y7, Y4
+	VPSIGND      constant17<>+0(SB), Y7, Y4
 	VPADDD       Y4, Y8, Y4
 	VPSHUFD      $0xb1, Y4, Y5
-	VPSIGND      constant14<>+0(SB), Y4, Y4
+	VPSIGND      constant17<>+0(SB), Y4, Y4
 	VPADDD       Y4, Y5, Y4
-	VPADDD       constant6<>+0(SB), Y4, Y4
+	VPADDD       constant7<>+0(SB), Y4, Y4
 	VPSRAD       $0x0d, Y4, Y4
-	VPSHUFB      constant15<>+0(SB), Y4, Y5
+	VPSHUFB      constant18<>+0(SB), Y4, Y5
 	VPOR         Y5, Y1, Y1
-	VPSHUFB      constant16<>+0(SB), Y4, Y4
+	VPSHUFB      constant19<>+0(SB), Y4, Y4
 	VPOR         Y4, Y1, Y1
 	MOVQ         filters+16(FP), AX
 	VPUNPCKLQDQ  Y1, Y3, Y4
@@ -2415,89 +2964,89 @@ TEXT ·interpolateFiltersAVX2(SB), $0-25
 	VMOVDQU      Y6, 32(AX)
 	VMOVDQU      Y3, 64(AX)
 	VMOVDQU      Y0, 96(AX)
-	VPTEST       constant23<>+0(SB), Y2
+	VPTEST       constant26<>+0(SB), Y2
 	SETEQ        AL
 	MOVB         AL, exact+24(FP)
 	VZEROUPPER
 	RET
 
-DATA constant11<>+0(SB)/8, $0x0001000300010003
-DATA constant11<>+8(SB)/8, $0x0002000200020002
-DATA constant11<>+16(SB)/8, $0x0003000100030001
-DATA constant11<>+24(SB)/8, $0x0004000000040000
-GLOBL constant11<>(SB), RODATA|NOPTR, $32
-
-DATA constant12<>+0(SB)/8, $0x2000000020000000
-DATA constant12<>+8(SB)/8, $0x2000000020000000
-DATA constant12<>+16(SB)/8, $0x2000000020000000
-DATA constant12<>+24(SB)/8, $0x2000000020000000
-GLOBL constant12<>(SB), RODATA|NOPTR, $32
-
-DATA constant13<>+0(SB)/8, $0x0000000000001000
-DATA constant13<>+8(SB)/8, $0x0000000000001000
-DATA constant13<>+16(SB)/8, $0x0000000000001000
-DATA constant13<>+24(SB)/8, $0x0000000000001000
-GLOBL constant13<>(SB), RODATA|NOPTR, $32
-
-DATA constant14<>+0(SB)/8, $0xffffffff00000001
-DATA constant14<>+8(SB)/8, $0xffffffff00000001
-DATA constant14<>+16(SB)/8, $0xffffffff00000001
-DATA constant14<>+24(SB)/8, $0xffffffff00000001
+DATA constant14<>+0(SB)/8, $0x0001000300010003
+DATA constant14<>+8(SB)/8, $0x0002000200020002
+DATA constant14<>+16(SB)/8, $0x0003000100030001
+DATA constant14<>+24(SB)/8, $0x0004000000040000
 GLOBL constant14<>(SB), RODATA|NOPTR, $32
 
-DATA constant15<>+0(SB)/8, $0x8080808001008080
-DATA constant15<>+8(SB)/8, $0x8080808009088080
-DATA constant15<>+16(SB)/8, $0x8080808001008080
-DATA constant15<>+24(SB)/8, $0x8080808009088080
+DATA constant15<>+0(SB)/8, $0x2000000020000000
+DATA constant15<>+8(SB)/8, $0x2000000020000000
+DATA constant15<>+16(SB)/8, $0x2000000020000000
+DATA constant15<>+24(SB)/8, $0x2000000020000000
 GLOBL constant15<>(SB), RODATA|NOPTR, $32
 
-DATA constant16<>+0(SB)/8, $0x8080050480808080
-DATA constant16<>+8(SB)/8, $0x80800d0c80808080
-DATA constant16<>+16(SB)/8, $0x8080050480808080
-DATA constant16<>+24(SB)/8, $0x80800d0c80808080
+DATA constant16<>+0(SB)/8, $0x0000000000001000
+DATA constant16<>+8(SB)/8, $0x0000000000001000
+DATA constant16<>+16(SB)/8, $0x0000000000001000
+DATA constant16<>+24(SB)/8, $0x0000000000001000
 GLOBL constant16<>(SB), RODATA|NOPTR, $32
 
-DATA constant17<>+0(SB)/8, $0x8080010080808080
-DATA constant17<>+8(SB)/8, $0x8080090880808080
-DATA constant17<>+16(SB)/8, $0x8080010080808080
-DATA constant17<>+24(SB)/8, $0x8080090880808080
+DATA constant17<>+0(SB)/8, $0xffffffff00000001
+DATA constant17<>+8(SB)/8, $0xffffffff00000001
+DATA constant17<>+16(SB)/8, $0xffffffff00000001
+DATA constant17<>+24(SB)/8, $0xffffffff00000001
 GLOBL constant17<>(SB), RODATA|NOPTR, $32
 
-DATA constant18<>+0(SB)/8, $0x8080808005048080
-DATA constant18<>+8(SB)/8, $0x808080800d0c8080
-DATA constant18<>+16(SB)/8, $0x8080808005048080
-DATA constant18<>+24(SB)/8, $0x808080800d0c8080
+DATA constant18<>+0(SB)/8, $0x8080808001008080
+DATA constant18<>+8(SB)/8, $0x8080808009088080
+DATA constant18<>+16(SB)/8, $0x8080808001008080
+DATA constant18<>+24(SB)/8, $0x8080808009088080
 GLOBL constant18<>(SB), RODATA|NOPTR, $32
 
-DATA constant19<>+0(SB)/8, $0x0100808080808080
-DATA constant19<>+8(SB)/8, $0x0908808080808080
-DATA constant19<>+16(SB)/8, $0x0100808080808080
-DATA constant19<>+24(SB)/8, $0x0908808080808080
+DATA constant19<>+0(SB)/8, $0x8080050480808080
+DATA constant19<>+8(SB)/8, $0x80800d0c80808080
+DATA constant19<>+16(SB)/8, $0x8080050480808080
+DATA constant19<>+24(SB)/8, $0x80800d0c80808080
 GLOBL constant19<>(SB), RODATA|NOPTR, $32
 
-DATA constant20<>+0(SB)/8, $0x8080808080800504
-DATA constant20<>+8(SB)/8, $0x8080808080800d0c
-DATA constant20<>+16(SB)/8, $0x8080808080800504
-DATA constant20<>+24(SB)/8, $0x8080808080800d0c
+DATA constant20<>+0(SB)/8, $0x8080010080808080
+DATA constant20<>+8(SB)/8, $0x8080090880808080
+DATA constant20<>+16(SB)/8, $0x8080010080808080
+DATA constant20<>+24(SB)/8, $0x8080090880808080
 GLOBL constant20<>(SB), RODATA|NOPTR, $32
 
-DATA constant21<>+0(SB)/8, $0x8080808080800100
-DATA constant21<>+8(SB)/8, $0x8080808080800908
-DATA constant21<>+16(SB)/8, $0x8080808080800100
-DATA constant21<>+24(SB)/8, $0x8080808080800908
+DATA constant21<>+0(SB)/8, $0x8080808005048080
+DATA constant21<>+8(SB)/8, $0x808080800d0c8080
+DATA constant21<>+16(SB)/8, $0x8080808005048080
+DATA constant21<>+24(SB)/8, $0x808080800d0c8080
 GLOBL constant21<>(SB), RODATA|NOPTR, $32
 
-DATA constant22<>+0(SB)/8, $0x0504808080808080
-DATA constant22<>+8(SB)/8, $0x0d0c808080808080
-DATA constant22<>+16(SB)/8, $0x0504808080808080
-DATA constant22<>+24(SB)/8, $0x0d0c808080808080
+DATA constant22<>+0(SB)/8, $0x0100808080808080
+DATA constant22<>+8(SB)/8, $0x0908808080808080
+DATA constant22<>+16(SB)/8, $0x0100808080808080
+DATA constant22<>+24(SB)/8, $0x0908808080808080
 GLOBL constant22<>(SB), RODATA|NOPTR, $32
 
-DATA constant23<>+0(SB)/8, $0xc0000000c0000000
-DATA constant23<>+8(SB)/8, $0xc0000000c0000000
-DATA constant23<>+16(SB)/8, $0xc0000000c0000000
-DATA constant23<>+24(SB)/8, $0xc0000000c0000000
+DATA constant23<>+0(SB)/8, $0x8080808080800504
+DATA constant23<>+8(SB)/8, $0x8080808080800d0c
+DATA constant23<>+16(SB)/8, $0x8080808080800504
+DATA constant23<>+24(SB)/8, $0x8080808080800d0c
 GLOBL constant23<>(SB), RODATA|NOPTR, $32
+
+DATA constant24<>+0(SB)/8, $0x8080808080800100
+DATA constant24<>+8(SB)/8, $0x8080808080800908
+DATA constant24<>+16(SB)/8, $0x8080808080800100
+DATA constant24<>+24(SB)/8, $0x8080808080800908
+GLOBL constant24<>(SB), RODATA|NOPTR, $32
+
+DATA constant25<>+0(SB)/8, $0x0504808080808080
+DATA constant25<>+8(SB)/8, $0x0d0c808080808080
+DATA constant25<>+16(SB)/8, $0x0504808080808080
+DATA constant25<>+24(SB)/8, $0x0d0c808080808080
+GLOBL constant25<>(SB), RODATA|NOPTR, $32
+
+DATA constant26<>+0(SB)/8, $0xc0000000c0000000
+DATA constant26<>+8(SB)/8, $0xc0000000c0000000
+DATA constant26<>+16(SB)/8, $0xc0000000c0000000
+DATA constant26<>+24(SB)/8, $0xc0000000c0000000
+GLOBL constant26<>(SB), RODATA|NOPTR, $32
 
 // func nearestRowAVX2(codebook []byte, target *byte) int
 // Requires: AVX, AVX2, CMOV
@@ -2506,9 +3055,9 @@ TEXT ·nearestRowAVX2(SB), $0-40
 	MOVQ         codebook_len+8(FP), CX
 	MOVQ         target+24(FP), DX
 	VPBROADCASTQ (DX), Y0
-	VMOVDQU      constant24<>+0(SB), Y1
-	VMOVDQU      constant25<>+0(SB), Y2
-	VMOVDQU      constant26<>+0(SB), Y3
+	VMOVDQU      constant27<>+0(SB), Y1
+	VMOVDQU      constant28<>+0(SB), Y2
+	VMOVDQU      constant29<>+0(SB), Y3
 	VPXOR        Y4, Y4, Y4
 
 next:
@@ -2549,23 +3098,23 @@ next:
 	VZEROUPPER
 	RET
 
-DATA constant24<>+0(SB)/8, $0x03ffffff03ffffff
-DATA constant24<>+8(SB)/8, $0x03ffffff03ffffff
-DATA constant24<>+16(SB)/8, $0x03ffffff03ffffff
-DATA constant24<>+24(SB)/8, $0x03ffffff03ffffff
-GLOBL constant24<>(SB), RODATA|NOPTR, $32
+DATA constant27<>+0(SB)/8, $0x03ffffff03ffffff
+DATA constant27<>+8(SB)/8, $0x03ffffff03ffffff
+DATA constant27<>+16(SB)/8, $0x03ffffff03ffffff
+DATA constant27<>+24(SB)/8, $0x03ffffff03ffffff
+GLOBL constant27<>(SB), RODATA|NOPTR, $32
 
-DATA constant25<>+0(SB)/8, $0x0000000100000001
-DATA constant25<>+8(SB)/8, $0x0000000100000001
-DATA constant25<>+16(SB)/8, $0x0000000100000001
-DATA constant25<>+24(SB)/8, $0x0000000100000001
-GLOBL constant25<>(SB), RODATA|NOPTR, $32
+DATA constant28<>+0(SB)/8, $0x0000000100000001
+DATA constant28<>+8(SB)/8, $0x0000000100000001
+DATA constant28<>+16(SB)/8, $0x0000000100000001
+DATA constant28<>+24(SB)/8, $0x0000000100000001
+GLOBL constant28<>(SB), RODATA|NOPTR, $32
 
-DATA constant26<>+0(SB)/8, $0xffffffffffffffff
-DATA constant26<>+8(SB)/8, $0xffffffffffffffff
-DATA constant26<>+16(SB)/8, $0xffffffffffffffff
-DATA constant26<>+24(SB)/8, $0xffffffffffffffff
-GLOBL constant26<>(SB), RODATA|NOPTR, $32
+DATA constant29<>+0(SB)/8, $0xffffffffffffffff
+DATA constant29<>+8(SB)/8, $0xffffffffffffffff
+DATA constant29<>+16(SB)/8, $0xffffffffffffffff
+DATA constant29<>+24(SB)/8, $0xffffffffffffffff
+GLOBL constant29<>(SB), RODATA|NOPTR, $32
 
 // func nearestEnergiesAVX2(codebook *byte, pitch int16, innovation int16) int
 // Requires: AVX, AVX2
@@ -2581,35 +3130,35 @@ TEXT ·nearestEnergiesAVX2(SB), $0-24
 	VPSUBSW      (AX), Y0, Y1
 	VPMADDWD     Y1, Y1, Y1
 	VPSLLD       $0x03, Y1, Y1
-	VPOR         constant27<>+0(SB), Y1, Y1
+	VPOR         constant30<>+0(SB), Y1, Y1
 	VPSUBSW      32(AX), Y0, Y2
 	VPMADDWD     Y2, Y2, Y2
 	VPSLLD       $0x03, Y2, Y2
-	VPOR         constant25<>+0(SB), Y2, Y2
+	VPOR         constant28<>+0(SB), Y2, Y2
 	VPSUBSW      64(AX), Y0, Y3
 	VPMADDWD     Y3, Y3, Y3
 	VPSLLD       $0x03, Y3, Y3
-	VPOR         constant28<>+0(SB), Y3, Y3
+	VPOR         constant31<>+0(SB), Y3, Y3
 	VPSUBSW      96(AX), Y0, Y4
 	VPMADDWD     Y4, Y4, Y4
 	VPSLLD       $0x03, Y4, Y4
-	VPOR         constant29<>+0(SB), Y4, Y4
+	VPOR         constant32<>+0(SB), Y4, Y4
 	VPSUBSW      128(AX), Y0, Y5
 	VPMADDWD     Y5, Y5, Y5
 	VPSLLD       $0x03, Y5, Y5
-	VPOR         constant30<>+0(SB), Y5, Y5
+	VPOR         constant33<>+0(SB), Y5, Y5
 	VPSUBSW      160(AX), Y0, Y6
 	VPMADDWD     Y6, Y6, Y6
 	VPSLLD       $0x03, Y6, Y6
-	VPOR         constant31<>+0(SB), Y6, Y6
+	VPOR         constant34<>+0(SB), Y6, Y6
 	VPSUBSW      192(AX), Y0, Y7
 	VPMADDWD     Y7, Y7, Y7
 	VPSLLD       $0x03, Y7, Y7
-	VPOR         constant32<>+0(SB), Y7, Y7
+	VPOR         constant35<>+0(SB), Y7, Y7
 	VPSUBSW      224(AX), Y0, Y0
 	VPMADDWD     Y0, Y0, Y0
 	VPSLLD       $0x03, Y0, Y0
-	VPOR         constant33<>+0(SB), Y0, Y0
+	VPOR         constant36<>+0(SB), Y0, Y0
 	VPMINUD      Y2, Y1, Y1
 	VPMINUD      Y4, Y3, Y2
 	VPMINUD      Y2, Y1, Y1
@@ -2635,54 +3184,54 @@ TEXT ·nearestEnergiesAVX2(SB), $0-24
 	VZEROUPPER
 	RET
 
-DATA constant27<>+0(SB)/8, $0x0000000000000000
-DATA constant27<>+8(SB)/8, $0x0000000000000000
-DATA constant27<>+16(SB)/8, $0x0000000000000000
-DATA constant27<>+24(SB)/8, $0x0000000000000000
-GLOBL constant27<>(SB), RODATA|NOPTR, $32
-
-DATA constant28<>+0(SB)/8, $0x0000000200000002
-DATA constant28<>+8(SB)/8, $0x0000000200000002
-DATA constant28<>+16(SB)/8, $0x0000000200000002
-DATA constant28<>+24(SB)/8, $0x0000000200000002
-GLOBL constant28<>(SB), RODATA|NOPTR, $32
-
-DATA constant29<>+0(SB)/8, $0x0000000300000003
-DATA constant29<>+8(SB)/8, $0x0000000300000003
-DATA constant29<>+16(SB)/8, $0x0000000300000003
-DATA constant29<>+24(SB)/8, $0x0000000300000003
-GLOBL constant29<>(SB), RODATA|NOPTR, $32
-
-DATA constant30<>+0(SB)/8, $0x0000000400000004
-DATA constant30<>+8(SB)/8, $0x0000000400000004
-DATA constant30<>+16(SB)/8, $0x0000000400000004
-DATA constant30<>+24(SB)/8, $0x0000000400000004
+DATA constant30<>+0(SB)/8, $0x0000000000000000
+DATA constant30<>+8(SB)/8, $0x0000000000000000
+DATA constant30<>+16(SB)/8, $0x0000000000000000
+DATA constant30<>+24(SB)/8, $0x0000000000000000
 GLOBL constant30<>(SB), RODATA|NOPTR, $32
 
-DATA constant31<>+0(SB)/8, $0x0000000500000005
-DATA constant31<>+8(SB)/8, $0x0000000500000005
-DATA constant31<>+16(SB)/8, $0x0000000500000005
-DATA constant31<>+24(SB)/8, $0x0000000500000005
+DATA constant31<>+0(SB)/8, $0x0000000200000002
+DATA constant31<>+8(SB)/8, $0x0000000200000002
+DATA constant31<>+16(SB)/8, $0x0000000200000002
+DATA constant31<>+24(SB)/8, $0x0000000200000002
 GLOBL constant31<>(SB), RODATA|NOPTR, $32
 
-DATA constant32<>+0(SB)/8, $0x0000000600000006
-DATA constant32<>+8(SB)/8, $0x0000000600000006
-DATA constant32<>+16(SB)/8, $0x0000000600000006
-DATA constant32<>+24(SB)/8, $0x0000000600000006
+DATA constant32<>+0(SB)/8, $0x0000000300000003
+DATA constant32<>+8(SB)/8, $0x0000000300000003
+DATA constant32<>+16(SB)/8, $0x0000000300000003
+DATA constant32<>+24(SB)/8, $0x0000000300000003
 GLOBL constant32<>(SB), RODATA|NOPTR, $32
 
-DATA constant33<>+0(SB)/8, $0x0000000700000007
-DATA constant33<>+8(SB)/8, $0x0000000700000007
-DATA constant33<>+16(SB)/8, $0x0000000700000007
-DATA constant33<>+24(SB)/8, $0x0000000700000007
+DATA constant33<>+0(SB)/8, $0x0000000400000004
+DATA constant33<>+8(SB)/8, $0x0000000400000004
+DATA constant33<>+16(SB)/8, $0x0000000400000004
+DATA constant33<>+24(SB)/8, $0x0000000400000004
 GLOBL constant33<>(SB), RODATA|NOPTR, $32
+
+DATA constant34<>+0(SB)/8, $0x0000000500000005
+DATA constant34<>+8(SB)/8, $0x0000000500000005
+DATA constant34<>+16(SB)/8, $0x0000000500000005
+DATA constant34<>+24(SB)/8, $0x0000000500000005
+GLOBL constant34<>(SB), RODATA|NOPTR, $32
+
+DATA constant35<>+0(SB)/8, $0x0000000600000006
+DATA constant35<>+8(SB)/8, $0x0000000600000006
+DATA constant35<>+16(SB)/8, $0x0000000600000006
+DATA constant35<>+24(SB)/8, $0x0000000600000006
+GLOBL constant35<>(SB), RODATA|NOPTR, $32
+
+DATA constant36<>+0(SB)/8, $0x0000000700000007
+DATA constant36<>+8(SB)/8, $0x0000000700000007
+DATA constant36<>+16(SB)/8, $0x0000000700000007
+DATA constant36<>+24(SB)/8, $0x0000000700000007
+GLOBL constant36<>(SB), RODATA|NOPTR, $32
 
 // func splitPhasesAVX2(w *byte, phases *byte)
 // Requires: AVX, AVX2
 TEXT ·splitPhasesAVX2(SB), $0-16
 	MOVQ        w+0(FP), AX
 	MOVQ        phases+8(FP), CX
-	VMOVDQU     constant34<>+0(SB), Y0
+	VMOVDQU     constant37<>+0(SB), Y0
 	VMOVDQU     (AX), Y1
 	VPSHUFB     Y0, Y1, Y1
 	VMOVDQU     32(AX), Y2
@@ -2806,11 +3355,11 @@ TEXT ·splitPhasesAVX2(SB), $0-16
 	VZEROUPPER
 	RET
 
-DATA constant34<>+0(SB)/8, $0x0d0c090805040100
-DATA constant34<>+8(SB)/8, $0x0f0e0b0a07060302
-DATA constant34<>+16(SB)/8, $0x0d0c090805040100
-DATA constant34<>+24(SB)/8, $0x0f0e0b0a07060302
-GLOBL constant34<>(SB), RODATA|NOPTR, $32
+DATA constant37<>+0(SB)/8, $0x0d0c090805040100
+DATA constant37<>+8(SB)/8, $0x0f0e0b0a07060302
+DATA constant37<>+16(SB)/8, $0x0d0c090805040100
+DATA constant37<>+24(SB)/8, $0x0f0e0b0a07060302
+GLOBL constant37<>(SB), RODATA|NOPTR, $32
 
 // func correlatePhaseAVX2(scaled *byte, x *byte, sums *byte)
 // Requires: AVX, AVX2
@@ -3394,24 +3943,24 @@ next_lag:
 	VMOVDQU      256(BX), Y0
 	VPSRAD       $0x01, Y0, Y0
 	VMOVDQU      352(BX), Y1
-	VPMAXSD      constant25<>+0(SB), Y1, Y1
+	VPMAXSD      constant28<>+0(SB), Y1, Y1
 	VPSRLD       $0x01, Y1, Y2
 	VPANDN       Y1, Y2, Y2
 	VCVTDQ2PS    Y2, Y2
 	VPSRLD       $0x17, Y2, Y2
-	VPSUBD       constant35<>+0(SB), Y2, Y2
-	VMOVDQU      constant36<>+0(SB), Y3
+	VPSUBD       constant38<>+0(SB), Y2, Y2
+	VMOVDQU      constant39<>+0(SB), Y3
 	VPSUBD       Y2, Y3, Y3
 	VPSLLVD      Y3, Y1, Y1
-	VPANDN       constant25<>+0(SB), Y2, Y3
+	VPANDN       constant28<>+0(SB), Y2, Y3
 	VPSRAVD      Y3, Y1, Y1
 	VPXOR        Y3, Y3, Y3
-	VMOVDQU      constant26<>+0(SB), Y4
+	VMOVDQU      constant29<>+0(SB), Y4
 	VPSRLD       $0x19, Y1, Y5
 	VPGATHERDD   Y4, -32(AX)(Y5*2), Y3
-	VPMADDWD     constant37<>+0(SB), Y3, Y4
+	VPMADDWD     constant40<>+0(SB), Y3, Y4
 	VPSRLD       $0x0a, Y1, Y1
-	VPAND        constant10<>+0(SB), Y1, Y1
+	VPAND        constant11<>+0(SB), Y1, Y1
 	VPAND        constant5<>+0(SB), Y3, Y3
 	VPSLLD       $0x0f, Y3, Y3
 	VPMADDWD     Y1, Y4, Y1
@@ -3419,11 +3968,11 @@ next_lag:
 	VPSRLD       $0x01, Y2, Y2
 	VPSRAVD      Y2, Y1, Y1
 	VPSRAD       $0x0f, Y0, Y2
-	VPAND        constant10<>+0(SB), Y1, Y3
+	VPAND        constant11<>+0(SB), Y1, Y3
 	VPMADDWD     Y3, Y2, Y2
 	VPSRAD       $0x10, Y2, Y2
 	VPSRAD       $0x0f, Y1, Y1
-	VPAND        constant10<>+0(SB), Y0, Y3
+	VPAND        constant11<>+0(SB), Y0, Y3
 	VPMADDWD     Y1, Y3, Y3
 	VPSRAD       $0x10, Y3, Y3
 	VPSRAD       $0x0f, Y0, Y0
@@ -3440,24 +3989,24 @@ next_lag:
 	VMOVDQU      288(BX), Y0
 	VPSRAD       $0x01, Y0, Y0
 	VMOVDQU      384(BX), Y1
-	VPMAXSD      constant25<>+0(SB), Y1, Y1
+	VPMAXSD      constant28<>+0(SB), Y1, Y1
 	VPSRLD       $0x01, Y1, Y2
 	VPANDN       Y1, Y2, Y2
 	VCVTDQ2PS    Y2, Y2
 	VPSRLD       $0x17, Y2, Y2
-	VPSUBD       constant35<>+0(SB), Y2, Y2
-	VMOVDQU      constant36<>+0(SB), Y3
+	VPSUBD       constant38<>+0(SB), Y2, Y2
+	VMOVDQU      constant39<>+0(SB), Y3
 	VPSUBD       Y2, Y3, Y3
 	VPSLLVD      Y3, Y1, Y1
-	VPANDN       constant25<>+0(SB), Y2, Y3
+	VPANDN       constant28<>+0(SB), Y2, Y3
 	VPSRAVD      Y3, Y1, Y1
 	VPXOR        Y3, Y3, Y3
-	VMOVDQU      constant26<>+0(SB), Y4
+	VMOVDQU      constant29<>+0(SB), Y4
 	VPSRLD       $0x19, Y1, Y5
 	VPGATHERDD   Y4, -32(AX)(Y5*2), Y3
-	VPMADDWD     constant37<>+0(SB), Y3, Y4
+	VPMADDWD     constant40<>+0(SB), Y3, Y4
 	VPSRLD       $0x0a, Y1, Y1
-	VPAND        constant10<>+0(SB), Y1, Y1
+	VPAND        constant11<>+0(SB), Y1, Y1
 	VPAND        constant5<>+0(SB), Y3, Y3
 	VPSLLD       $0x0f, Y3, Y3
 	VPMADDWD     Y1, Y4, Y1
@@ -3465,11 +4014,11 @@ next_lag:
 	VPSRLD       $0x01, Y2, Y2
 	VPSRAVD      Y2, Y1, Y1
 	VPSRAD       $0x0f, Y0, Y2
-	VPAND        constant10<>+0(SB), Y1, Y3
+	VPAND        constant11<>+0(SB), Y1, Y3
 	VPMADDWD     Y3, Y2, Y2
 	VPSRAD       $0x10, Y2, Y2
 	VPSRAD       $0x0f, Y1, Y1
-	VPAND        constant10<>+0(SB), Y0, Y3
+	VPAND        constant11<>+0(SB), Y0, Y3
 	VPMADDWD     Y1, Y3, Y3
 	VPSRAD       $0x10, Y3, Y3
 	VPSRAD       $0x0f, Y0, Y0
@@ -3486,24 +4035,24 @@ next_lag:
 	VMOVDQU      320(BX), Y0
 	VPSRAD       $0x01, Y0, Y0
 	VMOVDQU      416(BX), Y1
-	VPMAXSD      constant25<>+0(SB), Y1, Y1
+	VPMAXSD      constant28<>+0(SB), Y1, Y1
 	VPSRLD       $0x01, Y1, Y2
 	VPANDN       Y1, Y2, Y2
 	VCVTDQ2PS    Y2, Y2
 	VPSRLD       $0x17, Y2, Y2
-	VPSUBD       constant35<>+0(SB), Y2, Y2
-	VMOVDQU      constant36<>+0(SB), Y3
+	VPSUBD       constant38<>+0(SB), Y2, Y2
+	VMOVDQU      constant39<>+0(SB), Y3
 	VPSUBD       Y2, Y3, Y3
 	VPSLLVD      Y3, Y1, Y1
-	VPANDN       constant25<>+0(SB), Y2, Y3
+	VPANDN       constant28<>+0(SB), Y2, Y3
 	VPSRAVD      Y3, Y1, Y1
 	VPXOR        Y3, Y3, Y3
-	VMOVDQU      constant26<>+0(SB), Y4
+	VMOVDQU      constant29<>+0(SB), Y4
 	VPSRLD       $0x19, Y1, Y5
 	VPGATHERDD   Y4, -32(AX)(Y5*2), Y3
-	VPMADDWD     constant37<>+0(SB), Y3, Y4
+	VPMADDWD     constant40<>+0(SB), Y3, Y4
 	VPSRLD       $0x0a, Y1, Y1
-	VPAND        constant10<>+0(SB), Y1, Y1
+	VPAND        constant11<>+0(SB), Y1, Y1
 	VPAND        constant5<>+0(SB), Y3, Y3
 	VPSLLD       $0x0f, Y3, Y3
 	VPMADDWD     Y1, Y4, Y1
@@ -3511,11 +4060,11 @@ next_lag:
 	VPSRLD       $0x01, Y2, Y2
 	VPSRAVD      Y2, Y1, Y1
 	VPSRAD       $0x0f, Y0, Y2
-	VPAND        constant10<>+0(SB), Y1, Y3
+	VPAND        constant11<>+0(SB), Y1, Y3
 	VPMADDWD     Y3, Y2, Y2
 	VPSRAD       $0x10, Y2, Y2
 	VPSRAD       $0x0f, Y1, Y1
-	VPAND        constant10<>+0(SB), Y0, Y3
+	VPAND        constant11<>+0(SB), Y0, Y3
 	VPMADDWD     Y1, Y3, Y3
 	VPSRAD       $0x10, Y3, Y3
 	VPSRAD       $0x0f, Y0, Y0
@@ -3532,23 +4081,23 @@ next_lag:
 	VZEROUPPER
 	RET
 
-DATA constant35<>+0(SB)/8, $0x0000007f0000007f
-DATA constant35<>+8(SB)/8, $0x0000007f0000007f
-DATA constant35<>+16(SB)/8, $0x0000007f0000007f
-DATA constant35<>+24(SB)/8, $0x0000007f0000007f
-GLOBL constant35<>(SB), RODATA|NOPTR, $32
+DATA constant38<>+0(SB)/8, $0x0000007f0000007f
+DATA constant38<>+8(SB)/8, $0x0000007f0000007f
+DATA constant38<>+16(SB)/8, $0x0000007f0000007f
+DATA constant38<>+24(SB)/8, $0x0000007f0000007f
+GLOBL constant38<>(SB), RODATA|NOPTR, $32
 
-DATA constant36<>+0(SB)/8, $0x0000001e0000001e
-DATA constant36<>+8(SB)/8, $0x0000001e0000001e
-DATA constant36<>+16(SB)/8, $0x0000001e0000001e
-DATA constant36<>+24(SB)/8, $0x0000001e0000001e
-GLOBL constant36<>(SB), RODATA|NOPTR, $32
+DATA constant39<>+0(SB)/8, $0x0000001e0000001e
+DATA constant39<>+8(SB)/8, $0x0000001e0000001e
+DATA constant39<>+16(SB)/8, $0x0000001e0000001e
+DATA constant39<>+24(SB)/8, $0x0000001e0000001e
+GLOBL constant39<>(SB), RODATA|NOPTR, $32
 
-DATA constant37<>+0(SB)/8, $0x0001ffff0001ffff
-DATA constant37<>+8(SB)/8, $0x0001ffff0001ffff
-DATA constant37<>+16(SB)/8, $0x0001ffff0001ffff
-DATA constant37<>+24(SB)/8, $0x0001ffff0001ffff
-GLOBL constant37<>(SB), RODATA|NOPTR, $32
+DATA constant40<>+0(SB)/8, $0x0001ffff0001ffff
+DATA constant40<>+8(SB)/8, $0x0001ffff0001ffff
+DATA constant40<>+16(SB)/8, $0x0001ffff0001ffff
+DATA constant40<>+24(SB)/8, $0x0001ffff0001ffff
+GLOBL constant40<>(SB), RODATA|NOPTR, $32
 
 // func interpolatePitchAVX2(past *byte, taps *byte, independent int, out *byte)
 // Requires: AVX, AVX2, CMOV
@@ -3648,13 +4197,13 @@ next:
 	VPXOR        Y3, Y1, Y1
 	VPSRAD       $0x01, Y1, Y1
 	VPADDD       Y1, Y4, Y1
-	VPADDD       constant38<>+0(SB), Y1, Y1
+	VPADDD       constant41<>+0(SB), Y1, Y1
 	VPSRAD       $0x0e, Y1, Y1
 	VPAND        Y2, Y0, Y3
 	VPXOR        Y2, Y0, Y0
 	VPSRAD       $0x01, Y0, Y0
 	VPADDD       Y0, Y3, Y0
-	VPADDD       constant38<>+0(SB), Y0, Y0
+	VPADDD       constant41<>+0(SB), Y0, Y0
 	VPSRAD       $0x0e, Y0, Y0
 	VPUNPCKLDQ   Y0, Y1, Y2
 	VPUNPCKHDQ   Y0, Y1, Y0
@@ -3666,11 +4215,11 @@ next:
 	VZEROUPPER
 	RET
 
-DATA constant38<>+0(SB)/8, $0x0000200000002000
-DATA constant38<>+8(SB)/8, $0x0000200000002000
-DATA constant38<>+16(SB)/8, $0x0000200000002000
-DATA constant38<>+24(SB)/8, $0x0000200000002000
-GLOBL constant38<>(SB), RODATA|NOPTR, $32
+DATA constant41<>+0(SB)/8, $0x0000200000002000
+DATA constant41<>+8(SB)/8, $0x0000200000002000
+DATA constant41<>+16(SB)/8, $0x0000200000002000
+DATA constant41<>+24(SB)/8, $0x0000200000002000
+GLOBL constant41<>(SB), RODATA|NOPTR, $32
 
 // func addPitchEchoAVX2(shape *byte, lag int)
 // Requires: AVX, AVX2
@@ -3693,7 +4242,7 @@ TEXT ·addPitchEchoAVX2(SB), $224-16
 
 next:
 	VMOVDQU (BX), Y0
-	VPMULHW constant39<>+0(SB), Y0, Y1
+	VPMULHW constant42<>+0(SB), Y0, Y1
 	VPADDW  Y1, Y0, Y0
 	VPADDSW (DX)(CX*2), Y0, Y0
 	VMOVDQU Y0, (DX)(CX*2)
@@ -3713,11 +4262,11 @@ next:
 	VZEROUPPER
 	RET
 
-DATA constant39<>+0(SB)/8, $0xccd0ccd0ccd0ccd0
-DATA constant39<>+8(SB)/8, $0xccd0ccd0ccd0ccd0
-DATA constant39<>+16(SB)/8, $0xccd0ccd0ccd0ccd0
-DATA constant39<>+24(SB)/8, $0xccd0ccd0ccd0ccd0
-GLOBL constant39<>(SB), RODATA|NOPTR, $32
+DATA constant42<>+0(SB)/8, $0xccd0ccd0ccd0ccd0
+DATA constant42<>+8(SB)/8, $0xccd0ccd0ccd0ccd0
+DATA constant42<>+16(SB)/8, $0xccd0ccd0ccd0ccd0
+DATA constant42<>+24(SB)/8, $0xccd0ccd0ccd0ccd0
+GLOBL constant42<>(SB), RODATA|NOPTR, $32
 
 // func placePulsesAVX2(positions *byte, sign int16, shape *byte, out *byte)
 // Requires: AVX, AVX2
@@ -3746,7 +4295,7 @@ TEXT ·placePulsesAVX2(SB), $320-32
 	IMUL3Q       $-2, 8(AX), BX
 	IMUL3Q       $-2, 16(AX), SI
 	IMUL3Q       $-2, 24(AX), AX
-	VPMULLW      constant40<>+0(SB), Y0, Y1
+	VPMULLW      constant43<>+0(SB), Y0, Y1
 	MOVQ         out+24(FP), DI
 	VMOVDQU      128(DX)(CX*1), Y2
 	VPSUBW       128(DX)(BX*1), Y2, Y3
@@ -3784,11 +4333,11 @@ TEXT ·placePulsesAVX2(SB), $320-32
 	VZEROUPPER
 	RET
 
-DATA constant40<>+0(SB)/8, $0x6a006a006a006a00
-DATA constant40<>+8(SB)/8, $0x6a006a006a006a00
-DATA constant40<>+16(SB)/8, $0x6a006a006a006a00
-DATA constant40<>+24(SB)/8, $0x6a006a006a006a00
-GLOBL constant40<>(SB), RODATA|NOPTR, $32
+DATA constant43<>+0(SB)/8, $0x6a006a006a006a00
+DATA constant43<>+8(SB)/8, $0x6a006a006a006a00
+DATA constant43<>+16(SB)/8, $0x6a006a006a006a00
+DATA constant43<>+24(SB)/8, $0x6a006a006a006a00
+GLOBL constant43<>(SB), RODATA|NOPTR, $32
 
 // func filterBackwardAVX2(target *byte, shape *byte, d *byte)
 // Requires: AVX, AVX2
@@ -4119,7 +4668,7 @@ TEXT ·filterBackwardAVX2(SB), $224-24
 	VPADDD       Y8, Y2, Y2
 
 	// The peak's highest bit moves to bit 12, but by two places at least.
-	VMOVDQU    constant41<>+0(SB), Y8
+	VMOVDQU    constant44<>+0(SB), Y8
 	VPABSD     Y1, Y9
 	VPABSD     Y2, Y10
 	VPOR       Y10, Y9, Y9
@@ -4175,15 +4724,15 @@ TEXT ·filterBackwardAVX2(SB), $224-24
 	VZEROUPPER
 	RET
 
-DATA constant41<>+0(SB)/8, $0x0000400000004000
-DATA constant41<>+8(SB)/8, $0x0000400000004000
-DATA constant41<>+16(SB)/8, $0x0000400000004000
-DATA constant41<>+24(SB)/8, $0x0000400000004000
-GLOBL constant41<>(SB), RODATA|NOPTR, $32
+DATA constant44<>+0(SB)/8, $0x0000400000004000
+DATA constant44<>+8(SB)/8, $0x0000400000004000
+DATA constant44<>+16(SB)/8, $0x0000400000004000
+DATA constant44<>+24(SB)/8, $0x0000400000004000
+GLOBL constant44<>(SB), RODATA|NOPTR, $32
 
-// func searchPulsesAVX2(d *byte, shape *byte, shift int, found *byte) (peak int32)
+// func searchPulsesAVX2(d *byte, shape *byte, shift int, saturates bool, found *byte) (peak int32)
 // Requires: AVX, AVX2, CMOV, POPCNT
-TEXT ·searchPulsesAVX2(SB), $10304-36
+TEXT ·searchPulsesAVX2(SB), $10304-44
 	LEAQ 63(SP), AX
 	ANDQ $-64, AX
 
@@ -4201,29 +4750,29 @@ TEXT ·searchPulsesAVX2(SB), $10304-36
 	VMOVDQU      88(CX), Y2
 	VPSLLW       X1, Y2, Y2
 	VPSRAW       X0, Y2, Y2
-	VMOVDQU      constant42<>+0(SB), Y3
+	VMOVDQU      constant45<>+0(SB), Y3
 	VPERMD       Y2, Y3, Y2
 	VMOVDQU      Y2, (DX)
 	VMOVDQU      56(CX), Y3
 	VPSLLW       X1, Y3, Y3
 	VPSRAW       X0, Y3, Y3
-	VMOVDQU      constant42<>+0(SB), Y4
+	VMOVDQU      constant45<>+0(SB), Y4
 	VPERMD       Y3, Y4, Y3
 	VMOVDQU      Y3, 32(DX)
 	VMOVDQU      24(CX), Y4
 	VPSLLW       X1, Y4, Y4
 	VPSRAW       X0, Y4, Y4
-	VMOVDQU      constant42<>+0(SB), Y5
+	VMOVDQU      constant45<>+0(SB), Y5
 	VPERMD       Y4, Y5, Y4
 	VMOVDQU      Y4, 64(DX)
 	VMOVDQU      (CX), Y5
 	VPSLLW       X1, Y5, Y1
 	VPSRAW       X0, Y1, Y0
-	VMOVDQU      constant43<>+0(SB), Y1
+	VMOVDQU      constant46<>+0(SB), Y1
 	VPERMD       Y0, Y1, Y0
 	VPAND        constant2<>+0(SB), Y0, Y0
 	VMOVDQU      Y0, 96(DX)
-	VMOVDQU      constant44<>+0(SB), Y1
+	VMOVDQU      constant47<>+0(SB), Y1
 	VPERMD       Y2, Y1, Y2
 	VPERMD       Y3, Y1, Y3
 	VPERMD       Y4, Y1, Y4
@@ -4236,610 +4785,181 @@ TEXT ·searchPulsesAVX2(SB), $10304-36
 	VPERM2I128   $0x20, Y0, Y2, Y5
 	VPERM2I128   $0x31, Y3, Y1, Y1
 	VPERM2I128   $0x31, Y0, Y2, Y0
+	VPMADDWD     Y0, Y0, Y2
+	VPMADDWD     Y1, Y1, Y3
+	VPADDD       Y2, Y3, Y3
+	VPMINSD      constant48<>+0(SB), Y3, Y3
+	VPMADDWD     Y5, Y5, Y6
+	VPADDD       Y3, Y6, Y6
+	VPMINSD      constant48<>+0(SB), Y6, Y6
+	VPMADDWD     Y4, Y4, Y7
+	VPADDD       Y6, Y7, Y7
+	VPMINSD      constant48<>+0(SB), Y7, Y7
+	VPERM2I128   $0x81, Y7, Y7, Y8
+	VPALIGNR     $0x04, Y7, Y8, Y8
+	VPERM2I128   $0x81, Y8, Y8, Y9
+	VPALIGNR     $0x04, Y8, Y9, Y9
+	VPADDD       Y9, Y8, Y8
+	VPMINSD      constant48<>+0(SB), Y8, Y8
+	VPERM2I128   $0x81, Y8, Y8, Y9
+	VPALIGNR     $0x08, Y8, Y9, Y9
+	VPADDD       Y9, Y8, Y8
+	VPMINSD      constant48<>+0(SB), Y8, Y8
+	VPERM2I128   $0x81, Y8, Y8, Y9
+	VPALIGNR     $0x10, Y8, Y9, Y9
+	VPADDD       Y9, Y8, Y8
+	VPMINSD      constant48<>+0(SB), Y8, Y8
+	VPADDD       Y8, Y7, Y7
+	VPMINSD      constant48<>+0(SB), Y7, Y7
+	VPSRAD       $0x0f, Y7, Y7
+	VMOVDQU      Y7, 3872(AX)
+	VPADDD       Y8, Y6, Y6
+	VPMINSD      constant48<>+0(SB), Y6, Y6
+	VPSRAD       $0x0f, Y6, Y6
+	VMOVDQU      Y6, 3904(AX)
+	VPADDD       Y8, Y3, Y3
+	VPMINSD      constant48<>+0(SB), Y3, Y3
+	VPSRAD       $0x0f, Y3, Y3
+	VMOVDQU      Y3, 3936(AX)
+	VPADDD       Y8, Y2, Y2
+	VPMINSD      constant48<>+0(SB), Y2, Y2
+	VPSRAD       $0x0f, Y2, Y2
+	VMOVDQU      Y2, 3968(AX)
+	MOVBQZX      saturates+24(FP), CX
+	TESTQ        CX, CX
+	JNZ          saturating
 	VPXOR        Y2, Y2, Y2
 	VPXOR        Y3, Y3, Y3
 	VPXOR        Y6, Y6, Y6
 	VPXOR        Y7, Y7, Y7
 	VMOVDQU      Y2, 3840(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y2, Y8, Y2
-	VPBLENDD     $0x80, Y7, Y2, Y2
-	VPBROADCASTD 116(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y2, Y2
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 928(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 1888(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 2848(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y3, Y8, Y3
-	VPBLENDD     $0x80, Y2, Y3, Y3
-	VPBROADCASTD 112(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y3, Y3
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 896(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 1856(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 2816(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y6, Y8, Y6
-	VPBLENDD     $0x80, Y3, Y6, Y6
-	VPBROADCASTD 108(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y6, Y6
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 864(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 1824(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 2784(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y7, Y8, Y7
-	VPBLENDD     $0x80, Y6, Y7, Y7
-	VPBROADCASTD 104(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y7, Y7
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 832(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 1792(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 2752(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y2, Y8, Y2
-	VPBLENDD     $0x80, Y7, Y2, Y2
-	VPBROADCASTD 100(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y2, Y2
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 800(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 1760(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 2720(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y3, Y8, Y3
-	VPBLENDD     $0x80, Y2, Y3, Y3
-	VPBROADCASTD 96(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y3, Y3
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 768(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 1728(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 2688(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y6, Y8, Y6
-	VPBLENDD     $0x80, Y3, Y6, Y6
-	VPBROADCASTD 92(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y6, Y6
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 736(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 1696(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 2656(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y7, Y8, Y7
-	VPBLENDD     $0x80, Y6, Y7, Y7
-	VPBROADCASTD 88(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y7, Y7
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 704(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 1664(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 2624(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y2, Y8, Y2
-	VPBLENDD     $0x80, Y7, Y2, Y2
-	VPBROADCASTD 84(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y2, Y2
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 672(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 1632(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 2592(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y3, Y8, Y3
-	VPBLENDD     $0x80, Y2, Y3, Y3
-	VPBROADCASTD 80(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y3, Y3
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 640(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 1600(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 2560(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y6, Y8, Y6
-	VPBLENDD     $0x80, Y3, Y6, Y6
-	VPBROADCASTD 76(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y6, Y6
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 608(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 1568(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 2528(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y7, Y8, Y7
-	VPBLENDD     $0x80, Y6, Y7, Y7
-	VPBROADCASTD 72(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y7, Y7
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 576(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 1536(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 2496(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y2, Y8, Y2
-	VPBLENDD     $0x80, Y7, Y2, Y2
-	VPBROADCASTD 68(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y2, Y2
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 544(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 1504(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 2464(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y3, Y8, Y3
-	VPBLENDD     $0x80, Y2, Y3, Y3
-	VPBROADCASTD 64(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y3, Y3
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 512(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 1472(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 2432(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y6, Y8, Y6
-	VPBLENDD     $0x80, Y3, Y6, Y6
-	VPBROADCASTD 60(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y6, Y6
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 480(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 1440(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 2400(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y7, Y8, Y7
-	VPBLENDD     $0x80, Y6, Y7, Y7
-	VPBROADCASTD 56(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y7, Y7
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 448(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 1408(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 2368(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y2, Y8, Y2
-	VPBLENDD     $0x80, Y7, Y2, Y2
-	VPBROADCASTD 52(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y2, Y2
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 416(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 1376(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 2336(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y3, Y8, Y3
-	VPBLENDD     $0x80, Y2, Y3, Y3
-	VPBROADCASTD 48(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y3, Y3
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 384(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 1344(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 2304(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y6, Y8, Y6
-	VPBLENDD     $0x80, Y3, Y6, Y6
-	VPBROADCASTD 44(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y6, Y6
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 352(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 1312(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 2272(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y7, Y8, Y7
-	VPBLENDD     $0x80, Y6, Y7, Y7
-	VPBROADCASTD 40(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y7, Y7
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 320(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 1280(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 2240(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y2, Y8, Y2
-	VPBLENDD     $0x80, Y7, Y2, Y2
-	VPBROADCASTD 36(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y2, Y2
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 288(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 1248(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 2208(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y3, Y8, Y3
-	VPBLENDD     $0x80, Y2, Y3, Y3
-	VPBROADCASTD 32(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y3, Y3
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 256(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 1216(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 2176(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y6, Y8, Y6
-	VPBLENDD     $0x80, Y3, Y6, Y6
-	VPBROADCASTD 28(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y6, Y6
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 224(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 1184(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 2144(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y7, Y8, Y7
-	VPBLENDD     $0x80, Y6, Y7, Y7
-	VPBROADCASTD 24(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y7, Y7
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 192(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 1152(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 2112(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y2, Y8, Y2
-	VPBLENDD     $0x80, Y7, Y2, Y2
-	VPBROADCASTD 20(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y2, Y2
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 160(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 1120(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 2080(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y3, Y8, Y3
-	VPBLENDD     $0x80, Y2, Y3, Y3
-	VPBROADCASTD 16(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y3, Y3
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 128(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 1088(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 2048(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y6, Y8, Y6
-	VPBLENDD     $0x80, Y3, Y6, Y6
-	VPBROADCASTD 12(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y6, Y6
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 96(AX)
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 1056(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 2016(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y7, Y8, Y7
-	VPBLENDD     $0x80, Y6, Y7, Y7
-	VPBROADCASTD 8(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y2, Y2
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y7, Y7
-	VPSRAD       $0x0f, Y3, Y8
-	VMOVDQU      Y8, 64(AX)
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 1024(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 1984(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y2, Y8, Y2
-	VPBLENDD     $0x80, Y7, Y2, Y2
-	VPBROADCASTD 4(DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y3, Y3
-	VPMADDWD     Y5, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y1, Y8, Y9
-	VPADDD       Y9, Y7, Y7
-	VPMADDWD     Y0, Y8, Y8
-	VPADDD       Y8, Y2, Y2
-	VPSRAD       $0x0f, Y6, Y8
-	VMOVDQU      Y8, 32(AX)
-	VPSRAD       $0x0f, Y7, Y8
-	VMOVDQU      Y8, 992(AX)
-	VPSRAD       $0x0f, Y2, Y8
-	VMOVDQU      Y8, 1952(AX)
-	VMOVDQU      constant45<>+0(SB), Y8
-	VPERMD       Y3, Y8, Y3
-	VPBLENDD     $0x80, Y2, Y3, Y3
-	VPBROADCASTD (DX), Y8
-	VPMADDWD     Y4, Y8, Y9
-	VPADDD       Y9, Y6, Y6
-	VPMADDWD     Y5, Y8, Y6
-	VPADDD       Y6, Y7, Y6
-	VPMADDWD     Y1, Y8, Y7
-	VPADDD       Y7, Y2, Y2
-	VPMADDWD     Y0, Y8, Y7
-	VPADDD       Y7, Y3, Y3
-	VPSRAD       $0x0f, Y6, Y6
-	VMOVDQU      Y6, (AX)
-	VPSRAD       $0x0f, Y2, Y2
-	VMOVDQU      Y2, 960(AX)
-	VPSRAD       $0x0f, Y3, Y2
-	VMOVDQU      Y2, 1920(AX)
-	VPMADDWD     Y0, Y0, Y0
-	VPMADDWD     Y1, Y1, Y1
-	VPADDD       Y0, Y1, Y1
-	VPMADDWD     Y5, Y5, Y2
-	VPADDD       Y1, Y2, Y2
-	VPMADDWD     Y4, Y4, Y3
-	VPADDD       Y2, Y3, Y3
-	VPSRLDQ      $0x04, Y3, Y4
-	VPADDD       Y4, Y3, Y4
-	VPSRLDQ      $0x08, Y4, Y5
-	VPADDD       Y5, Y4, Y4
-	VPERM2I128   $0x81, Y4, Y4, Y5
-	VPSHUFD      $0x00, Y5, Y5
-	VPADDD       Y5, Y4, Y4
-	VPSUBD       Y3, Y4, Y4
-	VPADDD       Y4, Y3, Y3
-	VPSRAD       $0x0f, Y3, Y3
-	VMOVDQU      Y3, 3872(AX)
-	VPADDD       Y4, Y2, Y2
-	VPSRAD       $0x0f, Y2, Y2
-	VMOVDQU      Y2, 3904(AX)
-	VPADDD       Y4, Y1, Y1
-	VPSRAD       $0x0f, Y1, Y1
-	VMOVDQU      Y1, 3936(AX)
-	VPADDD       Y4, Y0, Y0
-	VPSRAD       $0x0f, Y0, Y0
-	VMOVDQU      Y0, 3968(AX)
+	VMOVDQU      constant49<>+0(SB), Y8
+	MOVQ         $+116, CX
 
+next_row:
+	VPERMD       Y2, Y8, Y2
+	VPBLENDD     $0x80, Y7, Y2, Y9
+	VPBROADCASTD (DX)(CX*1), Y10
+	VPMADDWD     Y4, Y10, Y2
+	VPADDD       Y2, Y3, Y2
+	VMOVDQU      Y2, Y2
+	VPMADDWD     Y5, Y10, Y3
+	VPADDD       Y3, Y6, Y3
+	VMOVDQU      Y3, Y3
+	VPMADDWD     Y1, Y10, Y6
+	VPADDD       Y6, Y7, Y6
+	VMOVDQU      Y6, Y6
+	VPMADDWD     Y0, Y10, Y7
+	VPADDD       Y7, Y9, Y7
+	VMOVDQU      Y7, Y7
+	VPSRAD       $0x0f, Y3, Y9
+	VMOVDQU      Y9, (AX)(CX*8)
+	VPSRAD       $0x0f, Y6, Y9
+	VMOVDQU      Y9, 960(AX)(CX*8)
+	VPSRAD       $0x0f, Y7, Y9
+	VMOVDQU      Y9, 1920(AX)(CX*8)
+	SUBQ         $+4, CX
+	JGE          next_row
+	JMP          correlated
+
+saturating:
+	VPXOR   Y2, Y2, Y2
+	VPXOR   Y3, Y3, Y3
+	VPXOR   Y6, Y6, Y6
+	VPXOR   Y7, Y7, Y7
+	VMOVDQU Y2, 3840(AX)
+	VMOVDQU constant49<>+0(SB), Y8
+	MOVQ    $+116, CX
+
+next_saturating_row:
+	VPERMD       Y2, Y8, Y2
+	VPBLENDD     $0x80, Y7, Y2, Y9
+	VPBROADCASTD (DX)(CX*1), Y10
+	VPAND        constant5<>+0(SB), Y10, Y2
+	VPXOR        Y2, Y10, Y11
+	VPMADDWD     Y4, Y2, Y2
+	VPADDD       Y2, Y3, Y2
+	VPMINSD      constant48<>+0(SB), Y2, Y2
+	VPMAXSD      constant26<>+0(SB), Y2, Y2
+	VPMADDWD     Y4, Y11, Y3
+	VPADDD       Y3, Y2, Y2
+	VPMINSD      constant48<>+0(SB), Y2, Y2
+	VPMAXSD      constant26<>+0(SB), Y2, Y2
+	VMOVDQU      Y2, Y2
+	VPAND        constant5<>+0(SB), Y10, Y3
+	VPXOR        Y3, Y10, Y11
+	VPMADDWD     Y5, Y3, Y3
+	VPADDD       Y3, Y6, Y3
+	VPMINSD      constant48<>+0(SB), Y3, Y3
+	VPMAXSD      constant26<>+0(SB), Y3, Y3
+	VPMADDWD     Y5, Y11, Y6
+	VPADDD       Y6, Y3, Y3
+	VPMINSD      constant48<>+0(SB), Y3, Y3
+	VPMAXSD      constant26<>+0(SB), Y3, Y3
+	VMOVDQU      Y3, Y3
+	VPAND        constant5<>+0(SB), Y10, Y6
+	VPXOR        Y6, Y10, Y11
+	VPMADDWD     Y1, Y6, Y6
+	VPADDD       Y6, Y7, Y6
+	VPMINSD      constant48<>+0(SB), Y6, Y6
+	VPMAXSD      constant26<>+0(SB), Y6, Y6
+	VPMADDWD     Y1, Y11, Y7
+	VPADDD       Y7, Y6, Y6
+	VPMINSD      constant48<>+0(SB), Y6, Y6
+	VPMAXSD      constant26<>+0(SB), Y6, Y6
+	VMOVDQU      Y6, Y6
+	VPAND        constant5<>+0(SB), Y10, Y7
+	VPXOR        Y7, Y10, Y10
+	VPMADDWD     Y0, Y7, Y7
+	VPADDD       Y7, Y9, Y7
+	VPMINSD      constant48<>+0(SB), Y7, Y7
+	VPMAXSD      constant26<>+0(SB), Y7, Y7
+	VPMADDWD     Y0, Y10, Y9
+	VPADDD       Y9, Y7, Y7
+	VPMINSD      constant48<>+0(SB), Y7, Y7
+	VPMAXSD      constant26<>+0(SB), Y7, Y7
+	VMOVDQU      Y7, Y7
+	VPSRAD       $0x0f, Y3, Y9
+	VMOVDQU      Y9, (AX)(CX*8)
+	VPSRAD       $0x0f, Y6, Y9
+	VMOVDQU      Y9, 960(AX)(CX*8)
+	VPSRAD       $0x0f, Y7, Y9
+	VMOVDQU      Y9, 1920(AX)(CX*8)
+	SUBQ         $+4, CX
+	JGE          next_saturating_row
+
+correlated:
 	// Spread the target and find the thresholds.
 	MOVQ        d+0(FP), CX
 	VMOVDQU     (CX), Y0
 	VMOVDQU     32(CX), Y1
 	VMOVDQU     64(CX), Y2
 	VMOVDQU     96(CX), Y3
-	VPMADDWD    constant46<>+0(SB), Y0, Y4
+	VPMADDWD    constant50<>+0(SB), Y0, Y4
 	VPSRAD      $0x0b, Y4, Y4
 	VMOVDQU     Y4, 4000(AX)
-	VPMADDWD    constant47<>+0(SB), Y0, Y4
+	VPMADDWD    constant51<>+0(SB), Y0, Y4
 	VPSRAD      $0x0b, Y4, Y4
 	VMOVDQU     Y4, 4128(AX)
-	VPMADDWD    constant46<>+0(SB), Y1, Y4
+	VPMADDWD    constant50<>+0(SB), Y1, Y4
 	VPSRAD      $0x0b, Y4, Y4
 	VMOVDQU     Y4, 4032(AX)
-	VPMADDWD    constant47<>+0(SB), Y1, Y4
+	VPMADDWD    constant51<>+0(SB), Y1, Y4
 	VPSRAD      $0x0b, Y4, Y4
 	VMOVDQU     Y4, 4160(AX)
-	VPMADDWD    constant46<>+0(SB), Y2, Y4
+	VPMADDWD    constant50<>+0(SB), Y2, Y4
 	VPSRAD      $0x0b, Y4, Y4
 	VMOVDQU     Y4, 4064(AX)
-	VPMADDWD    constant47<>+0(SB), Y2, Y4
+	VPMADDWD    constant51<>+0(SB), Y2, Y4
 	VPSRAD      $0x0b, Y4, Y4
 	VMOVDQU     Y4, 4192(AX)
-	VPMADDWD    constant46<>+0(SB), Y3, Y4
+	VPMADDWD    constant50<>+0(SB), Y3, Y4
 	VPSRAD      $0x0b, Y4, Y4
 	VMOVDQU     Y4, 4096(AX)
-	VPMADDWD    constant47<>+0(SB), Y3, Y4
+	VPMADDWD    constant51<>+0(SB), Y3, Y4
 	VPSRAD      $0x0b, Y4, Y4
 	VMOVDQU     Y4, 4224(AX)
-	VMOVDQU     constant44<>+0(SB), Y4
+	VMOVDQU     constant47<>+0(SB), Y4
 	VPERMD      Y0, Y4, Y0
 	VPERMD      Y1, Y4, Y1
 	VPERMD      Y2, Y4, Y2
@@ -4858,7 +4978,7 @@ TEXT ·searchPulsesAVX2(SB), $10304-36
 	VPADDD      Y3, Y2, Y2
 	VPSRAD      $0x01, Y2, Y2
 	VPSLLD      $0x10, Y2, Y3
-	VPMULLW     constant26<>+0(SB), Y3, Y3
+	VPMULLW     constant29<>+0(SB), Y3, Y3
 	VPBLENDW    $0xaa, Y3, Y2, Y2
 	VPXOR       Y3, Y3, Y3
 	VPMAXSW     Y3, Y2, Y2
@@ -4870,7 +4990,7 @@ TEXT ·searchPulsesAVX2(SB), $10304-36
 	VPADDD      Y4, Y3, Y3
 	VPSRAD      $0x01, Y3, Y3
 	VPSLLD      $0x10, Y3, Y4
-	VPMULLW     constant26<>+0(SB), Y4, Y4
+	VPMULLW     constant29<>+0(SB), Y4, Y4
 	VPBLENDW    $0xaa, Y4, Y3, Y3
 	VPXOR       Y4, Y4, Y4
 	VPMAXSW     Y4, Y3, Y3
@@ -4882,7 +5002,7 @@ TEXT ·searchPulsesAVX2(SB), $10304-36
 	VPADDD      Y1, Y4, Y1
 	VPSRAD      $0x01, Y1, Y1
 	VPSLLD      $0x10, Y1, Y4
-	VPMULLW     constant26<>+0(SB), Y4, Y4
+	VPMULLW     constant29<>+0(SB), Y4, Y4
 	VPBLENDW    $0xaa, Y4, Y1, Y1
 	VPXOR       Y4, Y4, Y4
 	VPMAXSW     Y4, Y1, Y1
@@ -4894,7 +5014,7 @@ TEXT ·searchPulsesAVX2(SB), $10304-36
 	VPADDD      Y0, Y4, Y0
 	VPSRAD      $0x01, Y0, Y0
 	VPSLLD      $0x10, Y0, Y4
-	VPMULLW     constant26<>+0(SB), Y4, Y4
+	VPMULLW     constant29<>+0(SB), Y4, Y4
 	VPBLENDW    $0xaa, Y4, Y0, Y0
 	VPXOR       Y4, Y4, Y4
 	VPMAXSW     Y4, Y0, Y0
@@ -4919,16 +5039,16 @@ TEXT ·searchPulsesAVX2(SB), $10304-36
 	VPMAXSW     Y3, Y1, Y1
 	VPSHUFD     $0xb1, Y1, Y3
 	VPMAXSW     Y3, Y1, Y1
-	VPMADDWD    constant46<>+0(SB), Y0, Y3
+	VPMADDWD    constant50<>+0(SB), Y0, Y3
 	VPSRAD      $0x0b, Y3, Y3
 	VPSRAD      $0x10, Y2, Y4
 	VPADDD      Y4, Y3, Y3
 	VPAND       constant5<>+0(SB), Y2, Y2
-	VPMADDWD    constant48<>+0(SB), Y0, Y0
+	VPMADDWD    constant52<>+0(SB), Y0, Y0
 	VPSRAD      $0x0b, Y0, Y0
 	VPSUBD      Y0, Y2, Y0
 	VPMAXSD     Y0, Y3, Y2
-	VPMADDWD    constant49<>+0(SB), Y2, Y2
+	VPMADDWD    constant53<>+0(SB), Y2, Y2
 	VPSRAD      $0x0f, Y2, Y2
 	VPADDD      Y2, Y2, Y2
 	VPAND       constant5<>+0(SB), Y1, Y4
@@ -4936,14 +5056,14 @@ TEXT ·searchPulsesAVX2(SB), $10304-36
 	VPSRAD      $0x10, Y1, Y1
 	VPADDD      Y1, Y0, Y0
 	VPMAXSD     Y0, Y3, Y0
-	VPMADDWD    constant49<>+0(SB), Y0, Y0
+	VPMADDWD    constant53<>+0(SB), Y0, Y0
 	VPSRAD      $0x0f, Y0, Y0
 	VPADDD      Y0, Y0, Y0
 
 	// List the pairs.
 	MOVQ    $+0, CX
-	LEAQ    constant50<>+0(SB), DX
-	VMOVDQU constant51<>+0(SB), Y1
+	LEAQ    constant54<>+0(SB), DX
+	VMOVDQU constant55<>+0(SB), Y1
 	VMOVDQU 3904(AX), Y3
 	VPSLLD  $0x0d, Y3, Y3
 	VMOVDQU 3968(AX), Y4
@@ -4956,7 +5076,7 @@ next_first:
 	VMOVDQU      1920(AX)(SI*1), Y5
 	VPSLLD       $0x0d, Y5, Y6
 	VMOVDQU      Y6, 2880(AX)(SI*1)
-	VPMADDWD     constant52<>+0(SB), Y5, Y5
+	VPMADDWD     constant56<>+0(SB), Y5, Y5
 	VPADDD       Y4, Y5, Y5
 	VMOVDQU      Y5, 1920(AX)(SI*1)
 	VPBROADCASTD 4000(AX)(DI*1), Y5
@@ -4967,7 +5087,7 @@ next_first:
 	VPSLLD       $0x0e, Y7, Y7
 	VPADDD       Y3, Y7, Y7
 	VMOVDQU      (AX)(SI*1), Y8
-	VPMADDWD     constant53<>+0(SB), Y8, Y8
+	VPMADDWD     constant57<>+0(SB), Y8, Y8
 	VPADDD       Y8, Y7, Y7
 	VPSRAD       $0x10, Y7, Y7
 	VPADDD       Y6, Y5, Y8
@@ -4985,11 +5105,11 @@ next_first:
 	VMOVDQU      Y5, 7232(AX)(CX*4)
 	POPCNTQ      R8, R8
 	ADDQ         R8, CX
-	VPADDD       constant30<>+0(SB), Y1, Y1
+	VPADDD       constant33<>+0(SB), Y1, Y1
 	VMOVDQU      1952(AX)(SI*1), Y5
 	VPSLLD       $0x0d, Y5, Y6
 	VMOVDQU      Y6, 2912(AX)(SI*1)
-	VPMADDWD     constant52<>+0(SB), Y5, Y5
+	VPMADDWD     constant56<>+0(SB), Y5, Y5
 	VPADDD       Y4, Y5, Y5
 	VMOVDQU      Y5, 1952(AX)(SI*1)
 	VPBROADCASTD 4004(AX)(DI*1), Y5
@@ -5000,7 +5120,7 @@ next_first:
 	VPSLLD       $0x0e, Y7, Y7
 	VPADDD       Y3, Y7, Y7
 	VMOVDQU      32(AX)(SI*1), Y8
-	VPMADDWD     constant53<>+0(SB), Y8, Y8
+	VPMADDWD     constant57<>+0(SB), Y8, Y8
 	VPADDD       Y8, Y7, Y7
 	VPSRAD       $0x10, Y7, Y7
 	VPADDD       Y6, Y5, Y8
@@ -5018,13 +5138,13 @@ next_first:
 	VMOVDQU      Y5, 7232(AX)(CX*4)
 	POPCNTQ      R8, R8
 	ADDQ         R8, CX
-	VPADDD       constant30<>+0(SB), Y1, Y1
+	VPADDD       constant33<>+0(SB), Y1, Y1
 	CMPQ         BX, $+28
 	JEQ          pairs_listed
 	VMOVDQU      1984(AX)(SI*1), Y5
 	VPSLLD       $0x0d, Y5, Y6
 	VMOVDQU      Y6, 2944(AX)(SI*1)
-	VPMADDWD     constant52<>+0(SB), Y5, Y5
+	VPMADDWD     constant56<>+0(SB), Y5, Y5
 	VPADDD       Y4, Y5, Y5
 	VMOVDQU      Y5, 1984(AX)(SI*1)
 	VPBROADCASTD 4008(AX)(DI*1), Y5
@@ -5035,7 +5155,7 @@ next_first:
 	VPSLLD       $0x0e, Y7, Y7
 	VPADDD       Y3, Y7, Y7
 	VMOVDQU      64(AX)(SI*1), Y8
-	VPMADDWD     constant53<>+0(SB), Y8, Y8
+	VPMADDWD     constant57<>+0(SB), Y8, Y8
 	VPADDD       Y8, Y7, Y7
 	VPSRAD       $0x10, Y7, Y7
 	VPADDD       Y6, Y5, Y8
@@ -5053,11 +5173,11 @@ next_first:
 	VMOVDQU      Y5, 7232(AX)(CX*4)
 	POPCNTQ      R8, R8
 	ADDQ         R8, CX
-	VPADDD       constant30<>+0(SB), Y1, Y1
+	VPADDD       constant33<>+0(SB), Y1, Y1
 	VMOVDQU      2016(AX)(SI*1), Y5
 	VPSLLD       $0x0d, Y5, Y6
 	VMOVDQU      Y6, 2976(AX)(SI*1)
-	VPMADDWD     constant52<>+0(SB), Y5, Y5
+	VPMADDWD     constant56<>+0(SB), Y5, Y5
 	VPADDD       Y4, Y5, Y5
 	VMOVDQU      Y5, 2016(AX)(SI*1)
 	VPBROADCASTD 4012(AX)(DI*1), Y5
@@ -5068,7 +5188,7 @@ next_first:
 	VPSLLD       $0x0e, Y7, Y7
 	VPADDD       Y3, Y7, Y7
 	VMOVDQU      96(AX)(SI*1), Y8
-	VPMADDWD     constant53<>+0(SB), Y8, Y8
+	VPMADDWD     constant57<>+0(SB), Y8, Y8
 	VPADDD       Y8, Y7, Y7
 	VPSRAD       $0x10, Y7, Y7
 	VPADDD       Y6, Y5, Y8
@@ -5086,7 +5206,7 @@ next_first:
 	VMOVDQU      Y5, 7232(AX)(CX*4)
 	POPCNTQ      SI, SI
 	ADDQ         SI, CX
-	VPADDD       constant30<>+0(SB), Y1, Y1
+	VPADDD       constant33<>+0(SB), Y1, Y1
 	ADDQ         $+4, BX
 	CMPQ         BX, $+32
 	JLT          next_first
@@ -5094,7 +5214,7 @@ next_first:
 pairs_listed:
 	// List the triples.
 	MOVQ    $+0, DX
-	LEAQ    constant50<>+0(SB), BX
+	LEAQ    constant54<>+0(SB), BX
 	MOVQ    $+350, SI
 	MOVQ    $+0, DI
 	VMOVDQU 3936(AX), Y1
@@ -5114,21 +5234,21 @@ next_pair:
 	VPABSD       Y3, Y7
 	VPCMPGTD     Y7, Y6, Y6
 	VPBROADCASTD 4256(AX)(DI*4), Y7
-	VPOR         constant54<>+0(SB), Y7, Y7
-	VPAND        constant55<>+0(SB), Y6, Y8
+	VPOR         constant58<>+0(SB), Y7, Y7
+	VPAND        constant59<>+0(SB), Y6, Y8
 	VPOR         Y8, Y7, Y7
 	VPBROADCASTD 5248(AX)(DI*4), Y8
 	VPSLLD       $0x0f, Y8, Y8
 	VPADDD       Y1, Y8, Y8
 	MOVBQZX      4256(AX)(DI*4), R8
 	VMOVDQU      960(AX)(R8*8), Y9
-	VPMADDWD     constant56<>+0(SB), Y9, Y9
+	VPMADDWD     constant60<>+0(SB), Y9, Y9
 	VPADDD       Y9, Y8, Y8
 	MOVBQZX      4257(AX)(DI*4), R8
 	VMOVDQU      960(AX)(R8*8), Y9
-	VPMADDWD     constant57<>+0(SB), Y9, Y9
+	VPMADDWD     constant61<>+0(SB), Y9, Y9
 	VPADDD       Y9, Y8, Y8
-	VPAND        constant58<>+0(SB), Y8, Y8
+	VPAND        constant62<>+0(SB), Y8, Y8
 	VPABSD       Y8, Y9
 	VPAND        Y5, Y9, Y9
 	VPMAXSD      Y9, Y2, Y2
@@ -5169,10 +5289,10 @@ budget_spent:
 	VPMAXSD Y1, Y0, Y0
 	VPSRAD  $0x10, Y0, Y0
 	VMOVD   X0, CX
-	MOVL    CX, peak+32(FP)
+	MOVL    CX, peak+40(FP)
 
 	// Try the last pulse.
-	VMOVDQU constant59<>+0(SB), Y0
+	VMOVDQU constant63<>+0(SB), Y0
 	VPXOR   Y1, Y1, Y1
 	MOVQ    $+525312, CX
 	MOVQ    $+0, BX
@@ -5209,7 +5329,7 @@ next_winner:
 	VPBROADCASTD X0, Y0
 	VPERMD       Y4, Y0, Y1
 	VPSHUFB      constant4<>+0(SB), Y3, Y5
-	VPSIGNW      constant60<>+0(SB), Y5, Y5
+	VPSIGNW      constant64<>+0(SB), Y5, Y5
 	VPERMD       Y5, Y0, Y0
 	MOVQ         DI, R8
 	NEGQ         R8
@@ -5224,7 +5344,7 @@ more_triples:
 	INCQ    SI
 	CMPQ    SI, DX
 	JLT     next_triple
-	MOVQ    found+24(FP), AX
+	MOVQ    found+32(FP), AX
 	SHRQ    $0x02, CX
 	MOVL    CX, (AX)
 	SHRQ    $0x18, CX
@@ -5236,368 +5356,374 @@ more_triples:
 	VZEROUPPER
 	RET
 
-DATA constant42<>+0(SB)/8, $0x0000000600000007
-DATA constant42<>+8(SB)/8, $0x0000000400000005
-DATA constant42<>+16(SB)/8, $0x0000000200000003
-DATA constant42<>+24(SB)/8, $0x0000000000000001
-GLOBL constant42<>(SB), RODATA|NOPTR, $32
-
-DATA constant43<>+0(SB)/8, $0x0000000400000005
-DATA constant43<>+8(SB)/8, $0x0000000200000003
-DATA constant43<>+16(SB)/8, $0x0000000000000001
-DATA constant43<>+24(SB)/8, $0x0000000000000000
-GLOBL constant43<>(SB), RODATA|NOPTR, $32
-
-DATA constant44<>+0(SB)/8, $0x0000000400000000
-DATA constant44<>+8(SB)/8, $0x0000000500000001
-DATA constant44<>+16(SB)/8, $0x0000000600000002
-DATA constant44<>+24(SB)/8, $0x0000000700000003
-GLOBL constant44<>(SB), RODATA|NOPTR, $32
-
-DATA constant45<>+0(SB)/8, $0x0000000200000001
-DATA constant45<>+8(SB)/8, $0x0000000400000003
-DATA constant45<>+16(SB)/8, $0x0000000600000005
-DATA constant45<>+24(SB)/8, $0x0000000700000007
+DATA constant45<>+0(SB)/8, $0x0000000600000007
+DATA constant45<>+8(SB)/8, $0x0000000400000005
+DATA constant45<>+16(SB)/8, $0x0000000200000003
+DATA constant45<>+24(SB)/8, $0x0000000000000001
 GLOBL constant45<>(SB), RODATA|NOPTR, $32
 
-DATA constant46<>+0(SB)/8, $0x00000b5000000b50
-DATA constant46<>+8(SB)/8, $0x00000b5000000b50
-DATA constant46<>+16(SB)/8, $0x00000b5000000b50
-DATA constant46<>+24(SB)/8, $0x00000b5000000b50
+DATA constant46<>+0(SB)/8, $0x0000000400000005
+DATA constant46<>+8(SB)/8, $0x0000000200000003
+DATA constant46<>+16(SB)/8, $0x0000000000000001
+DATA constant46<>+24(SB)/8, $0x0000000000000000
 GLOBL constant46<>(SB), RODATA|NOPTR, $32
 
-DATA constant47<>+0(SB)/8, $0x0b5000000b500000
-DATA constant47<>+8(SB)/8, $0x0b5000000b500000
-DATA constant47<>+16(SB)/8, $0x0b5000000b500000
-DATA constant47<>+24(SB)/8, $0x0b5000000b500000
+DATA constant47<>+0(SB)/8, $0x0000000400000000
+DATA constant47<>+8(SB)/8, $0x0000000500000001
+DATA constant47<>+16(SB)/8, $0x0000000600000002
+DATA constant47<>+24(SB)/8, $0x0000000700000003
 GLOBL constant47<>(SB), RODATA|NOPTR, $32
 
-DATA constant48<>+0(SB)/8, $0xf4b00000f4b00000
-DATA constant48<>+8(SB)/8, $0xf4b00000f4b00000
-DATA constant48<>+16(SB)/8, $0xf4b00000f4b00000
-DATA constant48<>+24(SB)/8, $0xf4b00000f4b00000
+DATA constant48<>+0(SB)/8, $0x3fffffff3fffffff
+DATA constant48<>+8(SB)/8, $0x3fffffff3fffffff
+DATA constant48<>+16(SB)/8, $0x3fffffff3fffffff
+DATA constant48<>+24(SB)/8, $0x3fffffff3fffffff
 GLOBL constant48<>(SB), RODATA|NOPTR, $32
 
-DATA constant49<>+0(SB)/8, $0x00004b0000004b00
-DATA constant49<>+8(SB)/8, $0x00004b0000004b00
-DATA constant49<>+16(SB)/8, $0x00004b0000004b00
-DATA constant49<>+24(SB)/8, $0x00004b0000004b00
+DATA constant49<>+0(SB)/8, $0x0000000200000001
+DATA constant49<>+8(SB)/8, $0x0000000400000003
+DATA constant49<>+16(SB)/8, $0x0000000600000005
+DATA constant49<>+24(SB)/8, $0x0000000700000007
 GLOBL constant49<>(SB), RODATA|NOPTR, $32
 
-DATA constant50<>+0(SB)/8, $0x0000000000000000
-DATA constant50<>+8(SB)/8, $0x0000000000000000
-DATA constant50<>+16(SB)/8, $0x0000000000000001
-DATA constant50<>+24(SB)/8, $0x0000000000000100
-DATA constant50<>+32(SB)/8, $0x0000000000000002
-DATA constant50<>+40(SB)/8, $0x0000000000000200
-DATA constant50<>+48(SB)/8, $0x0000000000000201
-DATA constant50<>+56(SB)/8, $0x0000000000020100
-DATA constant50<>+64(SB)/8, $0x0000000000000003
-DATA constant50<>+72(SB)/8, $0x0000000000000300
-DATA constant50<>+80(SB)/8, $0x0000000000000301
-DATA constant50<>+88(SB)/8, $0x0000000000030100
-DATA constant50<>+96(SB)/8, $0x0000000000000302
-DATA constant50<>+104(SB)/8, $0x0000000000030200
-DATA constant50<>+112(SB)/8, $0x0000000000030201
-DATA constant50<>+120(SB)/8, $0x0000000003020100
-DATA constant50<>+128(SB)/8, $0x0000000000000004
-DATA constant50<>+136(SB)/8, $0x0000000000000400
-DATA constant50<>+144(SB)/8, $0x0000000000000401
-DATA constant50<>+152(SB)/8, $0x0000000000040100
-DATA constant50<>+160(SB)/8, $0x0000000000000402
-DATA constant50<>+168(SB)/8, $0x0000000000040200
-DATA constant50<>+176(SB)/8, $0x0000000000040201
-DATA constant50<>+184(SB)/8, $0x0000000004020100
-DATA constant50<>+192(SB)/8, $0x0000000000000403
-DATA constant50<>+200(SB)/8, $0x0000000000040300
-DATA constant50<>+208(SB)/8, $0x0000000000040301
-DATA constant50<>+216(SB)/8, $0x0000000004030100
-DATA constant50<>+224(SB)/8, $0x0000000000040302
-DATA constant50<>+232(SB)/8, $0x0000000004030200
-DATA constant50<>+240(SB)/8, $0x0000000004030201
-DATA constant50<>+248(SB)/8, $0x0000000403020100
-DATA constant50<>+256(SB)/8, $0x0000000000000005
-DATA constant50<>+264(SB)/8, $0x0000000000000500
-DATA constant50<>+272(SB)/8, $0x0000000000000501
-DATA constant50<>+280(SB)/8, $0x0000000000050100
-DATA constant50<>+288(SB)/8, $0x0000000000000502
-DATA constant50<>+296(SB)/8, $0x0000000000050200
-DATA constant50<>+304(SB)/8, $0x0000000000050201
-DATA constant50<>+312(SB)/8, $0x0000000005020100
-DATA constant50<>+320(SB)/8, $0x0000000000000503
-DATA constant50<>+328(SB)/8, $0x0000000000050300
-DATA constant50<>+336(SB)/8, $0x0000000000050301
-DATA constant50<>+344(SB)/8, $0x0000000005030100
-DATA constant50<>+352(SB)/8, $0x0000000000050302
-DATA constant50<>+360(SB)/8, $0x0000000005030200
-DATA constant50<>+368(SB)/8, $0x0000000005030201
-DATA constant50<>+376(SB)/8, $0x0000000503020100
-DATA constant50<>+384(SB)/8, $0x0000000000000504
-DATA constant50<>+392(SB)/8, $0x0000000000050400
-DATA constant50<>+400(SB)/8, $0x0000000000050401
-DATA constant50<>+408(SB)/8, $0x0000000005040100
-DATA constant50<>+416(SB)/8, $0x0000000000050402
-DATA constant50<>+424(SB)/8, $0x0000000005040200
-DATA constant50<>+432(SB)/8, $0x0000000005040201
-DATA constant50<>+440(SB)/8, $0x0000000504020100
-DATA constant50<>+448(SB)/8, $0x0000000000050403
-DATA constant50<>+456(SB)/8, $0x0000000005040300
-DATA constant50<>+464(SB)/8, $0x0000000005040301
-DATA constant50<>+472(SB)/8, $0x0000000504030100
-DATA constant50<>+480(SB)/8, $0x0000000005040302
-DATA constant50<>+488(SB)/8, $0x0000000504030200
-DATA constant50<>+496(SB)/8, $0x0000000504030201
-DATA constant50<>+504(SB)/8, $0x0000050403020100
-DATA constant50<>+512(SB)/8, $0x0000000000000006
-DATA constant50<>+520(SB)/8, $0x0000000000000600
-DATA constant50<>+528(SB)/8, $0x0000000000000601
-DATA constant50<>+536(SB)/8, $0x0000000000060100
-DATA constant50<>+544(SB)/8, $0x0000000000000602
-DATA constant50<>+552(SB)/8, $0x0000000000060200
-DATA constant50<>+560(SB)/8, $0x0000000000060201
-DATA constant50<>+568(SB)/8, $0x0000000006020100
-DATA constant50<>+576(SB)/8, $0x0000000000000603
-DATA constant50<>+584(SB)/8, $0x0000000000060300
-DATA constant50<>+592(SB)/8, $0x0000000000060301
-DATA constant50<>+600(SB)/8, $0x0000000006030100
-DATA constant50<>+608(SB)/8, $0x0000000000060302
-DATA constant50<>+616(SB)/8, $0x0000000006030200
-DATA constant50<>+624(SB)/8, $0x0000000006030201
-DATA constant50<>+632(SB)/8, $0x0000000603020100
-DATA constant50<>+640(SB)/8, $0x0000000000000604
-DATA constant50<>+648(SB)/8, $0x0000000000060400
-DATA constant50<>+656(SB)/8, $0x0000000000060401
-DATA constant50<>+664(SB)/8, $0x0000000006040100
-DATA constant50<>+672(SB)/8, $0x0000000000060402
-DATA constant50<>+680(SB)/8, $0x0000000006040200
-DATA constant50<>+688(SB)/8, $0x0000000006040201
-DATA constant50<>+696(SB)/8, $0x0000000604020100
-DATA constant50<>+704(SB)/8, $0x0000000000060403
-DATA constant50<>+712(SB)/8, $0x0000000006040300
-DATA constant50<>+720(SB)/8, $0x0000000006040301
-DATA constant50<>+728(SB)/8, $0x0000000604030100
-DATA constant50<>+736(SB)/8, $0x0000000006040302
-DATA constant50<>+744(SB)/8, $0x0000000604030200
-DATA constant50<>+752(SB)/8, $0x0000000604030201
-DATA constant50<>+760(SB)/8, $0x0000060403020100
-DATA constant50<>+768(SB)/8, $0x0000000000000605
-DATA constant50<>+776(SB)/8, $0x0000000000060500
-DATA constant50<>+784(SB)/8, $0x0000000000060501
-DATA constant50<>+792(SB)/8, $0x0000000006050100
-DATA constant50<>+800(SB)/8, $0x0000000000060502
-DATA constant50<>+808(SB)/8, $0x0000000006050200
-DATA constant50<>+816(SB)/8, $0x0000000006050201
-DATA constant50<>+824(SB)/8, $0x0000000605020100
-DATA constant50<>+832(SB)/8, $0x0000000000060503
-DATA constant50<>+840(SB)/8, $0x0000000006050300
-DATA constant50<>+848(SB)/8, $0x0000000006050301
-DATA constant50<>+856(SB)/8, $0x0000000605030100
-DATA constant50<>+864(SB)/8, $0x0000000006050302
-DATA constant50<>+872(SB)/8, $0x0000000605030200
-DATA constant50<>+880(SB)/8, $0x0000000605030201
-DATA constant50<>+888(SB)/8, $0x0000060503020100
-DATA constant50<>+896(SB)/8, $0x0000000000060504
-DATA constant50<>+904(SB)/8, $0x0000000006050400
-DATA constant50<>+912(SB)/8, $0x0000000006050401
-DATA constant50<>+920(SB)/8, $0x0000000605040100
-DATA constant50<>+928(SB)/8, $0x0000000006050402
-DATA constant50<>+936(SB)/8, $0x0000000605040200
-DATA constant50<>+944(SB)/8, $0x0000000605040201
-DATA constant50<>+952(SB)/8, $0x0000060504020100
-DATA constant50<>+960(SB)/8, $0x0000000006050403
-DATA constant50<>+968(SB)/8, $0x0000000605040300
-DATA constant50<>+976(SB)/8, $0x0000000605040301
-DATA constant50<>+984(SB)/8, $0x0000060504030100
-DATA constant50<>+992(SB)/8, $0x0000000605040302
-DATA constant50<>+1000(SB)/8, $0x0000060504030200
-DATA constant50<>+1008(SB)/8, $0x0000060504030201
-DATA constant50<>+1016(SB)/8, $0x0006050403020100
-DATA constant50<>+1024(SB)/8, $0x0000000000000007
-DATA constant50<>+1032(SB)/8, $0x0000000000000700
-DATA constant50<>+1040(SB)/8, $0x0000000000000701
-DATA constant50<>+1048(SB)/8, $0x0000000000070100
-DATA constant50<>+1056(SB)/8, $0x0000000000000702
-DATA constant50<>+1064(SB)/8, $0x0000000000070200
-DATA constant50<>+1072(SB)/8, $0x0000000000070201
-DATA constant50<>+1080(SB)/8, $0x0000000007020100
-DATA constant50<>+1088(SB)/8, $0x0000000000000703
-DATA constant50<>+1096(SB)/8, $0x0000000000070300
-DATA constant50<>+1104(SB)/8, $0x0000000000070301
-DATA constant50<>+1112(SB)/8, $0x0000000007030100
-DATA constant50<>+1120(SB)/8, $0x0000000000070302
-DATA constant50<>+1128(SB)/8, $0x0000000007030200
-DATA constant50<>+1136(SB)/8, $0x0000000007030201
-DATA constant50<>+1144(SB)/8, $0x0000000703020100
-DATA constant50<>+1152(SB)/8, $0x0000000000000704
-DATA constant50<>+1160(SB)/8, $0x0000000000070400
-DATA constant50<>+1168(SB)/8, $0x0000000000070401
-DATA constant50<>+1176(SB)/8, $0x0000000007040100
-DATA constant50<>+1184(SB)/8, $0x0000000000070402
-DATA constant50<>+1192(SB)/8, $0x0000000007040200
-DATA constant50<>+1200(SB)/8, $0x0000000007040201
-DATA constant50<>+1208(SB)/8, $0x0000000704020100
-DATA constant50<>+1216(SB)/8, $0x0000000000070403
-DATA constant50<>+1224(SB)/8, $0x0000000007040300
-DATA constant50<>+1232(SB)/8, $0x0000000007040301
-DATA constant50<>+1240(SB)/8, $0x0000000704030100
-DATA constant50<>+1248(SB)/8, $0x0000000007040302
-DATA constant50<>+1256(SB)/8, $0x0000000704030200
-DATA constant50<>+1264(SB)/8, $0x0000000704030201
-DATA constant50<>+1272(SB)/8, $0x0000070403020100
-DATA constant50<>+1280(SB)/8, $0x0000000000000705
-DATA constant50<>+1288(SB)/8, $0x0000000000070500
-DATA constant50<>+1296(SB)/8, $0x0000000000070501
-DATA constant50<>+1304(SB)/8, $0x0000000007050100
-DATA constant50<>+1312(SB)/8, $0x0000000000070502
-DATA constant50<>+1320(SB)/8, $0x0000000007050200
-DATA constant50<>+1328(SB)/8, $0x0000000007050201
-DATA constant50<>+1336(SB)/8, $0x0000000705020100
-DATA constant50<>+1344(SB)/8, $0x0000000000070503
-DATA constant50<>+1352(SB)/8, $0x0000000007050300
-DATA constant50<>+1360(SB)/8, $0x0000000007050301
-DATA constant50<>+1368(SB)/8, $0x0000000705030100
-DATA constant50<>+1376(SB)/8, $0x0000000007050302
-DATA constant50<>+1384(SB)/8, $0x0000000705030200
-DATA constant50<>+1392(SB)/8, $0x0000000705030201
-DATA constant50<>+1400(SB)/8, $0x0000070503020100
-DATA constant50<>+1408(SB)/8, $0x0000000000070504
-DATA constant50<>+1416(SB)/8, $0x0000000007050400
-DATA constant50<>+1424(SB)/8, $0x0000000007050401
-DATA constant50<>+1432(SB)/8, $0x0000000705040100
-DATA constant50<>+1440(SB)/8, $0x0000000007050402
-DATA constant50<>+1448(SB)/8, $0x0000000705040200
-DATA constant50<>+1456(SB)/8, $0x0000000705040201
-DATA constant50<>+1464(SB)/8, $0x0000070504020100
-DATA constant50<>+1472(SB)/8, $0x0000000007050403
-DATA constant50<>+1480(SB)/8, $0x0000000705040300
-DATA constant50<>+1488(SB)/8, $0x0000000705040301
-DATA constant50<>+1496(SB)/8, $0x0000070504030100
-DATA constant50<>+1504(SB)/8, $0x0000000705040302
-DATA constant50<>+1512(SB)/8, $0x0000070504030200
-DATA constant50<>+1520(SB)/8, $0x0000070504030201
-DATA constant50<>+1528(SB)/8, $0x0007050403020100
-DATA constant50<>+1536(SB)/8, $0x0000000000000706
-DATA constant50<>+1544(SB)/8, $0x0000000000070600
-DATA constant50<>+1552(SB)/8, $0x0000000000070601
-DATA constant50<>+1560(SB)/8, $0x0000000007060100
-DATA constant50<>+1568(SB)/8, $0x0000000000070602
-DATA constant50<>+1576(SB)/8, $0x0000000007060200
-DATA constant50<>+1584(SB)/8, $0x0000000007060201
-DATA constant50<>+1592(SB)/8, $0x0000000706020100
-DATA constant50<>+1600(SB)/8, $0x0000000000070603
-DATA constant50<>+1608(SB)/8, $0x0000000007060300
-DATA constant50<>+1616(SB)/8, $0x0000000007060301
-DATA constant50<>+1624(SB)/8, $0x0000000706030100
-DATA constant50<>+1632(SB)/8, $0x0000000007060302
-DATA constant50<>+1640(SB)/8, $0x0000000706030200
-DATA constant50<>+1648(SB)/8, $0x0000000706030201
-DATA constant50<>+1656(SB)/8, $0x0000070603020100
-DATA constant50<>+1664(SB)/8, $0x0000000000070604
-DATA constant50<>+1672(SB)/8, $0x0000000007060400
-DATA constant50<>+1680(SB)/8, $0x0000000007060401
-DATA constant50<>+1688(SB)/8, $0x0000000706040100
-DATA constant50<>+1696(SB)/8, $0x0000000007060402
-DATA constant50<>+1704(SB)/8, $0x0000000706040200
-DATA constant50<>+1712(SB)/8, $0x0000000706040201
-DATA constant50<>+1720(SB)/8, $0x0000070604020100
-DATA constant50<>+1728(SB)/8, $0x0000000007060403
-DATA constant50<>+1736(SB)/8, $0x0000000706040300
-DATA constant50<>+1744(SB)/8, $0x0000000706040301
-DATA constant50<>+1752(SB)/8, $0x0000070604030100
-DATA constant50<>+1760(SB)/8, $0x0000000706040302
-DATA constant50<>+1768(SB)/8, $0x0000070604030200
-DATA constant50<>+1776(SB)/8, $0x0000070604030201
-DATA constant50<>+1784(SB)/8, $0x0007060403020100
-DATA constant50<>+1792(SB)/8, $0x0000000000070605
-DATA constant50<>+1800(SB)/8, $0x0000000007060500
-DATA constant50<>+1808(SB)/8, $0x0000000007060501
-DATA constant50<>+1816(SB)/8, $0x0000000706050100
-DATA constant50<>+1824(SB)/8, $0x0000000007060502
-DATA constant50<>+1832(SB)/8, $0x0000000706050200
-DATA constant50<>+1840(SB)/8, $0x0000000706050201
-DATA constant50<>+1848(SB)/8, $0x0000070605020100
-DATA constant50<>+1856(SB)/8, $0x0000000007060503
-DATA constant50<>+1864(SB)/8, $0x0000000706050300
-DATA constant50<>+1872(SB)/8, $0x0000000706050301
-DATA constant50<>+1880(SB)/8, $0x0000070605030100
-DATA constant50<>+1888(SB)/8, $0x0000000706050302
-DATA constant50<>+1896(SB)/8, $0x0000070605030200
-DATA constant50<>+1904(SB)/8, $0x0000070605030201
-DATA constant50<>+1912(SB)/8, $0x0007060503020100
-DATA constant50<>+1920(SB)/8, $0x0000000007060504
-DATA constant50<>+1928(SB)/8, $0x0000000706050400
-DATA constant50<>+1936(SB)/8, $0x0000000706050401
-DATA constant50<>+1944(SB)/8, $0x0000070605040100
-DATA constant50<>+1952(SB)/8, $0x0000000706050402
-DATA constant50<>+1960(SB)/8, $0x0000070605040200
-DATA constant50<>+1968(SB)/8, $0x0000070605040201
-DATA constant50<>+1976(SB)/8, $0x0007060504020100
-DATA constant50<>+1984(SB)/8, $0x0000000706050403
-DATA constant50<>+1992(SB)/8, $0x0000070605040300
-DATA constant50<>+2000(SB)/8, $0x0000070605040301
-DATA constant50<>+2008(SB)/8, $0x0007060504030100
-DATA constant50<>+2016(SB)/8, $0x0000070605040302
-DATA constant50<>+2024(SB)/8, $0x0007060504030200
-DATA constant50<>+2032(SB)/8, $0x0007060504030201
-DATA constant50<>+2040(SB)/8, $0x0706050403020100
-GLOBL constant50<>(SB), RODATA|NOPTR, $2048
+DATA constant50<>+0(SB)/8, $0x00000b5000000b50
+DATA constant50<>+8(SB)/8, $0x00000b5000000b50
+DATA constant50<>+16(SB)/8, $0x00000b5000000b50
+DATA constant50<>+24(SB)/8, $0x00000b5000000b50
+GLOBL constant50<>(SB), RODATA|NOPTR, $32
 
-DATA constant51<>+0(SB)/8, $0x0000140000000400
-DATA constant51<>+8(SB)/8, $0x0000340000002400
-DATA constant51<>+16(SB)/8, $0x0000540000004400
-DATA constant51<>+24(SB)/8, $0x0000740000006400
+DATA constant51<>+0(SB)/8, $0x0b5000000b500000
+DATA constant51<>+8(SB)/8, $0x0b5000000b500000
+DATA constant51<>+16(SB)/8, $0x0b5000000b500000
+DATA constant51<>+24(SB)/8, $0x0b5000000b500000
 GLOBL constant51<>(SB), RODATA|NOPTR, $32
 
-DATA constant52<>+0(SB)/8, $0x0000d2bf0000d2bf
-DATA constant52<>+8(SB)/8, $0x0000d2bf0000d2bf
-DATA constant52<>+16(SB)/8, $0x0000d2bf0000d2bf
-DATA constant52<>+24(SB)/8, $0x0000d2bf0000d2bf
+DATA constant52<>+0(SB)/8, $0xf4b00000f4b00000
+DATA constant52<>+8(SB)/8, $0xf4b00000f4b00000
+DATA constant52<>+16(SB)/8, $0xf4b00000f4b00000
+DATA constant52<>+24(SB)/8, $0xf4b00000f4b00000
 GLOBL constant52<>(SB), RODATA|NOPTR, $32
 
-DATA constant53<>+0(SB)/8, $0x0000a57e0000a57e
-DATA constant53<>+8(SB)/8, $0x0000a57e0000a57e
-DATA constant53<>+16(SB)/8, $0x0000a57e0000a57e
-DATA constant53<>+24(SB)/8, $0x0000a57e0000a57e
+DATA constant53<>+0(SB)/8, $0x00004b0000004b00
+DATA constant53<>+8(SB)/8, $0x00004b0000004b00
+DATA constant53<>+16(SB)/8, $0x00004b0000004b00
+DATA constant53<>+24(SB)/8, $0x00004b0000004b00
 GLOBL constant53<>(SB), RODATA|NOPTR, $32
 
-DATA constant54<>+0(SB)/8, $0x0018000000080000
-DATA constant54<>+8(SB)/8, $0x0038000000280000
-DATA constant54<>+16(SB)/8, $0x0058000000480000
-DATA constant54<>+24(SB)/8, $0x0078000000680000
-GLOBL constant54<>(SB), RODATA|NOPTR, $32
+DATA constant54<>+0(SB)/8, $0x0000000000000000
+DATA constant54<>+8(SB)/8, $0x0000000000000000
+DATA constant54<>+16(SB)/8, $0x0000000000000001
+DATA constant54<>+24(SB)/8, $0x0000000000000100
+DATA constant54<>+32(SB)/8, $0x0000000000000002
+DATA constant54<>+40(SB)/8, $0x0000000000000200
+DATA constant54<>+48(SB)/8, $0x0000000000000201
+DATA constant54<>+56(SB)/8, $0x0000000000020100
+DATA constant54<>+64(SB)/8, $0x0000000000000003
+DATA constant54<>+72(SB)/8, $0x0000000000000300
+DATA constant54<>+80(SB)/8, $0x0000000000000301
+DATA constant54<>+88(SB)/8, $0x0000000000030100
+DATA constant54<>+96(SB)/8, $0x0000000000000302
+DATA constant54<>+104(SB)/8, $0x0000000000030200
+DATA constant54<>+112(SB)/8, $0x0000000000030201
+DATA constant54<>+120(SB)/8, $0x0000000003020100
+DATA constant54<>+128(SB)/8, $0x0000000000000004
+DATA constant54<>+136(SB)/8, $0x0000000000000400
+DATA constant54<>+144(SB)/8, $0x0000000000000401
+DATA constant54<>+152(SB)/8, $0x0000000000040100
+DATA constant54<>+160(SB)/8, $0x0000000000000402
+DATA constant54<>+168(SB)/8, $0x0000000000040200
+DATA constant54<>+176(SB)/8, $0x0000000000040201
+DATA constant54<>+184(SB)/8, $0x0000000004020100
+DATA constant54<>+192(SB)/8, $0x0000000000000403
+DATA constant54<>+200(SB)/8, $0x0000000000040300
+DATA constant54<>+208(SB)/8, $0x0000000000040301
+DATA constant54<>+216(SB)/8, $0x0000000004030100
+DATA constant54<>+224(SB)/8, $0x0000000000040302
+DATA constant54<>+232(SB)/8, $0x0000000004030200
+DATA constant54<>+240(SB)/8, $0x0000000004030201
+DATA constant54<>+248(SB)/8, $0x0000000403020100
+DATA constant54<>+256(SB)/8, $0x0000000000000005
+DATA constant54<>+264(SB)/8, $0x0000000000000500
+DATA constant54<>+272(SB)/8, $0x0000000000000501
+DATA constant54<>+280(SB)/8, $0x0000000000050100
+DATA constant54<>+288(SB)/8, $0x0000000000000502
+DATA constant54<>+296(SB)/8, $0x0000000000050200
+DATA constant54<>+304(SB)/8, $0x0000000000050201
+DATA constant54<>+312(SB)/8, $0x0000000005020100
+DATA constant54<>+320(SB)/8, $0x0000000000000503
+DATA constant54<>+328(SB)/8, $0x0000000000050300
+DATA constant54<>+336(SB)/8, $0x0000000000050301
+DATA constant54<>+344(SB)/8, $0x0000000005030100
+DATA constant54<>+352(SB)/8, $0x0000000000050302
+DATA constant54<>+360(SB)/8, $0x0000000005030200
+DATA constant54<>+368(SB)/8, $0x0000000005030201
+DATA constant54<>+376(SB)/8, $0x0000000503020100
+DATA constant54<>+384(SB)/8, $0x0000000000000504
+DATA constant54<>+392(SB)/8, $0x0000000000050400
+DATA constant54<>+400(SB)/8, $0x0000000000050401
+DATA constant54<>+408(SB)/8, $0x0000000005040100
+DATA constant54<>+416(SB)/8, $0x0000000000050402
+DATA constant54<>+424(SB)/8, $0x0000000005040200
+DATA constant54<>+432(SB)/8, $0x0000000005040201
+DATA constant54<>+440(SB)/8, $0x0000000504020100
+DATA constant54<>+448(SB)/8, $0x0000000000050403
+DATA constant54<>+456(SB)/8, $0x0000000005040300
+DATA constant54<>+464(SB)/8, $0x0000000005040301
+DATA constant54<>+472(SB)/8, $0x0000000504030100
+DATA constant54<>+480(SB)/8, $0x0000000005040302
+DATA constant54<>+488(SB)/8, $0x0000000504030200
+DATA constant54<>+496(SB)/8, $0x0000000504030201
+DATA constant54<>+504(SB)/8, $0x0000050403020100
+DATA constant54<>+512(SB)/8, $0x0000000000000006
+DATA constant54<>+520(SB)/8, $0x0000000000000600
+DATA constant54<>+528(SB)/8, $0x0000000000000601
+DATA constant54<>+536(SB)/8, $0x0000000000060100
+DATA constant54<>+544(SB)/8, $0x0000000000000602
+DATA constant54<>+552(SB)/8, $0x0000000000060200
+DATA constant54<>+560(SB)/8, $0x0000000000060201
+DATA constant54<>+568(SB)/8, $0x0000000006020100
+DATA constant54<>+576(SB)/8, $0x0000000000000603
+DATA constant54<>+584(SB)/8, $0x0000000000060300
+DATA constant54<>+592(SB)/8, $0x0000000000060301
+DATA constant54<>+600(SB)/8, $0x0000000006030100
+DATA constant54<>+608(SB)/8, $0x0000000000060302
+DATA constant54<>+616(SB)/8, $0x0000000006030200
+DATA constant54<>+624(SB)/8, $0x0000000006030201
+DATA constant54<>+632(SB)/8, $0x0000000603020100
+DATA constant54<>+640(SB)/8, $0x0000000000000604
+DATA constant54<>+648(SB)/8, $0x0000000000060400
+DATA constant54<>+656(SB)/8, $0x0000000000060401
+DATA constant54<>+664(SB)/8, $0x0000000006040100
+DATA constant54<>+672(SB)/8, $0x0000000000060402
+DATA constant54<>+680(SB)/8, $0x0000000006040200
+DATA constant54<>+688(SB)/8, $0x0000000006040201
+DATA constant54<>+696(SB)/8, $0x0000000604020100
+DATA constant54<>+704(SB)/8, $0x0000000000060403
+DATA constant54<>+712(SB)/8, $0x0000000006040300
+DATA constant54<>+720(SB)/8, $0x0000000006040301
+DATA constant54<>+728(SB)/8, $0x0000000604030100
+DATA constant54<>+736(SB)/8, $0x0000000006040302
+DATA constant54<>+744(SB)/8, $0x0000000604030200
+DATA constant54<>+752(SB)/8, $0x0000000604030201
+DATA constant54<>+760(SB)/8, $0x0000060403020100
+DATA constant54<>+768(SB)/8, $0x0000000000000605
+DATA constant54<>+776(SB)/8, $0x0000000000060500
+DATA constant54<>+784(SB)/8, $0x0000000000060501
+DATA constant54<>+792(SB)/8, $0x0000000006050100
+DATA constant54<>+800(SB)/8, $0x0000000000060502
+DATA constant54<>+808(SB)/8, $0x0000000006050200
+DATA constant54<>+816(SB)/8, $0x0000000006050201
+DATA constant54<>+824(SB)/8, $0x0000000605020100
+DATA constant54<>+832(SB)/8, $0x0000000000060503
+DATA constant54<>+840(SB)/8, $0x0000000006050300
+DATA constant54<>+848(SB)/8, $0x0000000006050301
+DATA constant54<>+856(SB)/8, $0x0000000605030100
+DATA constant54<>+864(SB)/8, $0x0000000006050302
+DATA constant54<>+872(SB)/8, $0x0000000605030200
+DATA constant54<>+880(SB)/8, $0x0000000605030201
+DATA constant54<>+888(SB)/8, $0x0000060503020100
+DATA constant54<>+896(SB)/8, $0x0000000000060504
+DATA constant54<>+904(SB)/8, $0x0000000006050400
+DATA constant54<>+912(SB)/8, $0x0000000006050401
+DATA constant54<>+920(SB)/8, $0x0000000605040100
+DATA constant54<>+928(SB)/8, $0x0000000006050402
+DATA constant54<>+936(SB)/8, $0x0000000605040200
+DATA constant54<>+944(SB)/8, $0x0000000605040201
+DATA constant54<>+952(SB)/8, $0x0000060504020100
+DATA constant54<>+960(SB)/8, $0x0000000006050403
+DATA constant54<>+968(SB)/8, $0x0000000605040300
+DATA constant54<>+976(SB)/8, $0x0000000605040301
+DATA constant54<>+984(SB)/8, $0x0000060504030100
+DATA constant54<>+992(SB)/8, $0x0000000605040302
+DATA constant54<>+1000(SB)/8, $0x0000060504030200
+DATA constant54<>+1008(SB)/8, $0x0000060504030201
+DATA constant54<>+1016(SB)/8, $0x0006050403020100
+DATA constant54<>+1024(SB)/8, $0x0000000000000007
+DATA constant54<>+1032(SB)/8, $0x0000000000000700
+DATA constant54<>+1040(SB)/8, $0x0000000000000701
+DATA constant54<>+1048(SB)/8, $0x0000000000070100
+DATA constant54<>+1056(SB)/8, $0x0000000000000702
+DATA constant54<>+1064(SB)/8, $0x0000000000070200
+DATA constant54<>+1072(SB)/8, $0x0000000000070201
+DATA constant54<>+1080(SB)/8, $0x0000000007020100
+DATA constant54<>+1088(SB)/8, $0x0000000000000703
+DATA constant54<>+1096(SB)/8, $0x0000000000070300
+DATA constant54<>+1104(SB)/8, $0x0000000000070301
+DATA constant54<>+1112(SB)/8, $0x0000000007030100
+DATA constant54<>+1120(SB)/8, $0x0000000000070302
+DATA constant54<>+1128(SB)/8, $0x0000000007030200
+DATA constant54<>+1136(SB)/8, $0x0000000007030201
+DATA constant54<>+1144(SB)/8, $0x0000000703020100
+DATA constant54<>+1152(SB)/8, $0x0000000000000704
+DATA constant54<>+1160(SB)/8, $0x0000000000070400
+DATA constant54<>+1168(SB)/8, $0x0000000000070401
+DATA constant54<>+1176(SB)/8, $0x0000000007040100
+DATA constant54<>+1184(SB)/8, $0x0000000000070402
+DATA constant54<>+1192(SB)/8, $0x0000000007040200
+DATA constant54<>+1200(SB)/8, $0x0000000007040201
+DATA constant54<>+1208(SB)/8, $0x0000000704020100
+DATA constant54<>+1216(SB)/8, $0x0000000000070403
+DATA constant54<>+1224(SB)/8, $0x0000000007040300
+DATA constant54<>+1232(SB)/8, $0x0000000007040301
+DATA constant54<>+1240(SB)/8, $0x0000000704030100
+DATA constant54<>+1248(SB)/8, $0x0000000007040302
+DATA constant54<>+1256(SB)/8, $0x0000000704030200
+DATA constant54<>+1264(SB)/8, $0x0000000704030201
+DATA constant54<>+1272(SB)/8, $0x0000070403020100
+DATA constant54<>+1280(SB)/8, $0x0000000000000705
+DATA constant54<>+1288(SB)/8, $0x0000000000070500
+DATA constant54<>+1296(SB)/8, $0x0000000000070501
+DATA constant54<>+1304(SB)/8, $0x0000000007050100
+DATA constant54<>+1312(SB)/8, $0x0000000000070502
+DATA constant54<>+1320(SB)/8, $0x0000000007050200
+DATA constant54<>+1328(SB)/8, $0x0000000007050201
+DATA constant54<>+1336(SB)/8, $0x0000000705020100
+DATA constant54<>+1344(SB)/8, $0x0000000000070503
+DATA constant54<>+1352(SB)/8, $0x0000000007050300
+DATA constant54<>+1360(SB)/8, $0x0000000007050301
+DATA constant54<>+1368(SB)/8, $0x0000000705030100
+DATA constant54<>+1376(SB)/8, $0x0000000007050302
+DATA constant54<>+1384(SB)/8, $0x0000000705030200
+DATA constant54<>+1392(SB)/8, $0x0000000705030201
+DATA constant54<>+1400(SB)/8, $0x0000070503020100
+DATA constant54<>+1408(SB)/8, $0x0000000000070504
+DATA constant54<>+1416(SB)/8, $0x0000000007050400
+DATA constant54<>+1424(SB)/8, $0x0000000007050401
+DATA constant54<>+1432(SB)/8, $0x0000000705040100
+DATA constant54<>+1440(SB)/8, $0x0000000007050402
+DATA constant54<>+1448(SB)/8, $0x0000000705040200
+DATA constant54<>+1456(SB)/8, $0x0000000705040201
+DATA constant54<>+1464(SB)/8, $0x0000070504020100
+DATA constant54<>+1472(SB)/8, $0x0000000007050403
+DATA constant54<>+1480(SB)/8, $0x0000000705040300
+DATA constant54<>+1488(SB)/8, $0x0000000705040301
+DATA constant54<>+1496(SB)/8, $0x0000070504030100
+DATA constant54<>+1504(SB)/8, $0x0000000705040302
+DATA constant54<>+1512(SB)/8, $0x0000070504030200
+DATA constant54<>+1520(SB)/8, $0x0000070504030201
+DATA constant54<>+1528(SB)/8, $0x0007050403020100
+DATA constant54<>+1536(SB)/8, $0x0000000000000706
+DATA constant54<>+1544(SB)/8, $0x0000000000070600
+DATA constant54<>+1552(SB)/8, $0x0000000000070601
+DATA constant54<>+1560(SB)/8, $0x0000000007060100
+DATA constant54<>+1568(SB)/8, $0x0000000000070602
+DATA constant54<>+1576(SB)/8, $0x0000000007060200
+DATA constant54<>+1584(SB)/8, $0x0000000007060201
+DATA constant54<>+1592(SB)/8, $0x0000000706020100
+DATA constant54<>+1600(SB)/8, $0x0000000000070603
+DATA constant54<>+1608(SB)/8, $0x0000000007060300
+DATA constant54<>+1616(SB)/8, $0x0000000007060301
+DATA constant54<>+1624(SB)/8, $0x0000000706030100
+DATA constant54<>+1632(SB)/8, $0x0000000007060302
+DATA constant54<>+1640(SB)/8, $0x0000000706030200
+DATA constant54<>+1648(SB)/8, $0x0000000706030201
+DATA constant54<>+1656(SB)/8, $0x0000070603020100
+DATA constant54<>+1664(SB)/8, $0x0000000000070604
+DATA constant54<>+1672(SB)/8, $0x0000000007060400
+DATA constant54<>+1680(SB)/8, $0x0000000007060401
+DATA constant54<>+1688(SB)/8, $0x0000000706040100
+DATA constant54<>+1696(SB)/8, $0x0000000007060402
+DATA constant54<>+1704(SB)/8, $0x0000000706040200
+DATA constant54<>+1712(SB)/8, $0x0000000706040201
+DATA constant54<>+1720(SB)/8, $0x0000070604020100
+DATA constant54<>+1728(SB)/8, $0x0000000007060403
+DATA constant54<>+1736(SB)/8, $0x0000000706040300
+DATA constant54<>+1744(SB)/8, $0x0000000706040301
+DATA constant54<>+1752(SB)/8, $0x0000070604030100
+DATA constant54<>+1760(SB)/8, $0x0000000706040302
+DATA constant54<>+1768(SB)/8, $0x0000070604030200
+DATA constant54<>+1776(SB)/8, $0x0000070604030201
+DATA constant54<>+1784(SB)/8, $0x0007060403020100
+DATA constant54<>+1792(SB)/8, $0x0000000000070605
+DATA constant54<>+1800(SB)/8, $0x0000000007060500
+DATA constant54<>+1808(SB)/8, $0x0000000007060501
+DATA constant54<>+1816(SB)/8, $0x0000000706050100
+DATA constant54<>+1824(SB)/8, $0x0000000007060502
+DATA constant54<>+1832(SB)/8, $0x0000000706050200
+DATA constant54<>+1840(SB)/8, $0x0000000706050201
+DATA constant54<>+1848(SB)/8, $0x0000070605020100
+DATA constant54<>+1856(SB)/8, $0x0000000007060503
+DATA constant54<>+1864(SB)/8, $0x0000000706050300
+DATA constant54<>+1872(SB)/8, $0x0000000706050301
+DATA constant54<>+1880(SB)/8, $0x0000070605030100
+DATA constant54<>+1888(SB)/8, $0x0000000706050302
+DATA constant54<>+1896(SB)/8, $0x0000070605030200
+DATA constant54<>+1904(SB)/8, $0x0000070605030201
+DATA constant54<>+1912(SB)/8, $0x0007060503020100
+DATA constant54<>+1920(SB)/8, $0x0000000007060504
+DATA constant54<>+1928(SB)/8, $0x0000000706050400
+DATA constant54<>+1936(SB)/8, $0x0000000706050401
+DATA constant54<>+1944(SB)/8, $0x0000070605040100
+DATA constant54<>+1952(SB)/8, $0x0000000706050402
+DATA constant54<>+1960(SB)/8, $0x0000070605040200
+DATA constant54<>+1968(SB)/8, $0x0000070605040201
+DATA constant54<>+1976(SB)/8, $0x0007060504020100
+DATA constant54<>+1984(SB)/8, $0x0000000706050403
+DATA constant54<>+1992(SB)/8, $0x0000070605040300
+DATA constant54<>+2000(SB)/8, $0x0000070605040301
+DATA constant54<>+2008(SB)/8, $0x0007060504030100
+DATA constant54<>+2016(SB)/8, $0x0000070605040302
+DATA constant54<>+2024(SB)/8, $0x0007060504030200
+DATA constant54<>+2032(SB)/8, $0x0007060504030201
+DATA constant54<>+2040(SB)/8, $0x0706050403020100
+GLOBL constant54<>(SB), RODATA|NOPTR, $2048
 
-DATA constant55<>+0(SB)/8, $0x0400000004000000
-DATA constant55<>+8(SB)/8, $0x0400000004000000
-DATA constant55<>+16(SB)/8, $0x0400000004000000
-DATA constant55<>+24(SB)/8, $0x0400000004000000
+DATA constant55<>+0(SB)/8, $0x0000140000000400
+DATA constant55<>+8(SB)/8, $0x0000340000002400
+DATA constant55<>+16(SB)/8, $0x0000540000004400
+DATA constant55<>+24(SB)/8, $0x0000740000006400
 GLOBL constant55<>(SB), RODATA|NOPTR, $32
 
-DATA constant56<>+0(SB)/8, $0x00002d4100002d41
-DATA constant56<>+8(SB)/8, $0x00002d4100002d41
-DATA constant56<>+16(SB)/8, $0x00002d4100002d41
-DATA constant56<>+24(SB)/8, $0x00002d4100002d41
+DATA constant56<>+0(SB)/8, $0x0000d2bf0000d2bf
+DATA constant56<>+8(SB)/8, $0x0000d2bf0000d2bf
+DATA constant56<>+16(SB)/8, $0x0000d2bf0000d2bf
+DATA constant56<>+24(SB)/8, $0x0000d2bf0000d2bf
 GLOBL constant56<>(SB), RODATA|NOPTR, $32
 
-DATA constant57<>+0(SB)/8, $0x0000e0000000e000
-DATA constant57<>+8(SB)/8, $0x0000e0000000e000
-DATA constant57<>+16(SB)/8, $0x0000e0000000e000
-DATA constant57<>+24(SB)/8, $0x0000e0000000e000
+DATA constant57<>+0(SB)/8, $0x0000a57e0000a57e
+DATA constant57<>+8(SB)/8, $0x0000a57e0000a57e
+DATA constant57<>+16(SB)/8, $0x0000a57e0000a57e
+DATA constant57<>+24(SB)/8, $0x0000a57e0000a57e
 GLOBL constant57<>(SB), RODATA|NOPTR, $32
 
-DATA constant58<>+0(SB)/8, $0xffff0000ffff0000
-DATA constant58<>+8(SB)/8, $0xffff0000ffff0000
-DATA constant58<>+16(SB)/8, $0xffff0000ffff0000
-DATA constant58<>+24(SB)/8, $0xffff0000ffff0000
+DATA constant58<>+0(SB)/8, $0x0018000000080000
+DATA constant58<>+8(SB)/8, $0x0038000000280000
+DATA constant58<>+16(SB)/8, $0x0058000000480000
+DATA constant58<>+24(SB)/8, $0x0078000000680000
 GLOBL constant58<>(SB), RODATA|NOPTR, $32
 
-DATA constant59<>+0(SB)/8, $0x000000ff000000ff
-DATA constant59<>+8(SB)/8, $0x000000ff000000ff
-DATA constant59<>+16(SB)/8, $0x000000ff000000ff
-DATA constant59<>+24(SB)/8, $0x000000ff000000ff
+DATA constant59<>+0(SB)/8, $0x0400000004000000
+DATA constant59<>+8(SB)/8, $0x0400000004000000
+DATA constant59<>+16(SB)/8, $0x0400000004000000
+DATA constant59<>+24(SB)/8, $0x0400000004000000
 GLOBL constant59<>(SB), RODATA|NOPTR, $32
 
-DATA constant60<>+0(SB)/8, $0xffff0001ffff0001
-DATA constant60<>+8(SB)/8, $0xffff0001ffff0001
-DATA constant60<>+16(SB)/8, $0xffff0001ffff0001
-DATA constant60<>+24(SB)/8, $0xffff0001ffff0001
+DATA constant60<>+0(SB)/8, $0x00002d4100002d41
+DATA constant60<>+8(SB)/8, $0x00002d4100002d41
+DATA constant60<>+16(SB)/8, $0x00002d4100002d41
+DATA constant60<>+24(SB)/8, $0x00002d4100002d41
 GLOBL constant60<>(SB), RODATA|NOPTR, $32
+
+DATA constant61<>+0(SB)/8, $0x0000e0000000e000
+DATA constant61<>+8(SB)/8, $0x0000e0000000e000
+DATA constant61<>+16(SB)/8, $0x0000e0000000e000
+DATA constant61<>+24(SB)/8, $0x0000e0000000e000
+GLOBL constant61<>(SB), RODATA|NOPTR, $32
+
+DATA constant62<>+0(SB)/8, $0xffff0000ffff0000
+DATA constant62<>+8(SB)/8, $0xffff0000ffff0000
+DATA constant62<>+16(SB)/8, $0xffff0000ffff0000
+DATA constant62<>+24(SB)/8, $0xffff0000ffff0000
+GLOBL constant62<>(SB), RODATA|NOPTR, $32
+
+DATA constant63<>+0(SB)/8, $0x000000ff000000ff
+DATA constant63<>+8(SB)/8, $0x000000ff000000ff
+DATA constant63<>+16(SB)/8, $0x000000ff000000ff
+DATA constant63<>+24(SB)/8, $0x000000ff000000ff
+GLOBL constant63<>(SB), RODATA|NOPTR, $32
+
+DATA constant64<>+0(SB)/8, $0xffff0001ffff0001
+DATA constant64<>+8(SB)/8, $0xffff0001ffff0001
+DATA constant64<>+16(SB)/8, $0xffff0001ffff0001
+DATA constant64<>+24(SB)/8, $0xffff0001ffff0001
+GLOBL constant64<>(SB), RODATA|NOPTR, $32

@@ -36,6 +36,10 @@ func analyseAVX2(a *lpFilter, x *analysisInput, y *block) {
 	panic("acelp: built without analyseAVX2")
 }
 
+func synthesiseAVX2(steps *synthesisSteps, x, y *block, memory *filterMemory) (peak int32) {
+	panic("acelp: built without synthesiseAVX2")
+}
+
 func respondAVX2(numeratorsA, denominatorsA *frameFilters, responsesA *[subframes]block, numeratorsB, denominatorsB *frameFilters, responsesB *[subframes]block, peaks *[2][subframes]int32) {
 	panic("acelp: built without respondAVX2")
 }
@@ -48,8 +52,8 @@ func autocorrelateAVX2(windowed *paddedWindow, r *autocorrelation) {
 	panic("acelp: built without autocorrelateAVX2")
 }
 
-func evaluateGridAVX2(c *chebyshev, grid, values *gridValues) {
-	panic("acelp: built without evaluateGridAVX2")
+func scanGridAVX2(c *chebyshev, grid *gridValues, scan *gridScan) {
+	panic("acelp: built without scanGridAVX2")
 }
 
 func interpolateFiltersAVX2(previous, current *lspVector, filters *frameFilters) (exact bool) {
@@ -92,6 +96,6 @@ func filterBackwardAVX2(target, shape, d *block) {
 	panic("acelp: built without filterBackwardAVX2")
 }
 
-func searchPulsesAVX2(d, shape *block, shift int, found *foundPulses) (peak int32) {
+func searchPulsesAVX2(d, shape *block, shift int, saturates bool, found *foundPulses) (peak int32) {
 	panic("acelp: built without searchPulsesAVX2")
 }

@@ -1,5 +1,7 @@
 package acelp
 
+import "math"
+
 // scoreMargin is how far the score interpolator reaches beyond a range of lags.
 const scoreMargin = len(scoreInterpolator) / 2
 
@@ -42,27 +44,30 @@ func scoreLags(u *excitation, target, h *block, lags lagRange) (scores lagScores
 // fraction can take the result one step outside the range.
 func (s *lagScores) bestLag(lags lagRange, firstSubframe bool) pitchLag {
 	origin := lags.withMargin().low
-	whole := lags.low
-	for lag := lags.low + 1; lag <= lags.high; lag++ {
-		if s[lag-origin] >= s[whole-origin] {
-			whole = lag
-		}
+
+	// The lag rides in the low byte, where it breaks ties in favour of the longest.
+	greatest := math.MinInt
+	for lag := lags.low; lag <= lags.high; lag++ {
+		greatest = max(greatest, int(s[lag-origin])<<8+lag)
 	}
+	whole := greatest & 0xff
 
 	best, bestScore := pitchLag{whole: whole}, int64(s[whole-origin])<<15
 	if firstSubframe && whole >= maxFractionalLag {
 		return best
 	}
 	for _, lag := range [...]pitchLag{{whole, 1}, {whole + 1, -1}, {whole - 1, 1}, {whole, -1}} {
-		var score int64
-		for i, tap := range &scoreInterpolator {
-			score += mul(tap, s[lag.whole-origin+lag.thirds*(i-scoreMargin+1)])
-		}
-		if score >= bestScore {
+		if score := s.between(lag.whole-origin, lag.thirds); score >= bestScore {
 			best, bestScore = lag, score
 		}
 	}
 	return best
+}
+
+// between interpolates the score a third of a sample from element i, in Q15.
+func (s *lagScores) between(i, direction int) int64 {
+	term := func(j int) int64 { return mul(scoreInterpolator[j], s[i+direction*(j-scoreMargin+1)]) }
+	return term(0) + term(1) + term(2) + term(3) + term(4) + term(5) + term(6) + term(7)
 }
 
 // removePitch takes the filtered adaptive vector, at a gain in Q12, out of the

@@ -57,11 +57,15 @@ func convolve(x, h, y *block) {
 
 // addAndCorrelate adds sample·h to y, and returns the exact Σxy and Σy².
 func addAndCorrelate(y *[subframeSamples]int16, sample int16, h, x *block) (correlation, power int64) {
-	for n := 0; n < subframeSamples-1; n += 2 {
-		y0, y1 := y[n]+int16(mul(sample, h[n])>>12), y[n+1]+int16(mul(sample, h[n+1])>>12)
-		y[n], y[n+1] = y0, y1
-		correlation += mul(x[n], y0) + mul(x[n+1], y1)
-		power += mul(y0, y0) + mul(y1, y1)
+	add := func(n int) {
+		sum := y[n] + int16(int32(sample)*int32(h[n])>>12)
+		y[n], correlation, power = sum, correlation+mul(x[n], sum), power+mul(sum, sum)
+	}
+	for n := 0; n < subframeSamples-3; n += 4 {
+		add(n)
+		add(n + 1)
+		add(n + 2)
+		add(n + 3)
 	}
 	return correlation, power
 }

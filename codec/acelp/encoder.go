@@ -70,7 +70,7 @@ func (e *Encoder) Encode(samples *[FrameSamples]int16) Frame {
 func (e *Encoder) analyseSpectrum() lspVector {
 	r := e.path.autocorrelate((*[windowSamples]int16)(e.speech[len(e.speech)-windowSamples:]))
 	r.condition()
-	if filter, stable := levinsonDurbin(&r); stable {
+	if filter, stable := e.path.levinsonDurbin(&r); stable {
 		e.stableFilter = filter
 	}
 	polynomials := e.stableFilter.polynomials()

@@ -14,11 +14,9 @@ const (
 )
 
 // weight is the sum of the magnitudes of coefficients 1 to 10.
-func (a *lpFilter) weight() (sum int64) {
-	for _, coefficient := range a[1 : order+1] {
-		sum += abs(int64(coefficient))
-	}
-	return sum
+func (a *lpFilter) weight() int64 {
+	at := func(j int) int64 { return abs(int64(a[j])) }
+	return at(1) + at(2) + at(3) + at(4) + at(5) + at(6) + at(7) + at(8) + at(9) + at(10)
 }
 
 func (a *lpFilter) bears(peak int64) bool {
@@ -69,37 +67,42 @@ func analysePortable(a *lpFilter, x *analysisInput, y *block) {
 	}
 }
 
-// synthesiser is the filter 1/A(z), laid out for making two samples a step.
+// synthesiser is the filter 1/A(z), ready to run on some path.
 type synthesiser struct {
+	path   path
 	filter lpFilter
+	steps  synthesisSteps
 
-	// bound is a power of two. While the outputs lie in [−bound, bound),
-	// nothing saturates. It is zero on the plain path.
+	// bound is a power of two. Nothing saturates while the outputs are less in
+	// magnitude.
 	bound int64
+}
 
+// synthesisSteps lays a filter out for making two samples a step.
+type synthesisSteps struct {
 	// What the first and the second sample of a step add to the two sums of
 	// each of the next five steps.
 	first, second [order / 2]int64
+
+	// What the first adds to the second.
+	firstTap int64
 }
 
 func (p path) prepare(s *synthesiser, a *lpFilter) {
-	s.filter, s.bound = *a, 0
-	if p == plain {
-		return
-	}
-	s.bound = fullScale
+	s.path, s.filter, s.bound = p, *a, fullScale
 	for weight := a.weight(); weight*s.bound > maxFilterLoad; {
 		s.bound >>= 1
 	}
-	for i := range s.first {
-		s.first[i] = -packLanes(int64(a[2*i+2]), int64(a[2*i+3]))
-		s.second[i] = -packLanes(int64(a[2*i+1]), int64(a[2*i+2]))
+	s.steps.firstTap = -int64(a[1])
+	for i := range order / 2 {
+		s.steps.first[i] = -packLanes(int64(a[2*i+2]), int64(a[2*i+3]))
+		s.steps.second[i] = -packLanes(int64(a[2*i+1]), int64(a[2*i+2]))
 	}
 }
 
 // synthesise is the function of that name, but x and y must differ.
 func (s *synthesiser) synthesise(x, y *block, memory *filterMemory) {
-	if s.bound == 0 || !s.trySynthesise(x, y, memory) {
+	if s.path == plain || !s.trySynthesise(x, y, memory) {
 		synthesise(&s.filter, x, y, memory)
 		return
 	}
@@ -109,35 +112,42 @@ func (s *synthesiser) synthesise(x, y *block, memory *filterMemory) {
 // trySynthesise ignores saturation, and reports whether that was right. The
 // first output beyond the bound is still exact, so it cannot go unnoticed.
 func (s *synthesiser) trySynthesise(x, y *block, memory *filterMemory) bool {
+	if s.path.vectorised() {
+		return int64(synthesiseAVX2(&s.steps, x, y, memory)) < s.bound
+	}
+	return synthesisePortable(&s.steps, x, y, memory, s.bound)
+}
+
+func synthesisePortable(steps *synthesisSteps, x, y *block, memory *filterMemory, bound int64) (bounded bool) {
 	// The low lane is kept positive, so that it never borrows from the high.
 	const lowBias, rounding = 1 << 31, 1<<43 + 1<<11
 
+	f := *steps // on the stack, to spare a register
 	var s0, s1, s2, s3, s4, seen int64
 	if *memory != (filterMemory{}) {
 		for n := 0; n < order; n += 2 {
 			y0, y1 := int64(memory[n]), int64(memory[n+1])
-			seen |= (y0 + s.bound) | (y1 + s.bound)
-			s0 = s1 + y0*s.first[0] + y1*s.second[0]
-			s1 = s2 + y0*s.first[1] + y1*s.second[1]
-			s2 = s3 + y0*s.first[2] + y1*s.second[2]
-			s3 = s4 + y0*s.first[3] + y1*s.second[3]
-			s4 = y0*s.first[4] + y1*s.second[4]
+			seen |= (y0 + bound) | (y1 + bound)
+			s0 = s1 + y0*f.first[0] + y1*f.second[0]
+			s1 = s2 + y0*f.first[1] + y1*f.second[1]
+			s2 = s3 + y0*f.first[2] + y1*f.second[2]
+			s3 = s4 + y0*f.first[3] + y1*f.second[3]
+			s4 = y0*f.first[4] + y1*f.second[4]
 		}
 	}
-	s0 += int64(x[0])<<44 + int64(x[1])<<12 + lowBias + rounding
+	s0 += int64(x[0])<<44 + int64(x[1])<<12 + (lowBias + rounding)
 	for n := 0; n < subframeSamples; n += 2 {
 		y0 := s0 >> 44
-		y1 := (int64(int32(s0)^-lowBias) - y0*int64(s.filter[1])) >> 12
+		y1 := (int64(int32(s0)^-lowBias) + y0*f.firstTap) >> 12
 		y[n], y[n+1] = int16(y0), int16(y1)
-		seen |= (y0 + s.bound) | (y1 + s.bound)
-		s0 = s1 + int64(x[n+2])<<44 + int64(x[n+3])<<12 + y0*s.first[0] + y1*s.second[0]
-		s1 = s2 + y0*s.first[1] + y1*s.second[1]
-		s2 = s3 + y0*s.first[2] + y1*s.second[2]
-		s3 = s4 + y0*s.first[3] + y1*s.second[3]
-		s4 = y0*s.first[4] + y1*s.second[4]
-		s0 += lowBias + rounding
+		seen |= (y0 + bound) | (y1 + bound)
+		s0 = s1 + int64(x[n+2])<<44 + int64(x[n+3])<<12 + (lowBias + rounding) + y0*f.first[0] + y1*f.second[0]
+		s1 = s2 + y0*f.first[1] + y1*f.second[1]
+		s2 = s3 + y0*f.first[2] + y1*f.second[2]
+		s3 = s4 + y0*f.first[3] + y1*f.second[3]
+		s4 = y0*f.first[4] + y1*f.second[4]
 	}
-	return uint64(seen) < uint64(2*s.bound)
+	return uint64(seen) < uint64(2*bound)
 }
 
 // respond finds the impulse responses of two sets of filters at once, which is

@@ -92,11 +92,14 @@ func mixExcitation(u, innovation *block, g gains) {
 	}
 }
 
+// overflowShift scales the terms of a sum that would not fit 32 bits.
+const overflowShift = 6
+
 // fitGain returns the gain in Q12, never negative, at which y is nearest to x.
 func fitGain(x, y *block) int16 {
 	correlation, power, fits := scaledSums(x, y, 0)
 	if !fits {
-		correlation, power, _ = scaledSums(x, y, 6)
+		correlation, power, _ = scaledSums(x, y, overflowShift)
 	}
 	return gainRatio(correlation, power)
 }

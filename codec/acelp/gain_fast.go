@@ -8,13 +8,24 @@ func (p path) fitGain(x, y *block) int16 {
 	}
 	power := p.energy(y[:])
 	switch {
-	case power >= math.MaxInt32 || !productsFit(p.energy(x[:]), power):
+	case power >= math.MaxInt32:
+		return gainRatio(reducedSums(x, y))
+	case !productsFit(p.energy(x[:]), power):
 		return fitGain(x, y)
 	case p.vectorised():
 		return gainRatio(1+int64(dotAVX2(x, y)), 1+power)
 	default:
 		return gainRatio(1+dot(x[:], y[:]), 1+power)
 	}
+}
+
+// reducedSums is scaledSums for signals that are known not to fit.
+func reducedSums(x, y *block) (correlation, power int64) {
+	for n := range subframeSamples {
+		correlation += mul(x[n], y[n]) >> overflowShift
+		power += mul(y[n], y[n]) >> overflowShift
+	}
+	return 1 + correlation, 1 + power
 }
 
 // quantiseEnergies relies on a prediction error being within 16000 of each row.

@@ -2,7 +2,10 @@ package acelp
 
 import "math"
 
-const windowSamples = 256
+const (
+	windowSamples = 256
+	maxReflection = 32750 // Q15
+)
 
 // autocorrelation holds lags 0 to 10.
 type autocorrelation [order + 1]int64
@@ -43,8 +46,6 @@ func (r *autocorrelation) condition() {
 // levinsonDurbin solves for the LP filter. It reports false if the filter
 // would be all but unstable.
 func levinsonDurbin(r *autocorrelation) (filter lpFilter, stable bool) {
-	const maxReflection = 32750 // Q15
-
 	var a [order + 1]int64 // Q26
 	predictionError, exponent := r[0], 0
 	for i := 1; i <= order; i++ {

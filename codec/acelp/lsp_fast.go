@@ -1,7 +1,5 @@
 package acelp
 
-import "math"
-
 // mulInRange is mul32x16 for x within ±2^30.
 func mulInRange(x, y int64) int64 { return x>>15*y + x&0x7fff*y>>16<<1 }
 
@@ -50,38 +48,4 @@ func (lsp *lspVector) multiplyOut(first int, f *[order/2 + 1]int64) (seen int64)
 	f[0], f[1], f[2] = f0, f1-1024*x, f2+f0-2*mulInRange(f1, x)
 	f[3], f[4], f[5] = f3+f1-2*mulInRange(f2, x), f4+f2-2*mulInRange(f3, x), 2*f3-2*mulInRange(f4, x)
 	return seen | (f[2] + bias) | (f[3] + bias) | (f[4] + bias) | (f[5] + bias)
-}
-
-func (p path) nearestRow(codebook []lspRow, target lspRow, fallback int) int {
-	nearest := -1
-	switch {
-	case p.vectorised():
-		nearest = nearestRowAVX2(codebook, &target)
-	case p == portable:
-		nearest = nearestRowPortable(codebook, target)
-	}
-	if nearest < 0 {
-		return nearestRow(codebook, target, fallback)
-	}
-	return nearest
-}
-
-// nearestRowPortable returns −1 unless some row is so near that none of its
-// differences saturates.
-func nearestRowPortable(codebook []lspRow, target lspRow) int {
-	nearest, least := -1, int64(math.MaxInt16*math.MaxInt16)
-	t0, t1, t2, t3 := int64(target[0]), int64(target[1]), int64(target[2]), int64(target[3])
-	for index := range codebook {
-		row := &codebook[index]
-		d1, d2 := t1-int64(row[1]), t2-int64(row[2])
-		distance := d1*d1 + d2*d2
-		if distance >= least {
-			continue
-		}
-		d0, d3 := t0-int64(row[0]), t3-int64(row[3])
-		if distance += d0*d0 + d3*d3; distance < least {
-			nearest, least = index, distance
-		}
-	}
-	return nearest
 }

@@ -17,9 +17,9 @@ func (lsp *lspVector) parts() (low, mid, high lspRow) {
 // quantiseLSP finds the nearest row of each codebook.
 func quantiseLSP(p path, lsp *lspVector) (indices lspIndices) {
 	low, mid, high := lsp.parts()
-	indices.low = p.nearestRow(lspCodebookLow[:], low, 0)
-	indices.mid = p.nearestRow(lspCodebookMid[:], mid, indices.low)
-	indices.high = p.nearestRow(lspCodebookHigh[:], high, indices.mid)
+	indices.low = p.nearestRow(lowCodebook, low, 0)
+	indices.mid = p.nearestRow(midCodebook, mid, indices.low)
+	indices.high = p.nearestRow(highCodebook, high, indices.mid)
 	return indices
 }
 

@@ -1,5 +1,7 @@
 package acelp
 
+import "math/bits"
+
 // gridValues holds a number for each point of the grid, padded to whole SIMD
 // vectors.
 type gridValues [64]int16
@@ -19,43 +21,69 @@ func (c *chebyshev) value(x int64) int64 {
 	return int64(sat16((int64(c[5])<<12 - b3 + mulInRange(b4, x)) >> 10))
 }
 
-func (p path) evaluateGrid(c *chebyshev, values *gridValues) {
+// gridScan is what a polynomial does on the grid.
+type gridScan struct {
+	points [len(gridValues{})]point
+
+	// The kernel also bisects the first crossings, all at once.
+	low, high [8]point
+
+	// crossings has bit j set if the points j−1 and j straddle a root.
+	crossings uint64
+}
+
+func (p path) scanGrid(c *chebyshev, scan *gridScan) {
 	if p.vectorised() {
-		evaluateGridAVX2(c, &cosineGrid, values)
+		scanGridAVX2(c, &cosineGrid, scan)
 		return
 	}
+	var crossings uint64
 	for j, x := range cosineGrid[:gridPoints] {
-		values[j] = int16(c.value(int64(x)))
+		scan.points[j] = point{x, int16(c.value(int64(x)))}
+		if j > 0 && straddle(scan.points[j], scan.points[j-1]) {
+			crossings |= 1 << j
+		}
 	}
+	scan.crossings = crossings
 }
 
 func (p path) findLSP(polynomials *[2]chebyshev) (lsp lspVector, complete bool) {
 	if p == plain || !polynomials[0].bounded() || !polynomials[1].bounded() {
 		return findLSP(polynomials)
 	}
-	var values [2]gridValues
-	p.evaluateGrid(&polynomials[0], &values[0])
-	p.evaluateGrid(&polynomials[1], &values[1])
+	var scans [2]gridScan
+	p.scanGrid(&polynomials[0], &scans[0])
+	p.scanGrid(&polynomials[1], &scans[1])
 
-	found, low := 0, point{cosineGrid[0], values[0][0]}
-	for j := 1; j < gridPoints; j++ {
-		high := low
-		if low = (point{cosineGrid[j], values[found&1][j]}); !straddle(low, high) {
-			continue
+	j := 0
+	for found := range lsp {
+		c, scan := &polynomials[found&1], &scans[found&1]
+		if found > 0 {
+			// The first step after a root starts at that root, off the grid.
+			if j++; j == gridPoints {
+				return lsp, false
+			}
+			root := lsp[found-1]
+			if high := (point{root, int16(c.value(int64(root)))}); straddle(scan.points[j], high) {
+				lsp[found] = zeroCrossing(c.bisect(scan.points[j], high))
+				continue
+			}
 		}
-		root := polynomials[found&1].refine(low, high)
-		lsp[found] = root
-		if found++; found == order {
-			return lsp, true
+		if j += 1 + bits.TrailingZeros64(scan.crossings>>(j+1)); j >= gridPoints {
+			return lsp, false
 		}
-		low = point{root, int16(polynomials[found&1].value(int64(root)))}
+		if i := bits.OnesCount64(scan.crossings << (64 - j)); p.vectorised() && i < len(scan.low) {
+			lsp[found] = zeroCrossing(scan.low[i], scan.high[i])
+		} else {
+			lsp[found] = zeroCrossing(c.bisect(scan.points[j], scan.points[j-1]))
+		}
 	}
-	return lsp, false
+	return lsp, true
 }
 
-// refine finds the root between two points. It selects with masks, because no
-// processor can predict which half holds the root.
-func (c *chebyshev) refine(low, high point) int16 {
+// bisect closes in on the root between two points. It selects with masks, because
+// no processor can predict which half holds the root.
+func (c *chebyshev) bisect(low, high point) (point, point) {
 	lowX, lowY, highX, highY := int64(low.x), int64(low.y), int64(high.x), int64(high.y)
 	for range bisections {
 		x := (lowX + highX) >> 1
@@ -64,5 +92,5 @@ func (c *chebyshev) refine(low, high point) int16 {
 		lowX, lowY = lowX^(lowX^x)&above, lowY^(lowY^y)&above
 		highX, highY = x^(x^highX)&above, y^(y^highY)&above
 	}
-	return zeroCrossing(point{int16(lowX), int16(lowY)}, point{int16(highX), int16(highY)})
+	return point{int16(lowX), int16(lowY)}, point{int16(highX), int16(highY)}
 }

@@ -27,25 +27,25 @@ func (p path) findPulses(target, shape *block) pulseCode {
 	p.filterBackward(target, shape, shapeEnergy, &d)
 
 	// Scaling brings any lesser energy below 2^30, which bounds the matrix.
-	fits := p != plain && shapeEnergy <= math.MaxInt32
-	if fits && p.vectorised() {
+	saturates := shapeEnergy > math.MaxInt32
+	if p.vectorised() {
 		var found foundPulses
-		if searchPulsesAVX2(&d, shape, shapeShift(shapeEnergy), &found) <= maxTripleEnergy {
+		if searchPulsesAVX2(&d, shape, shapeShift(shapeEnergy), saturates, &found) <= maxTripleEnergy {
 			slots := pulseSlots{int(found.slots[0]), int(found.slots[1]), int(found.slots[2]), int(found.slots[3])}
 			return newPulseCode(slots, found.correlation < 0, int(found.offset))
 		}
 	}
-	return searchWithMatrix(&d, shape, shapeEnergy, fits)
-}
 
-func searchWithMatrix(d, shape *block, shapeEnergy int64, fits bool) pulseCode {
 	var matrix pulseMatrix
-	if !fits {
+	if p == plain || saturates {
 		correlateShape(shape, &matrix)
-		return searchPulses(d, &matrix)
+	} else {
+		correlateShapePortable(shape, shapeShift(shapeEnergy), &matrix)
 	}
-	correlateShapePortable(shape, shapeShift(shapeEnergy), &matrix)
-	return searchPulsesPortable(d, &matrix)
+	if p == plain {
+		return searchPulses(&d, &matrix)
+	}
+	return searchPulsesPortable(&d, &matrix)
 }
 
 func (p path) filterBackward(target, shape *block, shapeEnergy int64, d *block) {
@@ -178,12 +178,23 @@ func (s *portableSearch) tryTriple(i0, i1, i2 int, even, odd int32) {
 		return
 	}
 	base, last, withSecond, withThird := int32(energy<<16), &s.last[offset], &s.withOthers[i1], &s.withOthers[i2]
+	candidate := func(i int) (correlation, merit, energy int32) {
+		correlation = (partial - last[i]) >> 1
+		return correlation, correlation * correlation >> 15, (base + s.withFirst[i] + withSecond[i] + withThird[i]) >> 16
+	}
+
+	// Few triples hold a winner, so first look for any, without a branch.
+	bestMerit, bestEnergy := int32(s.best.merit), int32(s.best.energy)
+	lead := func(i int) int32 {
+		_, merit, energy := candidate(i)
+		return bestMerit*energy - merit*bestEnergy
+	}
+	if lead(0)|lead(1)|lead(2)|lead(3)|lead(4)|lead(5)|lead(6)|lead(7) >= 0 {
+		return
+	}
 	for i := range last {
-		correlation := int64(partial-last[i]) >> 1
-		merit := correlation * correlation >> 15
-		energy := int64(base+s.withFirst[i]+withSecond[i]+withThird[i]) >> 16
-		if merit*s.best.energy > s.best.merit*energy {
-			s.best = pulseChoice{pulseSlots{i0, i1, i2, slotStride*i + 3}, offset, correlation, merit, energy}
+		if c, m, e := candidate(i); int64(m)*s.best.energy > s.best.merit*int64(e) {
+			s.best = pulseChoice{pulseSlots{i0, i1, i2, slotStride*i + 3}, offset, int64(c), int64(m), int64(e)}
 		}
 	}
 }

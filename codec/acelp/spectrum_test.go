@@ -15,6 +15,25 @@ func TestAutocorrelate(t *testing.T) {
 	})
 }
 
+func TestLevinsonDurbin(t *testing.T) {
+	inRange := watch(t, "the range of the recursion")
+	forFastPaths(t, func(t *testing.T, p path, s source) {
+		t.Helper()
+		var speech [windowSamples]int16
+		s.fill(speech[:])
+		r := autocorrelate(&speech)
+		r.condition()
+		if s.IntN(2) == 0 { // no longer that of any signal
+			r[1+s.IntN(order)] -= int64(s.NormFloat64() * s.level(28))
+		}
+		got, gotStable := p.levinsonDurbin(&r)
+		want, wantStable := levinsonDurbin(&r)
+		same(t, got, want)
+		same(t, gotStable, wantStable)
+		inRange[levinsonDurbinPortable(&r, &got)]++
+	})
+}
+
 func TestFindLSP(t *testing.T) {
 	bounded, complete := watch(t, "the bound on the polynomials"), watch(t, "finding ten roots")
 	forFastPaths(t, func(t *testing.T, p path, s source) {
@@ -30,7 +49,7 @@ func TestFindLSP(t *testing.T) {
 	})
 }
 
-func TestEvaluateGrid(t *testing.T) {
+func TestScanGrid(t *testing.T) {
 	forFastPaths(t, func(t *testing.T, p path, s source) {
 		t.Helper()
 		c := chebyshev{1 << 11}
@@ -39,10 +58,11 @@ func TestEvaluateGrid(t *testing.T) {
 		for !c.bounded() {
 			c[1+s.IntN(4)] /= 2
 		}
-		var got gridValues
-		p.evaluateGrid(&c, &got)
+		var got gridScan
+		p.scanGrid(&c, &got)
 		for j, x := range cosineGrid[:gridPoints] {
-			same(t, got[j], c.at(x).y)
+			same(t, got.points[j], c.at(x))
+			same(t, got.crossings>>j&1 == 1, j > 0 && straddle(got.points[j], got.points[j-1]))
 		}
 	})
 }
@@ -78,7 +98,7 @@ func TestQuantiseLSP(t *testing.T) {
 		}
 		same(t, quantiseLSP(p, &lsp), quantiseLSP(plain, &lsp))
 		low, _, _ := lsp.parts()
-		near[nearestRowPortable(lspCodebookLow[:], low) >= 0]++
+		near[nearestRowPortable(lowCodebook.sorted, low) >= 0]++
 	})
 }
 
@@ -99,6 +119,6 @@ func TestNearestRowTakesTheFirstOfEquals(t *testing.T) {
 			codebook[i] = lspRow{int16(s.IntN(8)), int16(s.IntN(3)), 0, math.MinInt16}
 		}
 		target := lspRow{int16(s.IntN(8)), 1, 0, math.MinInt16}
-		same(t, p.nearestRow(codebook, target, 0), nearestRow(codebook, target, 0))
+		same(t, p.nearestRow(newLSPCodebook(codebook), target, 0), nearestRow(codebook, target, 0))
 	})
 }

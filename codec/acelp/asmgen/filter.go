@@ -1,7 +1,9 @@
 package main
 
 import (
+	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
 )
 
 const subframes = 4
@@ -38,6 +40,91 @@ var analyseKernel = kernel{
 			return s.each(func(x vec) vec { return shiftRight32(add32(x, constant[int32](1<<11)), 12) }).saturated()
 		})
 	},
+}
+
+var synthesiseKernel = kernel{
+	"synthesiseAVX2(steps *synthesisSteps, x, y *block, memory *filterMemory) (peak int32)",
+	"ignores saturation. It returns the peak of the memory and\nthe outputs, which tells whether that was right.",
+	synthesise,
+}
+
+// synthesise is synthesisePortable, with vectors before and after the recursion.
+// That stays in the general registers, where a sample waits only five cycles for
+// the one before it.
+func synthesise() {
+	const (
+		stepsAhead = order / 2
+		wide       = 2 * blockVectors // vectors for a block of 32-bit lanes
+		lowBias    = -1 << 31
+	)
+	steps, x, memory := pointer("steps"), pointer("x"), pointer("memory")
+	first, second, firstTap := steps, steps.Offset(8*stepsAhead), steps.Offset(16*stepsAhead)
+	inputs := scratch(2 * wide)
+	outputs := vector(inputs, wide)
+	for i := range wide {
+		samples := shuffle32(widen16(sample(x, 8*i)), swapNeighbours)
+		store(add32(shiftLeft32(samples, 12), constant[int32](lowBias+1<<11, 1<<11)), vector(inputs, i))
+	}
+	peak := max32(abs32(widen16(memory)), abs32(widen16(sample(memory, order-8))))
+
+	product := func(factor Mem, y reg.GPVirtual) reg.GPVirtual {
+		r := GP64()
+		MOVQ(factor, r)
+		IMULQ(y, r)
+		return r
+	}
+	var ahead [stepsAhead]reg.GPVirtual
+	for i := range ahead {
+		ahead[i] = GP64()
+		XORL(ahead[i].As32(), ahead[i].As32())
+	}
+	ADDQ(inputs, ahead[0])
+	for back := stepsAhead - 1; back >= 0; back-- {
+		for i, factors := range []Mem{first, second} {
+			y := GP64()
+			MOVWQSX(sample(memory, order-2-2*back+i), y)
+			for step := range stepsAhead - back {
+				ADDQ(product(factors.Offset(8*(back+step)), y), ahead[step])
+			}
+		}
+	}
+
+	n := counter(0)
+	loop("next", JLT, func() {
+		y0, y1 := GP64(), GP64()
+		MOVL(ahead[0].As32(), y1.As32())
+		MOVQ(ahead[0], y0)
+		SARQ(U8(44), y0)
+		ADDQ(I32(lowBias), y1)
+		ADDQ(product(firstTap, y0), y1)
+		SARQ(U8(12), y1)
+		MOVL(y0.As32(), outputs.Idx(n, 4))
+		MOVL(y1.As32(), outputs.Offset(4).Idx(n, 4))
+		ADDQ(inputs.Offset(8).Idx(n, 4), ahead[1])
+		for step := range ahead {
+			sum := product(first.Offset(8*step), y0)
+			if step+1 < stepsAhead {
+				ADDQ(ahead[step+1], sum)
+			}
+			MOVQ(second.Offset(8*step), ahead[step])
+			IMULQ(y1, ahead[step])
+			ADDQ(sum, ahead[step])
+		}
+		ADDQ(I8(2), n)
+		CMPQ(n, I8(subframeSamples))
+	})
+
+	storeBlock(pointer("y"), func(i int) vec {
+		low, high := load(vector(outputs, 2*i)), YMM()
+		if i < blockVectors-1 {
+			high = load(vector(outputs, 2*i+1))
+		} else {
+			VMOVDQU(vector(outputs, 2*i+1), high.AsX())
+		}
+		peak = max32(peak, max32(abs32(low), abs32(high)))
+		return permute64(packSat16(low, high), swapMiddle)
+	})
+	Store(firstLane(reduce32(max32, peak)).As32(), Return("peak"))
 }
 
 var respondKernel = kernel{

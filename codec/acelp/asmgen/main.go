@@ -36,7 +36,7 @@ type kernel struct {
 
 var kernels = []kernel{
 	energyKernel, dotKernel, removePitchKernel, mixKernel, subtractKernel, restoreLevelKernel,
-	expandKernel, analyseKernel, respondKernel,
+	expandKernel, analyseKernel, synthesiseKernel, respondKernel,
 	windowKernel, autocorrelateKernel, gridKernel, interpolateFiltersKernel,
 	nearestRowKernel, nearestEnergiesKernel,
 	splitPhasesKernel, correlatePhaseKernel, scoreLagsKernel, interpolatePitchKernel,

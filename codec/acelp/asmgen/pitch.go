@@ -145,9 +145,7 @@ func delayed(x block, i int) vec {
 	} else {
 		earlier = selecting(VPERM2I128, highThenLow, x[i], x[i-1])
 	}
-	result := YMM()
-	VPALIGNR(U8(14), earlier, x[i], result)
-	return result
+	return bytesFrom(14, earlier, x[i])
 }
 
 // inverseSqrt takes zero, and an energy that has wrapped, as one. With zero the

@@ -16,10 +16,10 @@ import (
 // track each, and pulse 0 has all four.
 
 var searchKernel = kernel{
-	"searchPulsesAVX2(d, shape *block, shift int, found *foundPulses) (peak int32)",
-	"includes correlateShape, and needs a shape whose energy fits\n" +
-		"32 bits. It returns the peak energy of three pulses, and is right if that is at\n" +
-		"most maxTripleEnergy.",
+	"searchPulsesAVX2(d, shape *block, shift int, saturates bool, found *foundPulses) (peak int32)",
+	"includes correlateShape, and must be told if that may\n" +
+		"saturate. It returns the peak energy of three pulses, and is right if that is\n" +
+		"at most maxTripleEnergy.",
 	func() {
 		s := newSearch()
 		s.correlateShape()
@@ -105,8 +105,11 @@ func byTrack(slots [4]vec) [tracks]vec {
 // times multiplies lanes that fit 16 bits.
 func times(x vec, factor int16) vec { return mulPairs(x, constant(factor, 0)) }
 
-// correlateShape builds the matrix from its last row up. Each row is the one
-// below, moved by a slot, plus two products.
+// The matrix is summed at half the standard's scale, so its limits are halved too.
+func limitAbove(x vec) vec { return min32(x, constant[int32](1<<30-1)) }
+
+func limitBelow(x vec) vec { return max32(x, constant[int32](-1<<30)) }
+
 func (s *search) correlateShape() {
 	Comment("Correlate the shape.")
 	shape, shift := pointer("shape"), broadcast32(inFirstLane(integer("shift")).AsX())
@@ -127,42 +130,66 @@ func (s *search) correlateShape() {
 	}
 	columns := byTrack(reversed)
 
-	var row [tracks]vec
-	for t := range row {
-		row[t] = zero()
-	}
-	store(row[0], vector(s.withOthers, usableSlots))
-	for i := usableSlots - 1; i >= 0; i-- {
-		// Slot 31 is always zero, and so takes the place of slot 32.
-		moved := selecting(VPBLENDD, 0x80, permute32(row[0], load(constant[int32](1, 2, 3, 4, 5, 6, 7, 7))), row[3])
-		samples := broadcast32(scaled.Offset(4 * i))
-		for t, below := range [tracks]vec{row[1], row[2], row[3], moved} {
-			row[t] = add32(below, mulPairs(samples, columns[t]))
-		}
-		store(shiftRight32(row[1], 15), vector(s.second, i))
-		store(shiftRight32(row[2], 15), vector(s.third, i))
-		store(shiftRight32(row[3], 15), vector(s.withFirst, i))
-	}
 	s.findDiagonal(columns)
+
+	saturates := integer("saturates")
+	TESTQ(saturates, saturates)
+	JNZ(LabelRef("saturating"))
+	s.sumRows("next_row", scaled, func(sum, samples vec, t int) vec { return add32(sum, mulPairs(samples, columns[t])) })
+	JMP(LabelRef("correlated"))
+	Label("saturating")
+	s.sumRows("next_saturating_row", scaled, func(sum, samples vec, t int) vec {
+		first := lowWords(samples)
+		for _, one := range []vec{first, xor(samples, first)} {
+			sum = limitBelow(limitAbove(add32(sum, mulPairs(one, columns[t]))))
+		}
+		return sum
+	})
+	Label("correlated")
 }
 
-// findDiagonal sums the energy of each slot and of all those after it.
+// sumRows builds the matrix from its last row up. Each row is the one below,
+// moved by a slot, plus two products.
+func (s *search) sumRows(label string, scaled Mem, addProducts func(sum, samples vec, track int) vec) {
+	row := [tracks]vec{zero(), zero(), zero(), zero()}
+	store(row[0], vector(s.withOthers, usableSlots))
+	nextLane, i := load(constant[int32](1, 2, 3, 4, 5, 6, 7, 7)), counter(4*(usableSlots-1))
+	loop(label, JGE, func() {
+		// Slot 31 is always zero, and so takes the place of slot 32.
+		moved := selecting(VPBLENDD, 0x80, permute32(row[0], nextLane), row[3])
+		samples := broadcast32(scaled.Idx(i, 1))
+		for t, below := range [tracks]vec{row[1], row[2], row[3], moved} {
+			VMOVDQU(addProducts(below, samples, t), row[t])
+		}
+		for t, table := range []Mem{s.second, s.third, s.withFirst} {
+			store(shiftRight32(row[t+1], 15), table.Idx(i, 8))
+		}
+		SUBQ(I8(4), i)
+	})
+}
+
+// findDiagonal sums the energy of each slot and of all those after it. No term is
+// negative, so the order of saturation does not matter.
 func (s *search) findDiagonal(columns [tracks]vec) {
+	const highThenZero = 0x81
+
+	add := func(x, y vec) vec { return limitAbove(add32(x, y)) }
 	var partial [tracks]vec
 	for t := tracks - 1; t >= 0; t-- {
 		partial[t] = mulPairs(columns[t], columns[t])
 		if t < tracks-1 {
-			partial[t] = add32(partial[t], partial[t+1])
+			partial[t] = add(partial[t], partial[t+1])
 		}
 	}
-	const highThenZero = 0x81
-	bytesDown := operation3(VPSRLDQ)
-	total := add32(partial[0], bytesDown(partial[0], U8(4)))
-	total = add32(total, bytesDown(total, U8(8)))
-	total = add32(total, shuffle32(selecting(VPERM2I128, highThenZero, total, total), 0))
-	later := sub32(total, partial[0])
+	lanesDown := func(x vec, lanes int) vec {
+		return bytesFrom(4*lanes, x, selecting(VPERM2I128, highThenZero, x, x))
+	}
+	later := lanesDown(partial[0], 1)
+	for _, lanes := range []int{1, 2, 4} {
+		later = add(later, lanesDown(later, lanes))
+	}
 	for t := range tracks {
-		store(shiftRight32(add32(partial[t], later), 15), vector(s.diagonal, t))
+		store(shiftRight32(add(partial[t], later), 15), vector(s.diagonal, t))
 	}
 }
 

@@ -56,19 +56,56 @@ func twice(x vec) vec { return add32(x, x) }
 func lowWords(x vec) vec { return and(x, constant[int32](0xffff)) }
 
 var gridKernel = kernel{
-	"evaluateGridAVX2(c *chebyshev, grid, values *gridValues)",
+	"scanGridAVX2(c *chebyshev, grid *gridValues, scan *gridScan)",
 	"needs a bounded polynomial.",
-	func() {
-		c, grid, values := loadChebyshev(pointer("c")), pointer("grid"), pointer("values")
-		left := counter(blockVectors)
-		loop("next", JNZ, func() {
-			x := load(grid)
-			store(sums{c.at(lowWords(x)), c.at(shiftUnsigned32(x, 16))}.saturated(), values)
-			ADDQ(I8(vectorBytes), grid.Base)
-			ADDQ(I8(vectorBytes), values.Base)
-			DECQ(left)
-		})
-	},
+	scanGrid,
+}
+
+// scanGrid keeps a point in each lane, with x in the low half.
+func scanGrid() {
+	const gridPoints, gridVectors, bisections = 61, 8, 4
+
+	c, grid, points := loadChebyshev(pointer("c")), pointer("grid"), pointer("scan")
+	lows, highs, crossingsOut := vector(points, gridVectors), vector(points, gridVectors+1), vector(points, gridVectors+2)
+	sameSide := func(p, q vec) vec { return greater32(mulPairs(shiftUnsigned32(p, 16), shiftUnsigned32(q, 16)), zero()) }
+
+	crossings, before, n := counter(0), zero(), counter(0)
+	loop("next", JLT, func() {
+		p := c.at(widen16(grid.Idx(n, 2)))
+		store(p, points.Idx(n, 4))
+		rotated := permute32(p, load(constant[int32](7, 0, 1, 2, 3, 4, 5, 6)))
+		ORQ(laneMask(sameSide(p, selecting(VPBLENDD, 1, rotated, before))), crossings)
+		RORQ(U8(8), crossings)
+		VMOVDQU(rotated, before)
+		ADDQ(I8(8), n)
+		CMPQ(n, I8(gridPoints))
+	})
+	onGrid := GP64()
+	MOVQ(U64(1<<gridPoints-2), onGrid)
+	NOTQ(crossings)
+	ANDQ(onGrid, crossings)
+	MOVQ(crossings, crossingsOut)
+
+	Comment("Lanes without a crossing bisect the last step, to no purpose.")
+	for lane := range 8 {
+		j, rest, ends := GP64(), GP64(), GP64()
+		BTSQ(U8(gridPoints-1), crossings)
+		BSFQ(crossings, j)
+		LEAQ(Mem{Base: crossings, Disp: -1}, rest)
+		ANDQ(rest, crossings)
+		for i, to := range []Mem{lows, highs} {
+			MOVL(points.Offset(-4*i).Idx(j, 4), ends.As32())
+			MOVL(ends.As32(), to.Offset(4*lane))
+		}
+	}
+	low, high := load(lows), load(highs)
+	for range bisections {
+		middle := c.at(shiftRight32(mulPairs(joinWords(low, shiftLeft32(high, 16)), constant[int16](1)), 1))
+		above := sameSide(low, middle)
+		low, high = choose(above, middle, low), choose(above, high, middle)
+	}
+	store(low, lows)
+	store(high, highs)
 }
 
 // chebyshev holds the coefficients 1 to 5, scaled for the recurrence.
@@ -81,14 +118,16 @@ func loadChebyshev(from Mem) (c chebyshev) {
 	return c
 }
 
-// at returns the values before saturation. It takes x as mul32x16 does.
+// at returns a point for the cosine in the low half of each lane.
 func (c chebyshev) at(x vec) vec {
+	x = lowWords(x)
 	newer := add32(mulPairs(x, constant[int32](1024)), c[1])
 	older := Op(constant[int32](1 << 24))
 	for i := 2; i < order/2; i++ {
 		older, newer = newer, add32(twice(mul32x16(newer, x)), sub32(c[i], older))
 	}
-	return shiftRight32(add32(mul32x16(newer, x), sub32(c[order/2], older)), 10)
+	y := shiftRight32(add32(mul32x16(newer, x), sub32(c[order/2], older)), 10)
+	return or(x, zipLow16(zero(), packSat16(y, y)))
 }
 
 var interpolateFiltersKernel = kernel{

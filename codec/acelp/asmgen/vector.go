@@ -114,6 +114,13 @@ func lowHalves(x, y vec) vec { return selecting(VPERM2I128, 0x20, x, y) }
 
 func highHalves(x, y vec) vec { return selecting(VPERM2I128, 0x31, x, y) }
 
+// bytesFrom joins each half of low to that of high, and takes 16 bytes from start.
+func bytesFrom(start int, low, high vec) vec {
+	result := YMM()
+	VPALIGNR(U8(start), low, high, result)
+	return result
+}
+
 // permute32 returns the lanes of x that the indices name.
 func permute32(x Op, indices vec) vec { return operation(VPERMD)(indices, x) }
 
