@@ -81,7 +81,11 @@ func TestFitGain(t *testing.T) {
 		t.Helper()
 		x, y := s.block(), s.block()
 		same(t, p.fitGain(&x, &y), fitGain(&x, &y))
-		same(t, p.fitGain(&y, &y), fitGain(&y, &y))
+		var louder block
+		for n, sample := range y {
+			louder[n] = sat16(5 * int64(sample))
+		}
+		same(t, p.fitGain(&louder, &y), fitGain(&louder, &y))
 		fits[productsFit(energy(x[:]), energy(y[:]))]++
 	})
 }

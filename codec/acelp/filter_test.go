@@ -117,6 +117,23 @@ func TestSynthesise(t *testing.T) {
 	})
 }
 
+// This filter's sum wraps around 32 bits to the very sample that it was given, so
+// its outputs look harmless.
+func TestSynthesisThatWrapsIntoRange(t *testing.T) {
+	a := lpFilter{lpOne, 25803, 25805, 25805, 25805, 25805, 25805, 25805, 25805, 25805, 25805}
+	var memory filterMemory
+	for n := range memory {
+		memory[n] = 1 << 14
+	}
+	for _, p := range fastPaths() {
+		checkSynthesis(t, p, &a, new(block), memory)
+	}
+	set := responseSet{denominators: &frameFilters{3: a}}
+	if set.exact(&[subframes]int32{3: 1 << 14}) || !set.exact(&[subframes]int32{3: 7000}) {
+		t.Error("the guard on impulse responses ignores the filter's weight")
+	}
+}
+
 func TestRespond(t *testing.T) {
 	exact := watch(t, "the bound on the responses")
 	forFastPaths(t, func(t *testing.T, p path, s source) {

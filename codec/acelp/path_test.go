@@ -62,7 +62,7 @@ func TestNoAllocation(t *testing.T) {
 	input := slices.Concat(readCase(t, "testdata/short_loud").input, readCase(t, "testdata/speech_en_male").input[:20])
 	for _, p := range allPaths() {
 		encoder, decoder := encoderOn(p), decoderOn(p)
-		allocations := testing.AllocsPerRun(1, func() {
+		allocations := testing.AllocsPerRun(5, func() {
 			for _, samples := range input {
 				decoder.Decode(encoder.Encode(&samples), &samples)
 				decoder.Conceal(&samples)

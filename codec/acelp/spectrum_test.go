@@ -15,6 +15,25 @@ func TestAutocorrelate(t *testing.T) {
 	})
 }
 
+// resonance returns the autocorrelation whose reflection coefficients all equal k.
+// Its filter has very large coefficients.
+func resonance(k float64) (r autocorrelation) {
+	a, exact, predictionError := [order + 1]float64{1}, [order + 1]float64{1}, 1.0
+	for i := 1; i <= order; i++ {
+		exact[i] = -k * predictionError
+		previous := a
+		for j := 1; j <= i; j++ {
+			exact[i] -= previous[j] * exact[i-j]
+			a[j] += k * previous[i-j]
+		}
+		predictionError *= 1 - k*k
+	}
+	for i := range r {
+		r[i] = int64(exact[i] * (1<<30 - 1))
+	}
+	return r
+}
+
 func TestLevinsonDurbin(t *testing.T) {
 	inRange := watch(t, "the range of the recursion")
 	forFastPaths(t, func(t *testing.T, p path, s source) {
@@ -23,8 +42,11 @@ func TestLevinsonDurbin(t *testing.T) {
 		s.fill(speech[:])
 		r := autocorrelate(&speech)
 		r.condition()
-		if s.IntN(2) == 0 { // no longer that of any signal
+		switch s.IntN(3) {
+		case 0: // no longer that of any signal
 			r[1+s.IntN(order)] -= int64(s.NormFloat64() * s.level(28))
+		case 1:
+			r = resonance(0.3 + s.Float64()/2)
 		}
 		got, gotStable := p.levinsonDurbin(&r)
 		want, wantStable := levinsonDurbin(&r)
