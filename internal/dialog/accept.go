@@ -1,0 +1,173 @@
+package dialog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"strconv"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+// awaited is the request that will stop a response from being repeated.
+type awaited struct {
+	// name is the CSeq number for an ACK, or the RAck value for a PRACK.
+	name string
+	// carriesAnswer says that nothing but the ACK itself will do.
+	carriesAnswer bool
+	arrived       chan *sip.Request
+}
+
+// begin returns the dialog that r starts, in which we are user.
+func (r *Request) begin(user User) (*Dialog, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.answered {
+		return nil, ErrCancelled
+	}
+	if r.dialog == nil {
+		d := r.endpoint.newDialog(r.CallID, user)
+		d.local = party{r.To, tagOf(r.raw.To().Params)}
+		d.learnFrom(r)
+		d.incoming = r
+		r.endpoint.remember(d)
+		r.dialog = d
+	}
+	return r.dialog, nil
+}
+
+// Ring sends a provisional response, such as [Ringing]. If the caller requires
+// that to be reliable (RFC 3262), Ring returns once it is acknowledged.
+func (r *Request) Ring(user User, status Status) error {
+	d, err := r.begin(user)
+	if err != nil {
+		return err
+	}
+	message := Message{}.with("Contact", r.link.contactField(user))
+	if !r.Headers.lists("Require", "100rel") {
+		return r.Respond(status, message)
+	}
+	number := strconv.Itoa(1 + rand.N(1<<30))
+	prack := d.await(Prack, fmt.Sprint(number, " ", r.raw.CSeq().SeqNo, " ", Invite), false)
+	response, err := r.respond(status, message.with("Require", "100rel").with("RSeq", number))
+	if err != nil {
+		return err
+	}
+	_, err = r.repeat(d, prack, transactionLife, func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if !r.answered {
+			_ = r.transaction.machine.Respond(response)
+		}
+	})
+	if errors.Is(err, ErrNoAck) {
+		r.Reject(ServerError, "no PRACK came")
+	}
+	return err
+}
+
+// Accept answers an INVITE or SUBSCRIBE that starts a dialog. For an INVITE it
+// returns when the caller has acknowledged, with the ACK's content. The dialog's
+// requests wait for [Dialog.Serve].
+func (r *Request) Accept(user User, answer Message) (*Dialog, Message, error) {
+	d, err := r.begin(user)
+	if err != nil {
+		return nil, Message{}, err
+	}
+	d.setUser(user)
+	ack, err := r.Confirm(r.endpoint.withCapabilities(answer))
+	if err != nil {
+		d.Close()
+		return nil, Message{}, err
+	}
+	return d, ack, nil
+}
+
+// Confirm sends 200 to a request in a dialog. For a re-INVITE it returns when
+// the peer has acknowledged, with the ACK's content, or else ends the dialog.
+func (r *Request) Confirm(answer Message) (Message, error) {
+	d := r.dialog
+	answer = answer.with("Contact", r.link.contactField(d.refreshTarget(r.Contact())))
+	if r.Method == Invite || r.Method == Update {
+		answer = d.answerTimer(r.Headers, answer)
+	}
+	if r.Method != Invite {
+		return Message{}, r.Respond(OK, answer)
+	}
+	wait := d.await(Ack, strconv.Itoa(int(r.raw.CSeq().SeqNo)), r.Body.SDP == nil)
+	response, err := r.respond(OK, answer)
+	if err != nil {
+		return Message{}, err
+	}
+	ack, err := r.repeat(d, wait, t2, func() { _ = r.transaction.machine.Respond(response) })
+	if errors.Is(err, ErrNoAck) {
+		d.abandon(err) // RFC 3261 §13.3.1.4
+	}
+	if ack == nil {
+		return Message{}, err
+	}
+	var content Message
+	content.Headers, _ = readHeaders(ack)
+	if content.Body, err = readBody(ack, content.Headers); err != nil {
+		r.endpoint.countMalformed(r.Flow, "bad body") // an ACK cannot be refused
+	}
+	return content, nil
+}
+
+// repeat calls resend at intervals that double up to longest, until the awaited
+// request comes. That is nil if a later one implied it.
+func (r *Request) repeat(d *Dialog, wait *awaited, longest time.Duration, resend func()) (*sip.Request, error) {
+	limit, cancel := context.WithTimeout(d.life, transactionLife)
+	defer cancel()
+	for interval := t1; ; interval = min(2*interval, longest) {
+		select {
+		case request := <-wait.arrived:
+			return request, nil
+		case <-time.After(interval):
+			resend()
+		case <-limit.Done():
+			switch {
+			case len(wait.arrived) > 0:
+				return <-wait.arrived, nil
+			case d.life.Err() != nil:
+				return nil, ErrEnded
+			}
+			return nil, ErrNoAck
+		}
+	}
+}
+
+func (d *Dialog) await(method Method, name string, carriesAnswer bool) *awaited {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	wait := &awaited{name: name, carriesAnswer: carriesAnswer, arrived: make(chan *sip.Request, 1)}
+	if method == Ack {
+		d.ack = wait
+	} else {
+		d.prack = wait
+	}
+	return wait
+}
+
+func (d *Dialog) receiveAck(ack *sip.Request) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.ack != nil && d.ack.name == strconv.Itoa(int(ack.CSeq().SeqNo)) {
+		d.ack.arrived <- ack
+		d.ack = nil
+	}
+}
+
+// noteAnswer is told of the final response to a request in d, or that began it.
+func (d *Dialog) noteAnswer(r *Request, status Status) {
+	d.mu.Lock()
+	if d.incoming == r {
+		d.incoming = nil
+	}
+	d.mu.Unlock()
+	if !r.inDialog && !status.isSuccess() {
+		d.Close()
+	}
+}

@@ -1,0 +1,116 @@
+package dialog
+
+import (
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/hex"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/icholy/digest"
+)
+
+const nonceLife = 2 * time.Minute
+
+// Challenger is the server's side of digest authentication (RFC 3261 §22.4).
+// Its nonces hold their own time and proof, so a stranger's requests cost no memory.
+type Challenger struct {
+	realm  string
+	secret []byte
+
+	mu sync.Mutex
+	// counts holds the last use of each nonce that has been answered rightly,
+	// for this lifetime of a nonce and the one before.
+	counts  [2]map[string]int
+	rotated time.Time
+}
+
+// NewChallenger returns a Challenger for a realm.
+func NewChallenger(realm string) *Challenger {
+	return &Challenger{realm: realm, secret: []byte(rand.Text())}
+}
+
+// Authenticate reports whether r proves to know the password of one of the
+// usernames. Otherwise it has answered r.
+func (c *Challenger) Authenticate(r *Request, password string, usernames ...string) bool {
+	for _, field := range r.Headers.All("Authorization") {
+		given, err := digest.ParseCredentials(field)
+		if err != nil || given.Realm != c.realm || given.Nonce == "" {
+			continue
+		}
+		switch {
+		case !provesPassword(r, given, password, usernames):
+			r.Reject(Forbidden, "wrong user name or password")
+		case !c.use(given):
+			c.challenge(r, true)
+		default:
+			return true
+		}
+		return false
+	}
+	c.challenge(r, false)
+	return false
+}
+
+func provesPassword(r *Request, given *digest.Credentials, password string, usernames []string) bool {
+	challenge := &digest.Challenge{Realm: given.Realm, Nonce: given.Nonce, Algorithm: given.Algorithm}
+	if given.QOP != "" {
+		challenge.QOP = []string{"auth"}
+	}
+	for _, username := range usernames {
+		want, err := digest.Digest(challenge, digest.Options{
+			Method: string(r.Method), URI: given.URI, Count: given.Nc, Cnonce: given.Cnonce, Username: username, Password: password,
+		})
+		if err == nil && subtle.ConstantTimeCompare([]byte(want.Response), []byte(strings.ToLower(given.Response))) == 1 {
+			return true
+		}
+	}
+	return false
+}
+
+func (c *Challenger) challenge(r *Request, stale bool) {
+	issued := strconv.FormatInt(time.Now().Unix(), 36) + "." + newToken()
+	var message Message
+	// MD5 stands first, as old clients look no further. Others take the strongest.
+	for _, algorithm := range []string{"MD5", "SHA-256"} {
+		challenge := digest.Challenge{Realm: c.realm, Nonce: issued + "." + c.seal(issued), Algorithm: algorithm, QOP: []string{"auth"}, Stale: stale}
+		message = message.with("WWW-Authenticate", challenge.String())
+	}
+	_ = r.Respond(Unauthorized, message)
+}
+
+func (c *Challenger) seal(issued string) string {
+	mac := hmac.New(sha256.New, c.secret)
+	mac.Write([]byte(issued))
+	return hex.EncodeToString(mac.Sum(nil)[:12])
+}
+
+// use reports whether a nonce is ours, recent, and not used with this count before.
+func (c *Challenger) use(given *digest.Credentials) bool {
+	parts := strings.Split(given.Nonce, ".")
+	if len(parts) != 3 || !hmac.Equal([]byte(parts[2]), []byte(c.seal(parts[0]+"."+parts[1]))) {
+		return false
+	}
+	now := time.Now()
+	if issued, err := strconv.ParseInt(parts[0], 36, 64); err != nil || now.Sub(time.Unix(issued, 0)) >= nonceLife {
+		return false
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if now.Sub(c.rotated) > nonceLife {
+		c.counts, c.rotated = [2]map[string]int{{}, c.counts[0]}, now
+	}
+	count := 1 // without qop there is no count, and a nonce serves once
+	if given.QOP != "" {
+		count = max(given.Nc, 1)
+	}
+	if count <= max(c.counts[0][given.Nonce], c.counts[1][given.Nonce]) {
+		return false
+	}
+	c.counts[0][given.Nonce] = count
+	return true
+}

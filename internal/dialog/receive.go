@@ -1,0 +1,180 @@
+package dialog
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+// serverTransaction lets retransmissions, ACK and CANCEL find their request.
+type serverTransaction struct {
+	machine *sip.ServerTx
+	// request is nil once it is answered, so that the 32 s for which the
+	// transaction lingers hold little memory.
+	request atomic.Pointer[Request]
+	refused atomic.Bool
+}
+
+// receive handles one message. Messages of one link are handled in their order.
+func (e *Endpoint) receive(from link, data []byte) {
+	if len(bytes.Trim(data, "\r\n\x00 ")) == 0 {
+		return // a keep-alive
+	}
+	message, err := e.parse(data)
+	if err != nil {
+		e.countMalformed(from.Flow, err.Error())
+	}
+	switch m := message.(type) {
+	case *sip.Request:
+		if m.Via() == nil {
+			return
+		}
+		back := replyLink(from, m)
+		if err != nil {
+			e.answerStatelessly(back, m, BadRequest, e.explanation(err.Error()))
+			return
+		}
+		e.receiveRequest(from, back, m)
+	case *sip.Response:
+		if err == nil {
+			e.receiveResponse(m)
+		}
+	}
+}
+
+// parse may return part of a message with its error, which never quotes it.
+func (e *Endpoint) parse(data []byte) (sip.Message, error) {
+	data = bytes.TrimLeft(data, "\r\n")
+	head, _, _ := bytes.Cut(data, []byte("\r\n\r\n"))
+	// What we copy from a request into a response must not start a new line there.
+	isControl := func(r rune) bool { return r < ' ' && r != '\t' && r != '\r' && r != '\n' }
+	if bytes.Count(head, []byte("\n")) != bytes.Count(head, []byte("\r\n")) || bytes.ContainsFunc(head, isControl) {
+		return nil, errors.New("a header field holds a control character")
+	}
+	message, err := e.parser.ParseSIP(data)
+	switch {
+	case errors.Is(err, sip.ErrParseReadBodyIncomplete):
+		return message, errors.New("the body is shorter than Content-Length says")
+	case err != nil:
+		return message, errors.New("the start line or a header field is malformed")
+	case message.Via() == nil || message.From() == nil || message.To() == nil || message.CallID() == nil || message.CSeq() == nil:
+		return message, errors.New("one of Via, From, To, Call-ID and CSeq is missing")
+	}
+	if request, ok := message.(*sip.Request); ok && request.CSeq().MethodName != request.Method {
+		return message, errors.New("CSeq names another method than the request")
+	}
+	return message, nil
+}
+
+func (e *Endpoint) countMalformed(from Flow, cause string) {
+	e.malformed.Add(1)
+	e.config.Logger.Debug("malformed SIP message", "from", from, "cause", cause)
+}
+
+// replyLink notes in a request where it came from, and returns the way for its
+// responses (RFC 3261 §18.2, RFC 3581). That is never another host.
+func replyLink(from link, request *sip.Request) link {
+	request.SetTransport(strings.ToUpper(from.Transport.String()))
+	request.SetSource(from.Remote.String())
+	via := request.Via()
+	if source := from.Remote.Addr().String(); strings.Trim(via.Host, "[]") != source {
+		via.Params.Add("received", source)
+	}
+	if _, symmetric := parameter(via.Params, "rport"); !symmetric && from.stream == nil {
+		port := uint16(via.Port)
+		if port == 0 {
+			port = defaultPort
+		}
+		from.Remote = netip.AddrPortFrom(from.Remote.Addr(), port)
+	}
+	return from
+}
+
+func (e *Endpoint) answerStatelessly(to link, request *sip.Request, status Status, message Message) {
+	if request.IsAck() {
+		return
+	}
+	response := sip.NewResponseFromRequest(request, int(status), status.Phrase(), nil)
+	if message.writeInto(response) == nil {
+		_ = to.WriteMsg(response) // the sender repeats itself if this is lost
+	}
+}
+
+func (e *Endpoint) findServer(request *sip.Request, method sip.RequestMethod) (key string, found *serverTransaction) {
+	via := request.Via()
+	branch, _ := parameter(via.Params, "branch")
+	// Call-ID and CSeq tell apart the requests of peers that know no branch (RFC 2543).
+	key = fmt.Sprint(branch, " ", via.Host, " ", via.Port, " ", request.CallID().Value(), " ", request.CSeq().SeqNo, " ", method)
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return key, e.servers[key]
+}
+
+func (e *Endpoint) receiveRequest(from, back link, raw *sip.Request) {
+	switch Method(raw.Method) {
+	case Ack:
+		if _, invite := e.findServer(raw, sip.INVITE); invite != nil && invite.refused.Load() {
+			_ = invite.machine.Receive(raw)
+		} else if d := e.findDialog(from, raw); d != nil {
+			d.receiveAck(raw)
+		}
+	case Cancel:
+		e.receiveCancel(back, raw)
+	default:
+		key, repeated := e.findServer(raw, raw.Method)
+		if repeated != nil {
+			_ = repeated.machine.Receive(raw)
+			return
+		}
+		inDialog := tagOf(raw.To().Params) != ""
+		d := e.findDialog(from, raw)
+		switch {
+		case inDialog && d == nil:
+			e.answerStatelessly(back, raw, NoSuchCall, Message{})
+		case inDialog:
+			d.receive(e.newRequest(key, from, back, raw))
+		case e.pending.Load() >= int64(e.config.MaxPending):
+			e.shed.Add(1)
+			e.answerStatelessly(back, raw, ServiceUnavailable, e.explanation("too many requests at once").with("Retry-After", "1"))
+		default:
+			// Every response then has the same tag, also those that sipgo makes.
+			raw.To().Params.Add("tag", newToken())
+			go e.handle(e.newRequest(key, from, back, raw))
+		}
+	}
+}
+
+func (e *Endpoint) receiveCancel(back link, raw *sip.Request) {
+	_, invite := e.findServer(raw, sip.INVITE)
+	if invite == nil {
+		e.answerStatelessly(back, raw, NoSuchCall, Message{})
+		return
+	}
+	raw.To().Params.Add("tag", tagOf(invite.machine.Origin().To().Params))
+	e.answerStatelessly(back, raw, OK, Message{})
+	// A re-INVITE is answered at once, and must not be left half applied.
+	if request := invite.request.Load(); request != nil && !request.inDialog {
+		request.cancel()
+	}
+}
+
+// handle takes a request outside any dialog.
+func (e *Endpoint) handle(request *Request) {
+	switch {
+	case !request.admit():
+	case request.Method == Options:
+		request.answerOptions()
+	case slices.Contains([]Method{Bye, Update, Prack, Info, Notify}, request.Method):
+		request.Reject(NoSuchCall, "")
+	case e.config.Handle == nil || request.Method != Invite && !slices.Contains(e.config.Methods, request.Method):
+		request.RejectMethod()
+	default:
+		e.config.Handle(request)
+	}
+}

@@ -1,0 +1,173 @@
+package dialog
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"time"
+)
+
+const (
+	firstRetry, longestRetry = time.Second, time.Minute
+	shortestRefresh          = time.Second
+)
+
+// Registration keeps a user's binding alive at a registrar (RFC 3261 §10).
+type Registration struct {
+	// Expires is the lifetime to ask for.
+	Expires time.Duration
+	// KeepAlive is the time between checks of the path and the binding. Zero makes none.
+	KeepAlive time.Duration
+
+	dialog  *Dialog
+	message Message
+	link    link
+	contact URI
+}
+
+// NewRegistration prepares the registration of out.From at out.Target.
+func (e *Endpoint) NewRegistration(out Outgoing, expires, keepAlive time.Duration) *Registration {
+	out.To, out.Target = out.From.ID, out.Target.WithUser("")
+	return &Registration{Expires: expires, KeepAlive: keepAlive, dialog: e.dialogFor(out), message: out.Message}
+}
+
+// Binding is the outcome of one attempt to register.
+type Binding struct {
+	// Err is why it failed.
+	Err error
+	// Lifetime is what the registrar has granted.
+	Lifetime time.Duration
+	// Renewed says that the registrar has held the binding all along, as far as we can tell.
+	Renewed bool
+	// Retry is the time until the next attempt after a failure.
+	Retry time.Duration
+	Flow  Flow
+}
+
+// Run registers, refreshes and recovers until ctx ends. It reports each attempt.
+func (r *Registration) Run(ctx context.Context, report func(Binding)) {
+	backOff, held := firstRetry, false
+	for ctx.Err() == nil {
+		lifetime, err := r.register(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		if err == nil {
+			report(Binding{Lifetime: lifetime, Renewed: held, Flow: r.link.Flow})
+			backOff, held = firstRetry, r.hold(ctx, max(lifetime/2, shortestRefresh))
+			continue
+		}
+		// Clients that failed together must not come back together (RFC 5626 §4.5).
+		retry := backOff/2 + rand.N(backOff/2)
+		if refusal, ok := errors.AsType[Refusal](err); ok {
+			asked, _ := refusal.Headers.Seconds("Retry-After")
+			retry = max(retry, min(asked, time.Hour))
+		}
+		report(Binding{Err: err, Retry: retry})
+		backOff, held = min(2*backOff, longestRetry), false
+		pause(ctx, retry)
+	}
+}
+
+func pause(ctx context.Context, d time.Duration) {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+}
+
+func (r *Registration) register(ctx context.Context) (time.Duration, error) {
+	response, err := r.send(ctx, r.message.with("Expires", Seconds(r.Expires)))
+	if refusal, ok := errors.AsType[Refusal](err); ok && refusal.Status == IntervalTooBrief {
+		least, _ := refusal.Headers.Seconds("Min-Expires")
+		r.Expires = max(r.Expires, least)
+		response, err = r.send(ctx, r.message.with("Expires", Seconds(r.Expires)))
+	}
+	if err != nil {
+		return 0, err
+	}
+	r.contact = r.link.contact(r.dialog.user)
+	if ours, listed := r.find(response); listed {
+		if lifetime, ok := ours.Expires(); ok {
+			return lifetime, nil
+		}
+	} else {
+		r.contact = URI{} // rewritten on the way, so we cannot look for it
+	}
+	if lifetime, ok := response.Headers.Seconds("Expires"); ok {
+		return lifetime, nil
+	}
+	return r.Expires, nil
+}
+
+func (r *Registration) send(ctx context.Context, message Message) (*Response, error) {
+	request := &outgoing{method: Register, message: message}
+	response, err := r.dialog.request(ctx, request)
+	if err == nil {
+		r.link = request.link
+	}
+	return response, err
+}
+
+func (r *Registration) find(response *Response) (Contact, bool) {
+	for _, contact := range response.Contacts {
+		if contact.URI.Identity() == r.contact.Identity() {
+			return contact, true
+		}
+	}
+	return Contact{}, false
+}
+
+// hold waits for the time to refresh, and reports false if the binding is lost before.
+func (r *Registration) hold(ctx context.Context, refreshAfter time.Duration) bool {
+	var check <-chan time.Time
+	if r.KeepAlive > 0 {
+		ticker := time.NewTicker(r.KeepAlive)
+		defer ticker.Stop()
+		check = ticker.C
+	}
+	var broken <-chan struct{}
+	if r.link.stream != nil {
+		broken = r.link.stream.closed
+	}
+	refresh := time.After(refreshAfter)
+	for {
+		select {
+		case <-refresh:
+			return true
+		case <-ctx.Done():
+			return true
+		case <-broken:
+			pause(ctx, rand.N(firstRetry))
+			return false
+		case <-check:
+			if !r.isBound(ctx) {
+				return false
+			}
+		}
+	}
+}
+
+// isBound keeps NATs open. A connection also shows by closing that the registrar
+// has restarted; on UDP only asking for the bindings does (RFC 3261 §10.2.3).
+func (r *Registration) isBound(ctx context.Context) bool {
+	if r.link.stream != nil {
+		return r.link.write([]byte(ping)) == nil
+	}
+	response, err := r.send(ctx, Message{})
+	if err != nil {
+		// A registrar that refuses the question is still there.
+		return StatusOf(err) != 0 && StatusOf(err) != RequestTimeout && StatusOf(err) != ServiceUnavailable
+	}
+	_, listed := r.find(response)
+	return listed || r.contact.IsZero()
+}
+
+// Remove ends the binding, if there has been one. Call it after Run has returned.
+func (r *Registration) Remove(ctx context.Context) error {
+	if !r.link.Remote.IsValid() {
+		return nil
+	}
+	_, err := r.send(ctx, Message{}.with("Expires", "0"))
+	return err
+}

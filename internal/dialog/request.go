@@ -1,0 +1,182 @@
+package dialog
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/tetraphone/tetraphone/internal/mcptt"
+)
+
+var supportedExtensions = []string{"timer", "100rel"}
+
+// Request is a request that we have received. It takes one final response;
+// later ones are not sent.
+type Request struct {
+	Method   Method
+	Target   URI
+	From, To URI
+	CallID   string
+	// Contacts has several entries only in a REGISTER.
+	Contacts []Contact
+	// Flow is where the request came from.
+	Flow Flow
+	// Proxied says that it passed a proxy on the way.
+	Proxied bool
+	Message
+
+	endpoint    *Endpoint
+	raw         *sip.Request
+	link        link
+	transaction *serverTransaction
+	inDialog    bool
+	life        context.Context
+	giveUp      context.CancelFunc
+
+	mu       sync.Mutex
+	answered bool
+	dialog   *Dialog // that it is in, or has begun
+}
+
+func (e *Endpoint) newRequest(key string, from, back link, raw *sip.Request) *Request {
+	r := &Request{
+		Method: Method(raw.Method), Target: URI{raw.Recipient}, From: URI{raw.From().Address}, To: URI{raw.To().Address},
+		CallID: raw.CallID().Value(), Flow: from.Flow, Proxied: len(raw.GetHeaders("Via")) > 1,
+		endpoint: e, raw: raw, link: from,
+		transaction: &serverTransaction{machine: sip.NewServerTx(key, skeleton(raw), back, silent)},
+	}
+	r.Headers, r.Contacts = readHeaders(raw)
+	r.life, r.giveUp = context.WithCancel(context.Background())
+	r.transaction.request.Store(r)
+	e.pending.Add(1)
+	_ = r.transaction.machine.Init() // which cannot fail
+	e.mu.Lock()
+	e.servers[key] = r.transaction
+	e.mu.Unlock()
+	r.transaction.machine.OnTerminate(func(string, error) {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		delete(e.servers, key)
+	})
+	return r
+}
+
+// skeleton returns what responses are made from, without the rest of a request.
+func skeleton(request *sip.Request) *sip.Request {
+	bare := sip.NewRequest(request.Method, request.Recipient)
+	for _, header := range request.Headers() {
+		switch header.(type) {
+		case *sip.ViaHeader, *sip.RecordRouteHeader, *sip.FromHeader, *sip.ToHeader, *sip.CallIDHeader, *sip.CSeqHeader:
+			bare.AppendHeader(header)
+		}
+	}
+	bare.SetTransport(request.Transport())
+	bare.SetSource(request.Source())
+	return bare
+}
+
+// admit reads the body, and refuses a request that nobody here could serve.
+func (r *Request) admit() bool {
+	var err error
+	r.Body, err = readBody(r.raw, r.Headers)
+	unknown := slices.DeleteFunc(r.Headers.tokens("Require"), func(name string) bool { return slices.Contains(supportedExtensions, name) })
+	interval, hasTimer := r.Headers.Seconds("Session-Expires")
+	switch {
+	case err != nil:
+		r.endpoint.countMalformed(r.Flow, "bad body")
+		r.Reject(BadRequest, err.Error())
+	case len(unknown) > 0:
+		_ = r.Respond(BadExtension, Message{}.with("Unsupported", strings.Join(unknown, ", ")))
+	case hasTimer && interval < minSessionInterval && r.Headers.lists("Supported", "timer"):
+		_ = r.Respond(SessionIntervalSmall, Message{}.with("Min-SE", Seconds(minSessionInterval)))
+	case r.Method == Invite && !r.inDialog && r.Contact().URI.IsZero():
+		r.Reject(BadRequest, "an INVITE needs a Contact")
+	default:
+		return true
+	}
+	return false
+}
+
+// Contact returns the first contact, or the zero value.
+func (r *Request) Contact() Contact { return first(r.Contacts) }
+
+// LocalHost returns our own address on the way to the sender.
+func (r *Request) LocalHost() netip.Addr { return r.link.local().Addr() }
+
+// Context is done when the sender has cancelled the request.
+func (r *Request) Context() context.Context { return r.life }
+
+// Respond sends a response that does not establish or change a session.
+func (r *Request) Respond(status Status, message Message) error {
+	_, err := r.respond(status, message)
+	return err
+}
+
+// respond returns what it sent, or nil if the request was answered before.
+func (r *Request) respond(status Status, message Message) (*sip.Response, error) {
+	machine := r.transaction.machine
+	response := sip.NewResponseFromRequest(machine.Origin(), int(status), status.Phrase(), nil)
+	if err := message.writeInto(response); err != nil {
+		r.Reject(ServerError, "")
+		return nil, err
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.answered {
+		return nil, ErrCancelled
+	}
+	if status.isFinal() {
+		r.answered = true
+		r.transaction.request.Store(nil)
+		r.transaction.refused.Store(!status.isSuccess())
+		r.endpoint.pending.Add(-1)
+		if r.dialog != nil {
+			r.dialog.noteAnswer(r, status)
+		}
+	}
+	return response, machine.Respond(response)
+}
+
+// Reject refuses the request, with a Warning if a reason is given.
+func (r *Request) Reject(status Status, reason string) {
+	r.RejectWith(status, mcptt.Warning{Text: reason})
+}
+
+// RejectWith refuses the request with a warning, whose host it fills in.
+func (r *Request) RejectWith(status Status, warning mcptt.Warning) {
+	var message Message
+	if warning != (mcptt.Warning{}) {
+		warning.Host = r.link.advertised().String()
+		message.Headers = Headers{warning.Header()}
+	}
+	_ = r.Respond(status, message) // a sender that cannot be reached times out
+}
+
+// RejectMethod refuses a method that is not served here.
+func (r *Request) RejectMethod() {
+	_ = r.Respond(MethodNotAllowed, Message{}.with("Allow", r.endpoint.allow))
+}
+
+func (e *Endpoint) explanation(text string) Message {
+	return Message{Headers: Headers{mcptt.Warning{Host: "tetraphone", Text: text}.Header()}}
+}
+
+func (e *Endpoint) withCapabilities(m Message) Message {
+	return m.with("Allow", e.allow).with("Supported", strings.Join(supportedExtensions, ", "))
+}
+
+func (r *Request) answerOptions() {
+	accept := strings.Join([]string{mcptt.TypeSDP, mcptt.TypeMultipart, mcptt.TypeInfo}, ", ")
+	_ = r.Respond(OK, r.endpoint.withCapabilities(Message{}.with("Accept", accept)))
+}
+
+// cancel ends a request that its sender has given up.
+func (r *Request) cancel() {
+	if sent, _ := r.respond(RequestTerminated, Message{}); sent != nil {
+		r.giveUp()
+	}
+}

@@ -1,0 +1,143 @@
+package dialog
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"net"
+	"net/netip"
+	"regexp"
+	"strconv"
+	"time"
+
+	"github.com/tetraphone/tetraphone/internal/netio"
+)
+
+const (
+	writeTimeout = 5 * time.Second
+	// firstMessageWait ends a connection that was opened to us and never used.
+	firstMessageWait = transactionLife
+	// idleLimit is above the longest usual registration.
+	idleLimit = 65 * time.Minute
+
+	ping, pong = "\r\n\r\n", "\r\n" // RFC 5626 §3.5.1
+)
+
+// stream is a TCP or TLS connection.
+type stream struct {
+	Flow
+	conn   net.Conn
+	local  netip.AddrPort
+	tap    netio.Tap
+	closed chan struct{}
+}
+
+func newStream(transport Transport, conn net.Conn, tap netio.Tap) *stream {
+	return &stream{
+		Flow: Flow{transport, netio.AddrPort(conn.RemoteAddr())}, local: netio.AddrPort(conn.LocalAddr()),
+		conn: conn, tap: tap, closed: make(chan struct{}),
+	}
+}
+
+func (s *stream) write(data []byte) error {
+	if s.tap != nil {
+		s.tap.Segment(time.Now(), s.local, s.Remote, data)
+	}
+	_ = s.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
+	_, err := s.conn.Write(data)
+	if err != nil {
+		_ = s.conn.Close() // part of a message may have left
+	}
+	return err
+}
+
+func (s *stream) isOpen() bool {
+	select {
+	case <-s.closed:
+		return false
+	default:
+		return true
+	}
+}
+
+func (e *Endpoint) acceptAll(transport Transport, listener net.Listener) {
+	for {
+		conn, err := listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil {
+			// Out of descriptors: calls that end will free some.
+			e.config.Logger.Warn("cannot accept a SIP connection", "error", err)
+			time.Sleep(t1)
+			continue
+		}
+		netio.Mark(conn, e.config.DSCP)
+		s := newStream(transport, conn, e.config.Tap)
+		if err := e.serveStream(streamKey{Flow: s.Flow}, s, firstMessageWait); err != nil {
+			e.shed.Add(1)
+		}
+	}
+}
+
+// serveStream reads s until it closes or stays idle.
+func (e *Endpoint) serveStream(key streamKey, s *stream, firstWait time.Duration) error {
+	err := e.streams.add(key, s, func() {
+		e.readers.Go(func() {
+			e.readStream(s, firstWait)
+			e.streams.remove(key, s)
+			close(s.closed)
+			_ = s.conn.Close()
+		})
+	})
+	if err != nil {
+		_ = s.conn.Close()
+	}
+	return err
+}
+
+func (e *Endpoint) readStream(s *stream, wait time.Duration) {
+	messages := bufio.NewScanner(s.conn)
+	messages.Buffer(nil, maxMessage)
+	messages.Split(splitMessages)
+	for s.conn.SetReadDeadline(time.Now().Add(wait)) == nil && messages.Scan() {
+		data := messages.Bytes()
+		if s.tap != nil {
+			s.tap.Segment(time.Now(), s.Remote, s.local, data)
+		}
+		if string(data) == ping {
+			_ = s.write([]byte(pong))
+		}
+		e.receive(link{s.Flow, e, s}, data)
+		wait = idleLimit
+	}
+	if err := messages.Err(); errors.Is(err, bufio.ErrTooLong) {
+		e.countMalformed(s.Flow, "a message is too long")
+	}
+}
+
+var contentLength = regexp.MustCompile(`(?i)\r\n(?:content-length|l)[ \t]*:\s*(\d+)`)
+
+// splitMessages cuts a stream into messages and keep-alives (RFC 3261 §18.3).
+func splitMessages(data []byte, _ bool) (advance int, message []byte, err error) {
+	for _, keepAlive := range []string{ping, pong} {
+		if bytes.HasPrefix(data, []byte(keepAlive)) {
+			return len(keepAlive), data[:len(keepAlive)], nil
+		}
+	}
+	head, _, complete := bytes.Cut(data, []byte("\r\n\r\n"))
+	if !complete {
+		return 0, nil, nil
+	}
+	size := len(head) + len("\r\n\r\n")
+	if match := contentLength.FindSubmatch(head); match != nil {
+		bodySize, err := strconv.ParseUint(string(match[1]), 10, 16)
+		if size += int(bodySize); err != nil || size > maxMessage {
+			return 0, nil, bufio.ErrTooLong
+		}
+	}
+	if len(data) < size {
+		return 0, nil, nil
+	}
+	return size, data[:size], nil
+}

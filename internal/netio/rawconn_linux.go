@@ -1,0 +1,138 @@
+//go:build amd64 || arm64
+
+package netio
+
+import (
+	"math/bits"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// rawConn is a non-blocking socket. It makes its system calls itself, because
+// the wrappers of package unix allocate an address for each datagram.
+type rawConn struct {
+	poller  *poller
+	receive Receiver
+	zone    uint32 // of a link-local address
+
+	mu sync.RWMutex
+	fd int // -1 once closed
+}
+
+func openRaw(local netip.AddrPort, dscp uint8) (*rawConn, error) {
+	family, level, option := unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_TCLASS
+	if local.Addr().Is4() {
+		family, level, option = unix.AF_INET, unix.IPPROTO_IP, unix.IP_TOS
+	}
+	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, os.NewSyscallError("socket", err)
+	}
+	c := &rawConn{fd: fd}
+	if zone := local.Addr().Zone(); zone != "" {
+		if link, err := net.InterfaceByName(zone); err == nil {
+			c.zone = uint32(link.Index)
+		}
+	}
+	if dscp != 0 {
+		_ = unix.SetsockoptInt(fd, level, option, trafficClass(dscp)) // see Mark
+	}
+	var addr sockaddr
+	size := addr.set(local, c.zone)
+	if _, _, errno := unix.RawSyscall(unix.SYS_BIND, uintptr(fd), uintptr(unsafe.Pointer(&addr)), size); errno != 0 {
+		_ = unix.Close(fd)
+		return nil, os.NewSyscallError("bind", errno)
+	}
+	return c, nil
+}
+
+func (c *rawConn) start(receive Receiver) error {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	if c.fd < 0 {
+		return net.ErrClosed
+	}
+	c.receive = receive
+	return c.poller.add(c)
+}
+
+// read takes one datagram, and the poller comes back if there are more. A
+// poller that rests between rounds would fall behind so, unless it reads on.
+func (c *rawConn) read(now time.Time, buffer []byte, readOn bool) {
+	const most = 16
+	for range most {
+		n, from, ok := c.readOne(buffer)
+		if !ok {
+			return
+		}
+		c.receive(now, from, buffer[:n])
+		if !readOn {
+			return
+		}
+	}
+}
+
+func (c *rawConn) readOne(buffer []byte) (n int, from netip.AddrPort, ok bool) {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	var addr sockaddr
+	size := uint32(unsafe.Sizeof(addr))
+	read, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(c.fd),
+		uintptr(unsafe.Pointer(unsafe.SliceData(buffer))), uintptr(len(buffer)), 0,
+		uintptr(unsafe.Pointer(&addr)), uintptr(unsafe.Pointer(&size)))
+	return int(read), addr.get(), errno == 0
+}
+
+func (c *rawConn) send(to netip.AddrPort, data []byte) error {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	var addr sockaddr
+	size := addr.set(to, c.zone)
+	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(c.fd),
+		uintptr(unsafe.Pointer(unsafe.SliceData(data))), uintptr(len(data)), 0,
+		uintptr(unsafe.Pointer(&addr)), size)
+	if errno != 0 {
+		return os.NewSyscallError("sendto", errno)
+	}
+	return nil
+}
+
+func (c *rawConn) close() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.fd >= 0 {
+		c.poller.remove(c.fd)
+		_ = unix.Close(c.fd)
+		c.fd = -1
+	}
+}
+
+// sockaddr has room for an address of either family. Both of the machines that
+// this file is built for are little-endian.
+type sockaddr unix.RawSockaddrInet6
+
+func (s *sockaddr) inet4() *unix.RawSockaddrInet4 { return (*unix.RawSockaddrInet4)(unsafe.Pointer(s)) }
+
+func (s *sockaddr) set(addr netip.AddrPort, zone uint32) (size uintptr) {
+	s.Port = bits.ReverseBytes16(addr.Port())
+	if addr.Addr().Is4() {
+		s.Family, s.inet4().Addr = unix.AF_INET, addr.Addr().As4()
+		return unix.SizeofSockaddrInet4
+	}
+	s.Family, s.Addr, s.Scope_id = unix.AF_INET6, addr.Addr().As16(), zone
+	return unix.SizeofSockaddrInet6
+}
+
+func (s *sockaddr) get() netip.AddrPort {
+	addr := netip.AddrFrom16(s.Addr).Unmap()
+	if s.Family == unix.AF_INET {
+		addr = netip.AddrFrom4(s.inet4().Addr)
+	}
+	return netip.AddrPortFrom(addr, bits.ReverseBytes16(s.Port))
+}

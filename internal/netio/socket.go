@@ -1,0 +1,53 @@
+package netio
+
+import (
+	"net/netip"
+	"time"
+)
+
+// MaxDatagram is the most that a socket reads at once; the rest of a longer
+// datagram is cut off. It holds 1.8 s of audio/TETRA, or a MIKEY message.
+const MaxDatagram = 4096
+
+// Receiver takes a datagram. It may change data, but not keep it.
+type Receiver func(now time.Time, from netip.AddrPort, data []byte)
+
+// A conn is a back end's half of a socket.
+type conn interface {
+	start(Receiver) error
+	send(to netip.AddrPort, data []byte) error
+	close()
+}
+
+// Socket is a UDP socket. It is safe for concurrent use.
+type Socket struct {
+	conn  conn
+	local netip.AddrPort
+	tap   Tap
+}
+
+// Local returns the address that the socket is bound to.
+func (s *Socket) Local() netip.AddrPort { return s.local }
+
+// Start begins to read, with what has arrived since the socket was opened.
+// Call it once.
+func (s *Socket) Start(receive Receiver) error {
+	if s.tap == nil {
+		return s.conn.start(receive)
+	}
+	return s.conn.start(func(now time.Time, from netip.AddrPort, data []byte) {
+		s.tap.Datagram(now, from, s.local, data)
+		receive(now, from, data)
+	})
+}
+
+// Send sends one datagram. It fails rather than wait for room.
+func (s *Socket) Send(to netip.AddrPort, data []byte) error {
+	if s.tap != nil {
+		s.tap.Datagram(time.Now(), s.local, to, data)
+	}
+	return s.conn.send(to, data)
+}
+
+// Close frees the port. Closing again is harmless.
+func (s *Socket) Close() { s.conn.close() }

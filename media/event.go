@@ -1,0 +1,81 @@
+package media
+
+import (
+	"time"
+
+	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/media/payload"
+)
+
+// Event is something that has happened on a [Stream]. Later releases may add kinds.
+type Event interface{ isEvent() }
+
+// Burst describes a talk burst that is heard.
+type Burst struct {
+	// ID counts the stream's bursts from 1.
+	ID   int
+	SSRC uint32
+	// Talker is the MCPTT ID that floor control gave, if it did.
+	Talker string
+	Format payload.Format
+	// Encrypted says that the talker encrypted end to end.
+	Encrypted bool
+	// Frames have been played so far, and the others are among them.
+	Frames, Concealed, Muted int
+}
+
+// Duration returns how much has been played.
+func (b Burst) Duration() time.Duration { return time.Duration(b.Frames) * b.Format.FrameTime() }
+
+// BurstStarted comes before a burst's first frame is played.
+type BurstStarted struct{ Burst }
+
+// BurstEnded comes after a burst's last frame.
+type BurstEnded struct{ Burst }
+
+// SpeechMuted says why silence is played in place of a burst, as for a wrong key.
+type SpeechMuted struct {
+	Burst
+	Cause error
+}
+
+// SpeechClear says that a burst is played which is not encrypted end to end,
+// although we could have decrypted it.
+type SpeechClear struct{ Burst }
+
+// TalkStarted says that our speech has begun to leave.
+type TalkStarted struct{ Encrypted bool }
+
+// TalkEnded follows each [TalkStarted].
+type TalkEnded struct {
+	Frames   int
+	Duration time.Duration
+	// Err is what cut the speech short, if anything did.
+	Err error
+}
+
+// FloorChanged passes on news from floor control.
+type FloorChanged struct{ Notice floor.Notice }
+
+// LossSustained says that the peer's reports go on showing heavy loss (RFC 8083).
+type LossSustained struct {
+	// Fraction runs from 0 to 1.
+	Fraction float64
+}
+
+// PacketsRejected says that SRTP has begun to refuse what comes, as for a wrong key.
+type PacketsRejected struct{}
+
+// TimedOut says that nothing has come for [Description.Timeout].
+type TimedOut struct{ Silence time.Duration }
+
+func (BurstStarted) isEvent()    {}
+func (BurstEnded) isEvent()      {}
+func (SpeechMuted) isEvent()     {}
+func (SpeechClear) isEvent()     {}
+func (TalkStarted) isEvent()     {}
+func (TalkEnded) isEvent()       {}
+func (FloorChanged) isEvent()    {}
+func (LossSustained) isEvent()   {}
+func (PacketsRejected) isEvent() {}
+func (TimedOut) isEvent()        {}

@@ -1,0 +1,73 @@
+package media
+
+import "time"
+
+// Stats is what a stream has counted so far.
+type Stats struct {
+	BurstsSent, FramesSent, PacketsSent int64
+	// Unsent packets were refused by our own system.
+	Unsent int64
+
+	BurstsHeard int64
+	// Received and Lost count RTP packets. Late ones came after their time to
+	// be played, and are among those received.
+	Received, Lost, Late int64
+	// Frames have been played, and the others are among them.
+	Frames, Concealed, Muted int64
+	// Jitter is that of the latest talker, against the format's own schedule.
+	Jitter time.Duration
+	// Buffer is how long the jitter buffer now waits for late packets.
+	Buffer time.Duration
+
+	// Packets that were dropped, by cause.
+	Duplicates   int64
+	Malformed    int64
+	Foreign      int64 // from an address that was not agreed
+	Unauthentic  int64 // by SRTP's check
+	WithoutFloor int64 // speech from someone who may not talk
+	// BadSync counts the end-to-end sync frames that were refused.
+	BadSync int64
+
+	// PeerLost and RoundTrip come from the peer's reports, and are zero without them.
+	PeerLost  int64
+	RoundTrip time.Duration
+
+	Access AccessTimes
+}
+
+// Loss returns the share of RTP packets that never came, from 0 to 1.
+func (s Stats) Loss() float64 { return float64(s.Lost) / float64(max(1, s.Lost+s.Received)) }
+
+// AccessTimes sums up the times from asking for the floor to getting it.
+type AccessTimes struct {
+	Grants         int64
+	Total, Longest time.Duration
+}
+
+// Mean returns the mean time, or zero if there was no grant.
+func (a AccessTimes) Mean() time.Duration { return a.Total / time.Duration(max(1, a.Grants)) }
+
+func (a *AccessTimes) add(d time.Duration) {
+	a.Grants, a.Total, a.Longest = a.Grants+1, a.Total+d, max(a.Longest, d)
+}
+
+// Stats returns the counts so far, also after [Stream.Close].
+func (s *Stream) Stats() Stats {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	stats := s.stats
+	if s.listener == nil {
+		return stats
+	}
+	heard, path, remote := s.listener.Stats(), s.leg.Stats(), s.reporter.Remote()
+	stats.PacketsSent, stats.Unsent = s.sent.Packets, path.Unsent
+	stats.Received, stats.Lost, stats.Late = heard.Received, heard.Lost, heard.Late
+	stats.Frames, stats.Concealed, stats.Muted = heard.Frames, heard.Concealed, heard.Muted
+	stats.Jitter, stats.Buffer = heard.Jitter, heard.Margin
+	stats.Duplicates = heard.Duplicates + path.Replayed
+	stats.Malformed += heard.Malformed + path.Malformed
+	stats.Foreign, stats.Unauthentic = path.Foreign, path.Unauthentic
+	stats.BadSync = heard.UnknownKey + heard.BadTag + heard.Stale + heard.Replayed
+	stats.PeerLost, stats.RoundTrip = remote.Lost, remote.RoundTrip
+	return stats
+}

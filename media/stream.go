@@ -1,0 +1,186 @@
+package media
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/tetraphone/tetraphone/internal/burst"
+	"github.com/tetraphone/tetraphone/internal/leg"
+	"github.com/tetraphone/tetraphone/internal/netio"
+	"github.com/tetraphone/tetraphone/internal/report"
+)
+
+// ErrClosed means that the stream has ended, or has not started.
+var ErrClosed = errors.New("the call is not up")
+
+// Stream is the media of one call. It is safe for concurrent use.
+type Stream struct {
+	leg   *leg.Leg
+	timer *netio.Timer
+
+	mu          sync.Mutex
+	description Description
+	notify      func(Event)
+	sink        Sink
+	// A stream that is running and not sending only finishes what it hears.
+	running, sending, closed bool
+
+	talker   burst.Talker
+	turn     *turn // the Talk that waits or runs
+	packet   []byte
+	listener *burst.Listener
+	control  *control // nil without floor control
+
+	reporter *report.Reporter
+	sent     report.Sender
+	watch    watch
+	stats    Stats
+}
+
+func newStream(engine *netio.Engine, path *leg.Leg) *Stream {
+	s := &Stream{leg: path}
+	s.timer = engine.NewTimer(s.tick)
+	// A fresh SSRC keeps nonces apart under a key that outlives the call
+	// (TS 33.180 §7.5.1). A low sequence number cannot wrap before SRTP has seen it.
+	s.talker.Numbering = burst.Numbering{SSRC: randomSSRC(), Sequence: uint16(randomSSRC() >> 17), Base: randomSSRC()}
+	return s
+}
+
+func randomSSRC() uint32 {
+	var octets [4]byte
+	_, _ = rand.Read(octets[:]) // which cannot fail
+	return max(1, binary.BigEndian.Uint32(octets[:]))
+}
+
+// Local returns our own addresses.
+func (s *Stream) Local() Addresses { return Addresses(s.leg.Local()) }
+
+// Start begins the call. Sink, which may be nil, takes what is heard, and
+// notify the events. Notify must not block or call the stream.
+func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.running || s.closed {
+		return errors.New("a stream starts only once")
+	}
+	now := time.Now()
+	if notify == nil {
+		notify = func(Event) {}
+	}
+	s.description, s.sink, s.notify = d, sink, notify
+	s.talker.Epoch, s.watch.since = now, now
+	s.reporter = report.New(now, rand.Text()[:16]) // RFC 7022 §4.2
+	s.listener = burst.NewListener(d.listening(sink != nil), (*player)(s))
+	var err error
+	if d.Floor != nil {
+		s.control, err = newControl(s, *d.Floor)
+	}
+	if err == nil {
+		err = s.leg.Start(&s.mu, (*receiver)(s), d.route())
+	}
+	if err != nil {
+		return err
+	}
+	s.running, s.sending = true, true
+	if d.Symmetric {
+		s.leg.KeepAlive()
+	}
+	if s.control != nil {
+		err = s.control.start(now)
+	}
+	s.advance(now)
+	return err
+}
+
+// Update applies what a later offer and answer have agreed. Numbering and SRTP's
+// rollover counter go on, and so does the speech, in a new burst if it must.
+func (s *Stream) Update(d Description) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.sending {
+		return ErrClosed
+	}
+	if err := s.leg.Update(d.route()); err != nil {
+		return err
+	}
+	now, before := time.Now(), s.description
+	d.Floor = before.Floor
+	s.description, s.watch.since = d, now
+	s.listener.Configure(d.listening(s.sink != nil))
+	if d.NoSend || d.Send != before.Send || d.Encrypts() != before.Encrypts() {
+		s.suspendTurn(now)
+	}
+	s.advance(now)
+	return nil
+}
+
+func (s *Stream) tick(now time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.running {
+		return
+	}
+	s.listener.Tick(now)
+	if s.sending && s.control != nil {
+		s.control.tick(now)
+	}
+	if s.sending && !now.Before(s.reporter.Deadline()) {
+		s.sendReport(now, false)
+		s.checkPeer(now)
+	}
+	s.advance(now)
+}
+
+// advance sends the speech that is due and sets the timer. Everything that
+// changes the stream ends with it.
+func (s *Stream) advance(now time.Time) {
+	next := now.Add(report.Interval)
+	sooner := func(deadline time.Time, ok bool) {
+		if ok && deadline.Before(next) {
+			next = deadline
+		}
+	}
+	if s.sending {
+		s.speak(now)
+		sooner(s.reporter.Deadline(), true)
+		sooner(s.talker.Deadline())
+		if s.control != nil {
+			s.control.deadlines(sooner)
+		}
+	}
+	sooner(s.listener.Deadline())
+	s.timer.Set(next)
+}
+
+// StopSending ends our speech, floor control and reports for good. Speech that
+// is still on its way to us is played until [Stream.Close].
+func (s *Stream) StopSending() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.stopSending(time.Now())
+}
+
+func (s *Stream) stopSending(now time.Time) {
+	if s.sending {
+		s.endTurn(now, ErrClosed)
+		s.sendReport(now, true)
+		s.sending = false
+	}
+}
+
+// Close plays at once what has arrived, and frees the ports. No event follows.
+func (s *Stream) Close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := time.Now()
+	s.stopSending(now)
+	if s.running {
+		s.listener.Flush(now)
+	}
+	s.running, s.closed = false, true
+	s.timer.Stop()
+	s.leg.Close()
+}

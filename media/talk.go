@@ -1,0 +1,186 @@
+package media
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/tetraphone/tetraphone/e2ee"
+)
+
+// The reasons for which [Stream.Talk] fails, besides [ErrClosed].
+var (
+	// ErrTalking means that another Talk has not returned yet.
+	ErrTalking = errors.New("already talking")
+	// ErrDenied is wrapped when the floor is refused.
+	ErrDenied = errors.New("floor denied")
+	// ErrRevoked is wrapped when the floor is taken away.
+	ErrRevoked = errors.New("floor revoked")
+	// ErrNoFloorServer means that our request was never answered.
+	ErrNoFloorServer = errors.New("the floor request got no answer; check the path to the floor control port")
+	// ErrOnHold means that the call, which has floor control, takes no speech from us now.
+	ErrOnHold = errors.New("the call is on hold, or only for listening")
+	// ErrNotEncrypted means that speech was held back because it would have left in clear.
+	ErrNotEncrypted = errors.New("end-to-end encryption is required but was not agreed; nothing was sent")
+)
+
+// turn is one call of Talk.
+type turn struct {
+	speech *Speech
+	began  time.Time
+	// released says that the user has let go, and the last frames are leaving.
+	released bool
+	done     chan error
+}
+
+// Talk asks for the floor, sends speech as one talk burst, and gives the floor
+// back. It returns when the speech has ended, or soon after ctx does, which is
+// how a user lets go of the button and is no error.
+//
+// Without floor control it sends at once, and waits out a hold.
+func (s *Stream) Talk(ctx context.Context, speech *Speech) error {
+	t := &turn{speech: speech, done: make(chan error, 1)}
+	if err := s.beginTurn(t); err != nil {
+		return err
+	}
+	select {
+	case err := <-t.done:
+		return err
+	case <-ctx.Done():
+		s.release(t)
+		return <-t.done
+	}
+}
+
+func (s *Stream) beginTurn(t *turn) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case !s.sending:
+		return ErrClosed
+	case s.turn != nil:
+		return ErrTalking
+	case s.control != nil && s.description.NoSend:
+		return ErrOnHold
+	}
+	now := time.Now()
+	s.turn = t
+	if s.control != nil {
+		s.control.press(now)
+	}
+	s.advance(now)
+	return nil
+}
+
+func (s *Stream) release(t *turn) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.turn != t {
+		return
+	}
+	now := time.Now()
+	if t.released = true; s.talker.Talking() {
+		s.talker.Finish()
+	} else {
+		s.endTurn(now, nil)
+	}
+	s.advance(now)
+}
+
+// speak sends the packets that are due, if we may.
+func (s *Stream) speak(now time.Time) {
+	permitted := !s.description.NoSend && (s.control == nil || s.control.participant.MaySend())
+	if s.turn == nil || !permitted && !s.talker.Talking() {
+		return
+	}
+	if !permitted {
+		s.endTurn(now, fmt.Errorf("%w: the floor server has moved on", ErrRevoked))
+		return
+	}
+	if !s.talker.Talking() {
+		if err := s.beginBurst(now); err != nil {
+			s.endTurn(now, err)
+			return
+		}
+	}
+	for {
+		packet, over := s.talker.Next(now)
+		if over {
+			s.endTurn(now, nil)
+		}
+		if packet == nil {
+			return
+		}
+		size := packet.MarshalSize()
+		s.packet = slices.Grow(s.packet[:0], size)[:size]
+		if _, err := packet.MarshalTo(s.packet); err == nil {
+			s.leg.SendRTP(s.packet)
+			s.sent.Packets++
+			s.sent.Octets += int64(len(packet.Payload))
+		}
+		if s.control != nil {
+			s.control.noteOwnSpeech(now)
+		}
+	}
+}
+
+func (s *Stream) beginBurst(now time.Time) error {
+	d := &s.description
+	if d.E2EE == e2ee.Required && !d.Encrypts() {
+		return ErrNotEncrypted
+	}
+	// A server may name our SSRC (TS 24.380 §6.2.4.4.2). Under a group key, which
+	// outlives the call, one that it names twice would repeat nonces.
+	if s.control != nil && d.Keys.Talker == nil {
+		s.talker.SSRC = s.control.participant.SSRC()
+	}
+	if err := s.talker.Begin(now, &s.turn.speech.speech, d.talking()); err != nil {
+		return err
+	}
+	s.turn.began = now
+	s.notify(TalkStarted{Encrypted: d.Encrypts()})
+	return nil
+}
+
+// endBurst stops the speech, and returns what cut it short if anything did.
+func (s *Stream) endBurst(cause error) error {
+	if !s.talker.Talking() {
+		return cause
+	}
+	sent := s.talker.End()
+	cause = errors.Join(cause, sent.Err)
+	s.stats.BurstsSent++
+	s.stats.FramesSent += int64(sent.Frames)
+	s.notify(TalkEnded{Frames: sent.Frames, Duration: sent.Duration, Err: cause})
+	return cause
+}
+
+// endTurn makes Talk return, and gives up the floor or the request for it.
+func (s *Stream) endTurn(now time.Time, cause error) {
+	t := s.turn
+	if t == nil {
+		return
+	}
+	s.turn = nil
+	t.done <- s.endBurst(cause)
+	if s.control != nil {
+		s.control.release(now)
+	}
+}
+
+// suspendTurn ends the burst for a change of the call. The speech goes on when it may.
+func (s *Stream) suspendTurn(now time.Time) {
+	switch {
+	case s.turn == nil:
+	case s.turn.released:
+		s.endTurn(now, nil)
+	case s.control != nil && s.description.NoSend:
+		s.endTurn(now, ErrOnHold)
+	default:
+		if err := s.endBurst(nil); err != nil {
+			s.endTurn(now, err)
+		}
+	}
+}

@@ -1,0 +1,62 @@
+package media
+
+import (
+	"time"
+
+	"github.com/tetraphone/tetraphone/internal/report"
+)
+
+// watch is what the checks on the peer remember.
+type watch struct {
+	// since is when the call began or last changed.
+	since time.Time
+	// good and unauthentic count the packets at the last check.
+	good, unauthentic int64
+	rejecting         bool
+}
+
+func (s *Stream) sender(now time.Time) report.Sender {
+	sender := s.sent
+	sender.SSRC, sender.Timestamp = s.talker.SSRC, s.talker.Timestamp(now, s.description.Send.Format.ClockRate())
+	return sender
+}
+
+func (s *Stream) sendReport(now time.Time, leaving bool) {
+	if packet, err := s.reporter.Report(now, s.sender(now), s.listener.Receptions(), leaving); err == nil {
+		s.leg.SendRTCP(packet)
+	}
+	if s.description.Symmetric && !leaving {
+		s.leg.KeepAlive()
+	}
+}
+
+// checkPeer runs with each report.
+func (s *Stream) checkPeer(now time.Time) {
+	if s.talker.Talking() {
+		if err := s.reporter.CheckSilence(now, s.turn.began); err != nil {
+			s.endTurn(now, err)
+		}
+	}
+	s.checkRejections()
+
+	d, last := &s.description, s.leg.LastHeard()
+	if last.Before(s.watch.since) {
+		last = s.watch.since
+	}
+	expectsSpeech := d.Floor == nil && !d.NoReceive
+	reports := s.reporter.Remote().Reports > 0 && !d.NoReceive && !d.NoSend
+	if silence := now.Sub(last); d.Timeout > 0 && silence >= d.Timeout && (expectsSpeech || reports) {
+		s.watch.since = now
+		s.notify(TimedOut{silence})
+	}
+}
+
+// checkRejections speaks up once when SRTP refuses more than it lets through.
+func (s *Stream) checkRejections() {
+	good, unauthentic := s.listener.Stats().Received, s.leg.Stats().Unauthentic
+	rejecting := unauthentic-s.watch.unauthentic > good-s.watch.good
+	if rejecting && !s.watch.rejecting {
+		s.notify(PacketsRejected{})
+	}
+	s.watch.good, s.watch.unauthentic, s.watch.rejecting = good, unauthentic, rejecting
+}
