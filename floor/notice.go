@@ -105,8 +105,10 @@ func (n Queued) String() string {
 	return fmt.Sprintf("request queued at position %d", n.Position)
 }
 
-func (n Offered) String() string      { return fmt.Sprintf("floor offered; press within %v", n.Within) }
-func (n Denied) String() string       { return "floor denied: " + withPhrase(n.Cause.String(), n.Phrase) }
+func (n Offered) String() string { return fmt.Sprintf("floor offered; press within %v", n.Within) }
+
+func (n Denied) String() string { return "floor denied: " + withPhrase(n.Cause.String(), n.Phrase) }
+
 func (n Revoked) String() string      { return "floor revoked: " + withPhrase(n.Cause.String(), n.Phrase) }
 func (n TimedOut) String() string     { return "no answer to " + n.Unanswered.String() }
 func (n Taken) String() string        { return "floor taken by " + talkerName(n.UserID, n.SSRC) }

@@ -2,6 +2,7 @@ package floor
 
 import (
 	"cmp"
+	"slices"
 	"time"
 )
 
@@ -86,7 +87,11 @@ func (p *Participant) Start(now time.Time, setup Setup) Output {
 	case button == letGo:
 		p.release(now)
 	case setup == SetupGranted:
-		p.noteGrant(now, Message{})
+		var granted Message // says more than the SDP, if it has come
+		if i := slices.IndexFunc(early, func(m Message) bool { return m.Type == FloorGranted }); i >= 0 {
+			granted = early[i]
+		}
+		p.noteGrant(now, granted)
 		p.takeFloor()
 	default:
 		p.awaitAnswer(now)

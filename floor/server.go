@@ -45,9 +45,10 @@ type member struct {
 	t8 retry // while it is an intruder
 
 	// While grace runs, the member's RTP draws no Floor Revoke. While tail runs
-	// too, and the turn is still tailTurn, the RTP is relayed.
+	// too, and the turn is still tailTurn, the RTP takes tailRoute.
 	grace, tail timer
 	tailTurn    uint64
+	tailRoute   Route
 }
 
 // ServerOutput is what a [Server] wants done.
@@ -177,8 +178,11 @@ func (s *Server) Receive(now time.Time, from MemberID, msg Message) ServerOutput
 // HasFloor reports whether the member has permission to talk.
 func (s *Server) HasFloor(id MemberID) bool { return s.burstOf(s.byID[id]) != nil }
 
-// SetIndicator changes the kind of call in later messages.
-func (s *Server) SetIndicator(indicator Indicator) { s.cfg.Indicator = indicator }
+// SetIndicator changes the kind of call in later messages. The Broadcast bit
+// decides who may talk, so it stays as it was configured.
+func (s *Server) SetIndicator(indicator Indicator) {
+	s.cfg.Indicator = indicator&^Broadcast | s.cfg.Indicator&Broadcast
+}
 
 // SetPriority changes a member's MaxPriority and Urgency, also for its running
 // burst or queued request, which may now pre-empt.

@@ -131,7 +131,7 @@ func (s *Server) onRelease(now time.Time, m *member) {
 		if !b.spoke {
 			s.beginTurn(b) // all of a short burst may be behind its release
 		}
-		m.tail, m.tailTurn = m.grace, s.turn
+		m.tail, m.tailTurn, m.tailRoute = m.grace, s.turn, s.route(b)
 		s.end(now, b)
 		return
 	}

@@ -49,10 +49,10 @@ func (s *Server) Media(now time.Time, from MemberID) (Route, ServerOutput) {
 		}
 		b.t20.stop()
 		s.awaitSpeech(now, b)
-		return Route{s, from, b == s.first && s.second != nil}, ServerOutput{}
+		return s.route(b), ServerOutput{}
 	}
 	if m.tail.pending(now) && m.tailTurn == s.turn {
-		return Route{server: s, from: from}, ServerOutput{}
+		return m.tailRoute, ServerOutput{}
 	}
 	if !m.grace.pending(now) && !m.t8.running { // §6.3.5.3.8, §6.3.5.4.6
 		m.t8.begin(now, s.cfg.T8)
@@ -60,6 +60,10 @@ func (s *Server) Media(now time.Time, from MemberID) (Route, ServerOutput) {
 		s.sendRevoke(m, RevokeNoPermission, false)
 	}
 	return Route{}, s.flush()
+}
+
+func (s *Server) route(b *burst) Route {
+	return Route{server: s, from: b.talker.id, overridden: b == s.first && s.second != nil}
 }
 
 // beginTurn cuts off the tails of earlier bursts, unless b shares the floor.
