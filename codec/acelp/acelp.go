@@ -7,6 +7,9 @@
 //
 // An [Encoder] or [Decoder] holds the whole state of one stream and never
 // allocates. It may be copied, but is not safe for concurrent use.
+//
+// On amd64 the codec uses AVX2 if the processor has it, unless it is built with
+// the tag purego. The output is the same either way.
 package acelp
 
 //go:generate go run -C asmgen .

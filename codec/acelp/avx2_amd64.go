@@ -86,7 +86,7 @@ func nearestRowAVX2(codebook []lspRow, target *lspRow) int
 // nearestEnergiesAVX2 needs every distance to be below 2^29.
 //
 //go:noescape
-func nearestEnergiesAVX2(codebook *[64][2]int16, pitch, innovation int16) int
+func nearestEnergiesAVX2(codebook *[128]int16, pitch, innovation int16) int
 
 // splitPhasesAVX2 is always exact.
 //

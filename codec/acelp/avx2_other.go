@@ -64,7 +64,7 @@ func nearestRowAVX2(codebook []lspRow, target *lspRow) int {
 	panic("acelp: built without nearestRowAVX2")
 }
 
-func nearestEnergiesAVX2(codebook *[64][2]int16, pitch, innovation int16) int {
+func nearestEnergiesAVX2(codebook *[128]int16, pitch, innovation int16) int {
 	panic("acelp: built without nearestEnergiesAVX2")
 }
 

@@ -93,9 +93,9 @@ func TestFitGain(t *testing.T) {
 func TestQuantiseEnergies(t *testing.T) {
 	forFastPaths(t, func(t *testing.T, p path, s source) {
 		t.Helper()
-		a, b := energyCodebook[s.IntN(64)], energyCodebook[s.IntN(64)]
+		a, b := energyCorrection(s.IntN(64)), energyCorrection(s.IntN(64))
 		for _, want := range []energies{
-			{int64(a[0]+b[0]) / 2, int64(a[1]+b[1]) / 2},
+			{(a.pitch + b.pitch) / 2, (a.innovation + b.innovation) / 2},
 			{s.Int64N(28000) - 12000, s.Int64N(28000) - 12000},
 			{-12000, -12000},
 			{16000, 16000},

@@ -117,6 +117,14 @@ func TestSynthesise(t *testing.T) {
 	})
 }
 
+func TestSynthesisOneBeyondFullScale(t *testing.T) {
+	integrator := lpFilter{lpOne, -lpOne}
+	for _, p := range fastPaths() {
+		checkSynthesis(t, p, &integrator, &block{math.MaxInt16, 1, -1000}, filterMemory{})
+		checkSynthesis(t, p, &integrator, &block{math.MinInt16, -1, 1000}, filterMemory{})
+	}
+}
+
 // This filter's sum wraps around 32 bits to the very sample that it was given, so
 // its outputs look harmless.
 func TestSynthesisThatWrapsIntoRange(t *testing.T) {

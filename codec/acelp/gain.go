@@ -36,14 +36,18 @@ func (e energies) predict() energies {
 	}
 }
 
+func energyCorrection(index int) energies {
+	return energies{int64(energyCodebook[2*index]), int64(energyCodebook[2*index+1])}
+}
+
 // next returns the energies of the subframe after e's, given its gain index.
 func (e energies) next(index int) energies {
 	const maxPitch, maxInnovation = 27 << 8, 25 << 8
 
-	predicted, correction := e.predict(), energyCodebook[index]
+	predicted, correction := e.predict(), energyCorrection(index)
 	return energies{
-		pitch:      min(predicted.pitch+int64(correction[0]), maxPitch),
-		innovation: min(predicted.innovation+int64(correction[1]), maxInnovation),
+		pitch:      min(predicted.pitch+correction.pitch, maxPitch),
+		innovation: min(predicted.innovation+correction.innovation, maxInnovation),
 	}
 }
 
@@ -75,8 +79,9 @@ func (e energies) predictionError(ideal gains, unit energies) energies {
 // prediction error.
 func quantiseEnergies(want energies) int {
 	nearest, least := 0, int64(math.MaxInt64)
-	for index, row := range &energyCodebook {
-		pitch, innovation := int64(row[0])-want.pitch, int64(row[1])-want.innovation
+	for index := range len(energyCodebook) / 2 {
+		row := energyCorrection(index)
+		pitch, innovation := row.pitch-want.pitch, row.innovation-want.innovation
 		if distance := pitch*pitch + innovation*innovation; distance < least {
 			nearest, least = index, distance
 		}

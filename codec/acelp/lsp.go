@@ -16,9 +16,9 @@ func dequantiseLSP(indices lspIndices, previous *lspVector) lspVector {
 	const lowMidGap, midHighGap = 917, 1245
 
 	var lsp lspVector
-	copy(lsp[:lspMidStart], lspCodebookLow[indices.low][:])
-	copy(lsp[lspMidStart:lspHighStart], lspCodebookMid[indices.mid][:])
-	copy(lsp[lspHighStart:], lspCodebookHigh[indices.high][:])
+	copy(lsp[:lspMidStart], lowCodebook.rows[indices.low][:])
+	copy(lsp[lspMidStart:lspHighStart], midCodebook.rows[indices.mid][:])
+	copy(lsp[lspHighStart:], highCodebook.rows[indices.high][:])
 	lsp.separate(lspMidStart, lowMidGap)
 	lsp.separate(lspHighStart, midHighGap)
 	for i := range order - 1 {

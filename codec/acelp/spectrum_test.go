@@ -115,7 +115,7 @@ func TestQuantiseLSP(t *testing.T) {
 		lsp, i := s.lsp(), s.IntN(511)
 		if s.IntN(2) == 0 {
 			for j := range order - lspHighStart {
-				lsp[lspHighStart+j] = lspCodebookHigh[i][j]/2 + lspCodebookHigh[i+1][j]/2
+				lsp[lspHighStart+j] = highCodebook.rows[i][j]/2 + highCodebook.rows[i+1][j]/2
 			}
 		}
 		same(t, quantiseLSP(p, &lsp), quantiseLSP(plain, &lsp))
@@ -126,7 +126,7 @@ func TestQuantiseLSP(t *testing.T) {
 
 // Only four differences of −32768 could overflow the kernel's distances.
 func TestNoRowHasFourPositiveValues(t *testing.T) {
-	for _, row := range slices.Concat(lspCodebookLow[:], lspCodebookMid[:], lspCodebookHigh[:]) {
+	for _, row := range slices.Concat(lowCodebook.rows, midCodebook.rows, highCodebook.rows) {
 		if slices.Min(row[:]) > 0 {
 			t.Errorf("all of the row %v is positive", row)
 		}

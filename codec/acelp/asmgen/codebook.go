@@ -1,8 +1,8 @@
 package main
 
 import (
-	. "github.com/mmcloughlin/avo/build"
-	. "github.com/mmcloughlin/avo/operand"
+	. "github.com/mmcloughlin/avo/build"   //nolint:revive // avo is made to be imported so
+	. "github.com/mmcloughlin/avo/operand" //nolint:revive // avo is made to be imported so
 	"github.com/mmcloughlin/avo/reg"
 )
 
@@ -37,7 +37,7 @@ var nearestRowKernel = kernel{
 }
 
 var nearestEnergiesKernel = kernel{
-	"nearestEnergiesAVX2(codebook *[64][2]int16, pitch, innovation int16) int",
+	"nearestEnergiesAVX2(codebook *[128]int16, pitch, innovation int16) int",
 	"needs every distance to be below 2^29.",
 	func() {
 		const groupBits = 3

@@ -19,7 +19,7 @@ import (
 	"regexp"
 	"strings"
 
-	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/build" //nolint:revive // avo is made to be imported so
 )
 
 const (
@@ -61,7 +61,10 @@ func generate() error {
 	)
 }
 
-func (k kernel) name() string { return k.signature[:strings.Index(k.signature, "(")] }
+func (k kernel) name() string {
+	name, _, _ := strings.Cut(k.signature, "(")
+	return name
+}
 
 var (
 	// avo needs only the layout of the arguments, not the codec's types.

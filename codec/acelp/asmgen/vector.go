@@ -4,8 +4,8 @@ import (
 	"encoding/binary"
 	"fmt"
 
-	. "github.com/mmcloughlin/avo/build"
-	. "github.com/mmcloughlin/avo/operand"
+	. "github.com/mmcloughlin/avo/build"   //nolint:revive // avo is made to be imported so
+	. "github.com/mmcloughlin/avo/operand" //nolint:revive // avo is made to be imported so
 	"github.com/mmcloughlin/avo/reg"
 )
 
@@ -34,13 +34,11 @@ var (
 
 	mulLow16, mulHigh16 = operation(VPMULLW), operation(VPMULHW)
 	mulRoundQ15         = operation(VPMULHRSW)
-	mul32               = operation(VPMULLD)
 
 	// mulPairs multiplies 16-bit lanes and adds each two neighbouring products.
 	mulPairs = operation(VPMADDWD)
 
 	max16, max32, min32       = operation(VPMAXSW), operation(VPMAXSD), operation(VPMINSD)
-	maxUnsigned16             = operation(VPMAXUW)
 	minUnsigned32             = operation(VPMINUD)
 	addSatUnsigned16          = operation(VPADDUSW)
 	greater32, equal32        = operation(VPCMPGTD), operation(VPCMPEQD)
@@ -61,12 +59,14 @@ var (
 	zipLow32, zipHigh32 = operation(VPUNPCKLDQ), operation(VPUNPCKHDQ)
 	zipLow64, zipHigh64 = operation(VPUNPCKLQDQ), operation(VPUNPCKHQDQ)
 
-	load, abs32, toFloat = unary(VMOVDQU), unary(func(x, r Op) { VPABSD(x, r) }), unary(func(x, r Op) { VCVTDQ2PS(x, r) })
-	broadcast16          = unary(func(x, r Op) { VPBROADCASTW(x, r) })
-	broadcast32          = unary(func(x, r Op) { VPBROADCASTD(x, r) })
-	broadcast64          = unary(func(x, r Op) { VPBROADCASTQ(x, r) })
-	widenBytes           = unary(func(x, r Op) { VPMOVZXBD(x, r) })
-	widen16              = unary(func(x, r Op) { VPMOVSXWD(x, r) })
+	load        = unary(VMOVDQU)
+	abs32       = unary(func(x, r Op) { VPABSD(x, r) })
+	toFloat     = unary(func(x, r Op) { VCVTDQ2PS(x, r) })
+	broadcast16 = unary(func(x, r Op) { VPBROADCASTW(x, r) })
+	broadcast32 = unary(func(x, r Op) { VPBROADCASTD(x, r) })
+	broadcast64 = unary(func(x, r Op) { VPBROADCASTQ(x, r) })
+	widenBytes  = unary(func(x, r Op) { VPMOVZXBD(x, r) })
+	widen16     = unary(func(x, r Op) { VPMOVSXWD(x, r) })
 )
 
 // Selectors for shuffle32 and permute64.
