@@ -19,10 +19,12 @@ type world struct {
 	random *rand.Rand
 	now    time.Time
 
-	faulty   bool
-	loss     float64
-	inFlight map[time.Time][]func()
-	tap      func(wire []byte)
+	faulty bool
+	loss   float64
+	// Speech and floor messages take different paths: the most steps each is late.
+	speechJitter, floorJitter int
+	inFlight                  map[time.Time][]func()
+	tap                       func(wire []byte)
 
 	cfg    ServerConfig
 	server *Server
@@ -51,6 +53,7 @@ func newWorld(t *testing.T, seed uint64, seen map[string]int) *world {
 	w := &world{
 		t: t, random: r, now: epoch, faulty: true, loss: 0.5 * r.Float64(), seen: seen,
 		inFlight: map[time.Time][]func(){}, mayBegin: map[MemberID]bool{}, holders: map[MemberID]bool{},
+		speechJitter: 12, floorJitter: []int{0, 8}[r.IntN(2)],
 		speaker: -1, tap: func([]byte) {},
 		cfg: ServerConfig{
 			SSRC: serverSSRC, T2: 3 * sec, QueueLimit: 1 + r.IntN(5),
@@ -101,7 +104,7 @@ func (w *world) join(u *user) {
 
 // carry has the network deliver a datagram: never, once or twice, and in any
 // order while it is faulty.
-func (w *world) carry(deliver func()) {
+func (w *world) carry(jitter int, deliver func()) {
 	copies := 1
 	if w.faulty && w.oneIn(8) {
 		copies = 2
@@ -112,7 +115,7 @@ func (w *world) carry(deliver func()) {
 			if w.random.Float64() < w.loss {
 				continue
 			}
-			if steps += w.random.IntN(8); w.oneIn(30) {
+			if steps += w.random.IntN(1 + jitter); w.oneIn(30) {
 				steps += w.random.IntN(150)
 			}
 		}
@@ -124,7 +127,7 @@ func (w *world) carry(deliver func()) {
 func (w *world) carryMessage(m Message, receive func(Message)) {
 	wire := encode(w.t, m)
 	w.tap(wire)
-	w.carry(func() {
+	w.carry(w.floorJitter, func() {
 		messages, err := Parse(wire)
 		if err != nil {
 			w.t.Fatal(err)
@@ -202,7 +205,7 @@ func (w *world) relay(from *user) {
 	}
 	for _, u := range w.users {
 		if route.Reaches(u.id) {
-			w.carry(func() {
+			w.carry(w.speechJitter, func() {
 				play, out := u.Media(w.now, 1+uint32(from.id))
 				if play {
 					u.played++
@@ -229,7 +232,7 @@ func (w *world) run(d time.Duration, act func(*user)) {
 				w.fromUser(u, u.Tick(w.now))
 			}
 			if u.MaySend() && w.now.Sub(epoch)%packetGap == 0 {
-				w.carry(func() { w.relay(u) })
+				w.carry(w.speechJitter, func() { w.relay(u) })
 			}
 			act(u)
 		}
@@ -293,15 +296,21 @@ func (w *world) everyoneCanTalk() {
 	}
 }
 
+// check runs a busy minute that ends in an outage, and then the recovery.
+func (w *world) check() {
+	w.run(60*sec, w.actAtRandom)
+	w.loss = 1
+	w.run(time.Duration(w.random.IntN(40))*sec, doNothing)
+	w.settle()
+	w.everyoneCanTalk()
+}
+
 func TestManyUsersOnABadNetwork(t *testing.T) {
 	const seeds = 40
 	seen, ran := map[string]int{}, 0
 	for seed := range uint64(seeds) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			w := newWorld(t, seed, seen)
-			w.run(60*sec, w.actAtRandom)
-			w.settle()
-			w.everyoneCanTalk()
+			newWorld(t, seed, seen).check()
 			ran++
 		})
 	}
@@ -320,9 +329,6 @@ func TestManyUsersOnABadNetwork(t *testing.T) {
 func FuzzCall(f *testing.F) {
 	f.Add(uint64(1000))
 	f.Fuzz(func(t *testing.T, seed uint64) {
-		w := newWorld(t, seed, map[string]int{})
-		w.run(60*sec, w.actAtRandom)
-		w.settle()
-		w.everyoneCanTalk()
+		newWorld(t, seed, map[string]int{}).check()
 	})
 }
