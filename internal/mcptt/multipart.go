@@ -90,6 +90,10 @@ func (s *splitter) split(contentType string, content []byte, depth int) error {
 	if depth == MaxMultipartDepth {
 		return fmt.Errorf("multipart bodies nest more than %d deep", MaxMultipartDepth)
 	}
+	// The reader takes a body that ends within a part's header for a whole one.
+	if !bytes.Contains(content, []byte("--"+parameters["boundary"]+"--")) {
+		return errBrokenMultipart
+	}
 	return s.splitMultipart(multipart.NewReader(bytes.NewReader(content), parameters["boundary"]), depth+1)
 }
 

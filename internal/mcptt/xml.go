@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 // element is a node of a small XML document. Names are written as they stand,
@@ -90,7 +92,7 @@ func (r *fieldReader) attribute(e *element, name string) string {
 		return ""
 	}
 	for _, attribute := range e.attributes {
-		if attribute.Name.Local == name {
+		if attribute.Name.Local == name && attribute.Name.Space != "xmlns" {
 			return r.checked(name, attribute.Value)
 		}
 	}
@@ -166,8 +168,12 @@ func (e *element) encode(encoder *xml.Encoder) error {
 // parseXML reads a document as far as the end of its root element. It expands
 // no entity that the document defines.
 func parseXML(content []byte, rootName string) (*element, error) {
+	content, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), content)
+	if err != nil {
+		return nil, err
+	}
 	decoder := xml.NewDecoder(bytes.NewReader(bytes.TrimSpace(content)))
-	decoder.CharsetReader = latin1Reader
+	decoder.CharsetReader = charsetReader
 	for {
 		token, err := decoder.Token()
 		if err != nil {
@@ -211,11 +217,13 @@ func parseElement(decoder *xml.Decoder, start xml.StartElement, depth int) (*ele
 	}
 }
 
-// latin1Reader serves the encodings besides UTF-8 that XML libraries declare by default.
-func latin1Reader(charset string, input io.Reader) (io.Reader, error) {
+// charsetReader serves the encodings besides UTF-8 that XML libraries declare by default.
+func charsetReader(charset string, input io.Reader) (io.Reader, error) {
 	switch strings.ToLower(charset) {
 	case "iso-8859-1", "us-ascii":
 		return charmap.ISO8859_1.NewDecoder().Reader(input), nil
+	case "utf-16":
+		return input, nil // Its byte-order mark has had it decoded.
 	default:
 		return nil, errors.New("use UTF-8")
 	}
