@@ -54,8 +54,11 @@ func (b *Burst) Read(samples []int16) (int, error) {
 	due := max(len(b.queue)-samplesIn(max(b.horizon.Sub(now), 0), b.rate), 0)
 	n := b.take(samples, due)
 	// A reader that keeps its pace after a stall would stay behind for good.
-	if behind, _ := b.unread.add(now, durationOf(due-n, b.rate)); behind > maxExcess {
+	switch behind, _ := b.unread.add(now, durationOf(due-n, b.rate)); {
+	case behind > maxExcess:
 		b.queue = dropFront(b.queue, samplesIn(behind, b.rate))
+	case behind > margin:
+		b.horizon = b.horizon.Add(behind - margin) // As lead, the servo works it off.
 	}
 	return n, nil
 }
@@ -84,7 +87,7 @@ func (b *Burst) capture(now time.Time, samples []int16) bool {
 	}
 	switch lead := b.horizon.Sub(now); {
 	case b.horizon.IsZero():
-		b.horizon, b.servo.leads = now.Add(margin+filterDelay), troughs{}
+		b.horizon, b.servo.leads = now.Add(margin+filterDelay(b.microphone.rate, b.rate)), troughs{}
 	case lead < -maxLate:
 		b.horizon, b.servo.leads = now.Add(margin), troughs{}
 	default:

@@ -126,6 +126,7 @@ func (k *keeper) run(device Device, err error, stopped <-chan struct{}) {
 		device, err = k.connect()
 		k.report(statusOf(device, err))
 	}
+	<-stopped // Until then the client keeps the error that says how to get devices.
 }
 
 // use returns once the device is lost or no longer wanted, and closed.

@@ -7,9 +7,6 @@ const (
 	// the jitter of scheduling and is paid for in delay.
 	margin = 6 * time.Millisecond
 
-	// filterDelay is what an [audio.Resampler] to or from 8 kHz holds back.
-	filterDelay = 4 * time.Millisecond
-
 	// maxExcess is the most delay that is worked off gradually. More, as after
 	// a stall, is cut out.
 	maxExcess = 80 * time.Millisecond
@@ -65,6 +62,9 @@ func (s *servo) observe(now time.Time, lead time.Duration) (cut time.Duration) {
 	s.drift = min(max(float64(excess)/float64(settleTime), -maxDrift), maxDrift)
 	return 0
 }
+
+// filterDelay is what an [audio.Resampler] between two rates holds back.
+func filterDelay(from, to int) time.Duration { return durationOf(32, min(from, to)) }
 
 func durationOf(samples, rate int) time.Duration {
 	return time.Duration(samples) * time.Second / time.Duration(rate)

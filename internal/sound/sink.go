@@ -68,7 +68,7 @@ func (k *Sink) tune(from, to int) bool {
 func (k *Sink) pace(now time.Time, sincePull time.Duration) {
 	lead := durationOf(len(k.queue), k.to) - sincePull
 	if k.flushed {
-		silence := max(samplesIn(margin+filterDelay-lead, k.to), 0)
+		silence := max(samplesIn(margin+filterDelay(k.from, k.to)-lead, k.to), 0)
 		k.queue = append(k.queue, make([]int16, silence)...)
 		k.flushed, k.servo.leads = false, troughs{}
 		return
