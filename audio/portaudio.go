@@ -29,9 +29,15 @@ import (
 
 const linked = true
 
-// minLatency is the least buffering asked of a device: it must last while the
-// next callback is being scheduled.
-const minLatency = 2 * streamPeriod
+const (
+	// streamPeriod is the sound in one callback. A shorter one saves little
+	// delay and costs a wake-up of the sound server each time.
+	streamPeriod = 10 * time.Millisecond
+
+	// minLatency is the least buffering asked of a device: it must last while the
+	// next callback is being scheduled.
+	minLatency = 2 * streamPeriod
+)
 
 var system driver = &portAudio{}
 

@@ -11,10 +11,6 @@ import (
 )
 
 const (
-	// streamPeriod is the sound in one callback. A shorter one saves little
-	// delay and costs a wake-up of the sound server each time.
-	streamPeriod = 10 * time.Millisecond
-
 	// A device is lost after this many checks without a callback. Counting
 	// checks, not time, excuses a machine that was suspended.
 	stallCheck  = 500 * time.Millisecond

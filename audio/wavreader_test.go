@@ -150,7 +150,7 @@ func TestRefusalNamesTheCause(t *testing.T) {
 
 func TestEveryTruncationIsReported(t *testing.T) {
 	file := sampleTypeVariants(le)["extensible float"]
-	for n := range len(file) {
+	for n := range file {
 		got, err := readWAV(file[:n])
 		if _, ok := errors.AsType[*FormatError](err); !ok || !slices.Equal(got, original[:len(got)]) {
 			t.Errorf("%d octets: got %v, %v", n, got, err)
@@ -160,7 +160,7 @@ func TestEveryTruncationIsReported(t *testing.T) {
 
 func TestReadErrorIsNotBlamedOnTheFile(t *testing.T) {
 	file, broken := sampleTypeVariants(le)["double"], errors.New("the disk failed")
-	for n := range len(file) {
+	for n := range file {
 		r, err := NewWAVReader(io.MultiReader(bytes.NewReader(file[:n]), iotest.ErrReader(broken)))
 		if err == nil {
 			_, err = ReadAll(r)

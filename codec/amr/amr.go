@@ -30,8 +30,7 @@ var (
 	// ErrMalformed marks a frame of a reserved type or of the wrong length.
 	ErrMalformed = errors.New("malformed AMR frame")
 
-	errClosed   = errors.New("the AMR codec is closed")
-	errNoMemory = errors.New("the AMR library is out of memory")
+	errClosed = errors.New("the AMR codec is closed")
 )
 
 // Band tells the two codecs apart.

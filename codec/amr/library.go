@@ -11,9 +11,14 @@ package amr
 */
 import "C"
 
-import "unsafe"
+import (
+	"errors"
+	"unsafe"
+)
 
 const linked = true
+
+var errNoMemory = errors.New("the AMR library is out of memory")
 
 // state is a codec's memory, owned by its library.
 type state = unsafe.Pointer

@@ -18,7 +18,7 @@ type amrLayout struct {
 }
 
 var (
-	amrNarrowband = amrLayout{[]uint{95, 103, 118, 134, 148, 159, 204, 244, 39}, false}       // RFC 4867 table 1
+	amrNarrowband = amrLayout{[]uint{95, 103, 118, 134, 148, 159, 204, 244, 39}, false}      // RFC 4867 table 1
 	amrWideband   = amrLayout{[]uint{132, 177, 253, 285, 317, 365, 397, 461, 477, 40}, true} // TS 26.201 table 2
 )
 

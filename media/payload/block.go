@@ -61,9 +61,9 @@ func (k *Block) append(b []byte) []byte {
 	w.flag(k.CryptoFailed)
 	w.uint(k.FrameNumber, 5)
 	w.uint(uint8(k.Relevance), 3)
-	b = append(w.buf, k.Data[:]...)
-	b[len(b)-1] &= lastSpeechBit
-	return b
+	w.buf = append(w.buf, k.Data[:]...)
+	w.buf[len(w.buf)-1] &= lastSpeechBit
+	return w.buf
 }
 
 const lastSpeechBit = 0x80 // the rest of that octet is spare

@@ -17,7 +17,7 @@ func TestG711FillsWithSilence(t *testing.T) {
 		if len(packets) != 2 || !packets[0].Marker || packets[1].Marker || packets[0].Interval != 20*ms {
 			t.Fatalf("%v: sent %+v", format, packets)
 		}
-		got, want := slices.Concat(packets[0].Payload, packets[1].Payload), append(samples, bytes.Repeat([]byte{silence}, 140)...)
+		got, want := slices.Concat(packets[0].Payload, packets[1].Payload), slices.Concat(samples, bytes.Repeat([]byte{silence}, 140))
 		if !bytes.Equal(got, want) {
 			t.Errorf("%v: sent %x", format, got)
 		}
