@@ -5,11 +5,15 @@
 //	  - number: 1
 //	    key: "000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f"
 //
+// MIKEY-SAKKE keys stand beside them, under kms_certificates, user_keys and
+// group_keys; see docs/mikey-sakke.md.
+//
 // The file is replaced atomically, with mode 0600. Adding a key inserts lines
 // and leaves the rest, comments included, as the user wrote it.
 package keyfile
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -17,6 +21,7 @@ import (
 	"runtime"
 
 	"github.com/tetraphone/tetraphone/e2ee"
+	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	"github.com/tetraphone/tetraphone/internal/yamlfile"
 )
 
@@ -25,16 +30,22 @@ const (
 	heading = "Keys for tetraphone. Whoever reads this file can listen to your calls."
 )
 
-// File is the checked content of a key file. It is immutable, and printing it
-// shows no secret. The zero File holds no keys.
+// File is the content of a key file. It is immutable and safe for concurrent
+// use, and printing it shows no secret. The zero File holds no keys.
 type File struct {
-	traffic  []e2ee.Key
-	warnings []string
+	traffic      []e2ee.Key
+	certificates []mikey.Certificate
+	users        []userKeys
+	groups       []mikey.Key
+	warnings     []string
 }
 
 // content is the layout of the file.
 type content struct {
-	TrafficKeys []trafficEntry `yaml:"traffic_keys"`
+	TrafficKeys  []trafficEntry     `yaml:"traffic_keys"`
+	Certificates []certificateEntry `yaml:"kms_certificates"`
+	UserKeys     []userEntry        `yaml:"user_keys"`
+	GroupKeys    []groupEntry       `yaml:"group_keys"`
 }
 
 // Load reads the key file at path. A missing file matches [fs.ErrNotExist].
@@ -73,6 +84,15 @@ func decode(doc *yamlfile.Document) (*File, error) {
 	if err := f.setTrafficKeys(c.TrafficKeys); err != nil {
 		return nil, err
 	}
+	if err := f.setCertificates(c.Certificates); err != nil {
+		return nil, err
+	}
+	if err := f.setUserKeys(c.UserKeys); err != nil {
+		return nil, err
+	}
+	if err := f.setGroupKeys(c.GroupKeys); err != nil {
+		return nil, err
+	}
 	return f, nil
 }
 
@@ -93,6 +113,9 @@ func update(path string, add func(*File, *yamlfile.Document) error) error {
 		}
 		if err := add(f, doc); err != nil {
 			return nil, err
+		}
+		if bytes.Equal(doc.Bytes(), old) {
+			return nil, nil
 		}
 		if _, err := decode(doc); err != nil {
 			return nil, err
