@@ -7,6 +7,8 @@ package field
 
 import "encoding/binary"
 
+//go:generate go run -C asmgen . -out ../arith_amd64.s
+
 const (
 	limbs = 16
 
