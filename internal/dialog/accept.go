@@ -38,6 +38,9 @@ func (r *Request) begin(user User) (*Dialog, error) {
 	return r.dialog, nil
 }
 
+// RequiresReliableRinging reports whether [Request.Ring] waits for the caller.
+func (r *Request) RequiresReliableRinging() bool { return r.Headers.lists("Require", "100rel") }
+
 // Ring sends a provisional response, such as [Ringing]. If the caller requires
 // that to be reliable (RFC 3262), Ring returns once it is acknowledged.
 func (r *Request) Ring(user User, status Status) error {
@@ -46,7 +49,7 @@ func (r *Request) Ring(user User, status Status) error {
 		return err
 	}
 	message := Message{}.with("Contact", r.link.contactField(user))
-	if !r.Headers.lists("Require", "100rel") {
+	if !r.RequiresReliableRinging() {
 		return r.Respond(status, message)
 	}
 	number := strconv.Itoa(1 + rand.N(1<<30))

@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/hex"
+	"errors"
 	"strconv"
 	"strings"
 	"sync"
@@ -34,26 +35,30 @@ func NewChallenger(realm string) *Challenger {
 	return &Challenger{realm: realm, secret: []byte(rand.Text())}
 }
 
-// Authenticate reports whether r proves to know the password of one of the
-// usernames. Otherwise it has answered r.
-func (c *Challenger) Authenticate(r *Request, password string, usernames ...string) bool {
+// The ways in which [Challenger.Authenticate] fails.
+var (
+	// ErrChallenged means that the request has been answered with a challenge.
+	ErrChallenged    = errors.New("challenged")
+	ErrWrongPassword = errors.New("wrong user name or password")
+)
+
+// Authenticate checks that r proves to know the password of one of the usernames.
+func (c *Challenger) Authenticate(r *Request, password string, usernames ...string) error {
+	stale := false
 	for _, field := range r.Headers.All("Authorization") {
 		given, err := digest.ParseCredentials(field)
-		if err != nil || given.Realm != c.realm || given.Nonce == "" {
-			continue
-		}
 		switch {
+		case err != nil || given.Realm != c.realm || given.Nonce == "":
+			continue
 		case !provesPassword(r, given, password, usernames):
-			r.Reject(Forbidden, "wrong user name or password")
-		case !c.use(given):
-			c.challenge(r, true)
-		default:
-			return true
+			return ErrWrongPassword
+		case c.use(given):
+			return nil
 		}
-		return false
+		stale = true
 	}
-	c.challenge(r, false)
-	return false
+	c.challenge(r, stale)
+	return ErrChallenged
 }
 
 func provesPassword(r *Request, given *digest.Credentials, password string, usernames []string) bool {

@@ -45,8 +45,6 @@ type Config struct {
 	Listen netip.AddrPort
 	// Advertise replaces our address in messages, as behind a NAT.
 	Advertise netip.Addr
-	// Proxy takes every request outside a dialog.
-	Proxy URI
 	// Transport forces one. Without it a URI decides, or else a request's size.
 	Transport Transport
 	// TLS sets up connections that we open. Nil verifies against the system's roots.

@@ -37,12 +37,13 @@ func Locate(ctx context.Context, resolver Resolver, uri URI, forced Transport) (
 	return addrs, err
 }
 
-// FirstHop returns the address that a request for target would be sent to.
-func (e *Endpoint) FirstHop(ctx context.Context, target URI) (netip.Addr, error) {
-	if !e.config.Proxy.IsZero() {
-		target = e.config.Proxy
+// FirstHop returns the address that a request would be sent to.
+func (e *Endpoint) FirstHop(ctx context.Context, out Outgoing) (netip.Addr, error) {
+	next := out.Proxy
+	if next.IsZero() {
+		next = out.Target
 	}
-	hops, err := e.locate(ctx, target, Auto)
+	hops, err := e.locate(ctx, next, Auto)
 	return first(hops).Remote.Addr(), err
 }
 

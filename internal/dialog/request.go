@@ -1,7 +1,6 @@
 package dialog
 
 import (
-	"context"
 	"net/netip"
 	"slices"
 	"strings"
@@ -25,8 +24,8 @@ type Request struct {
 	Contacts []Contact
 	// Flow is where the request came from.
 	Flow Flow
-	// Proxied says that it passed a proxy on the way.
-	Proxied bool
+	// Proxy is the last proxy that it passed, if any.
+	Proxy URI
 	Message
 
 	endpoint    *Endpoint
@@ -34,23 +33,28 @@ type Request struct {
 	link        link
 	transaction *serverTransaction
 	inDialog    bool
-	life        context.Context
-	giveUp      context.CancelFunc
+	done        chan struct{}
 
 	mu       sync.Mutex
 	answered bool
+	status   Status
 	dialog   *Dialog // that it is in, or has begun
 }
 
 func (e *Endpoint) newRequest(key string, from, back link, raw *sip.Request) *Request {
 	r := &Request{
 		Method: Method(raw.Method), Target: URI{raw.Recipient}, From: URI{raw.From().Address}, To: URI{raw.To().Address},
-		CallID: raw.CallID().Value(), Flow: from.Flow, Proxied: len(raw.GetHeaders("Via")) > 1,
-		endpoint: e, raw: raw, link: from,
+		CallID: raw.CallID().Value(), Flow: from.Flow,
+		endpoint: e, raw: raw, link: from, done: make(chan struct{}),
 		transaction: &serverTransaction{machine: sip.NewServerTx(key, skeleton(raw), back, silent)},
 	}
 	r.Headers, r.Contacts = readHeaders(raw)
-	r.life, r.giveUp = context.WithCancel(context.Background())
+	if len(raw.GetHeaders("Via")) > 1 {
+		r.Proxy = NewURI("", netip.AddrPortFrom(from.Remote.Addr(), uint16(raw.Via().Port)))
+		if from.Transport == TLS {
+			r.Proxy.parsed.UriParams.Add("transport", TLS.String())
+		}
+	}
 	r.transaction.request.Store(r)
 	e.pending.Add(1)
 	_ = r.transaction.machine.Init() // which cannot fail
@@ -107,8 +111,15 @@ func (r *Request) Contact() Contact { return first(r.Contacts) }
 // LocalHost returns our own address on the way to the sender.
 func (r *Request) LocalHost() netip.Addr { return r.link.local().Addr() }
 
-// Context is done when the sender has cancelled the request.
-func (r *Request) Context() context.Context { return r.life }
+// Answered is closed when the request has its final response, as when it is cancelled.
+func (r *Request) Answered() <-chan struct{} { return r.done }
+
+// Cancelled reports whether the sender gave up before we answered.
+func (r *Request) Cancelled() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.status == RequestTerminated
+}
 
 // Respond sends a response that does not establish or change a session.
 func (r *Request) Respond(status Status, message Message) error {
@@ -116,7 +127,7 @@ func (r *Request) Respond(status Status, message Message) error {
 	return err
 }
 
-// respond returns what it sent, or nil if the request was answered before.
+// respond returns what it sent.
 func (r *Request) respond(status Status, message Message) (*sip.Response, error) {
 	machine := r.transaction.machine
 	response := sip.NewResponseFromRequest(machine.Origin(), int(status), status.Phrase(), nil)
@@ -130,7 +141,8 @@ func (r *Request) respond(status Status, message Message) (*sip.Response, error)
 		return nil, ErrCancelled
 	}
 	if status.isFinal() {
-		r.answered = true
+		r.answered, r.status = true, status
+		defer close(r.done)
 		r.transaction.request.Store(nil)
 		r.transaction.refused.Store(!status.isSuccess())
 		r.endpoint.pending.Add(-1)
@@ -175,8 +187,4 @@ func (r *Request) answerOptions() {
 }
 
 // cancel ends a request that its sender has given up.
-func (r *Request) cancel() {
-	if sent, _ := r.respond(RequestTerminated, Message{}); sent != nil {
-		r.giveUp()
-	}
-}
+func (r *Request) cancel() { r.Reject(RequestTerminated, "") }

@@ -17,7 +17,9 @@ type Outgoing struct {
 	// To is Target unless it is given.
 	To   URI
 	From User
-	// Flow, if given, is the way to take, whatever Target and the proxy say.
+	// Proxy, if given, takes the request on its way to Target.
+	Proxy URI
+	// Flow, if given, is the way to take, whatever Target and Proxy say.
 	Flow Flow
 	Message
 }
@@ -44,7 +46,7 @@ func (e *Endpoint) dialogFor(out Outgoing) *Dialog {
 	if out.To.IsZero() {
 		d.remote.uri = out.Target
 	}
-	switch proxy := e.config.Proxy; {
+	switch proxy := out.Proxy; {
 	case out.Flow.Remote.IsValid():
 		d.link, d.keepFlow = link{Flow: out.Flow, endpoint: e}, true
 	case !proxy.IsZero():

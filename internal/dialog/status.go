@@ -85,6 +85,8 @@ type Response struct {
 	Phrase string
 	// Contacts has several entries only for REGISTER and redirections.
 	Contacts []Contact
+	// Flow is the way that the request took.
+	Flow Flow
 	Message
 
 	bodyErr error

@@ -111,7 +111,7 @@ func (t *clientTransaction) wait(ctx context.Context, machine *sip.ClientTx, pro
 		select {
 		case raw := <-machine.Responses():
 			response := readResponse(raw)
-			if response.Status.isFinal() {
+			if response.Flow = t.Flow; response.Status.isFinal() {
 				return response, nil
 			}
 			if reached = true; provisional != nil {

@@ -92,6 +92,18 @@ func (u URI) WithUser(user string) URI {
 // Host returns the host's name or address, without brackets.
 func (u URI) Host() string { return strings.Trim(u.parsed.Host, "[]") }
 
+// HasPort reports whether the URI names a port.
+func (u URI) HasPort() bool { return u.parsed.Port != 0 }
+
+// Name returns the URI as the name of a user or group, wherever that is reached:
+// as [URI.Identity] does, but without the port.
+func (u URI) Name() string {
+	if u.parsed.Port = 0; u.parsed.IsEncrypted() {
+		u.parsed.Scheme = "sip"
+	}
+	return u.Identity()
+}
+
 // Addr returns the host, if it is an IP address.
 func (u URI) Addr() (netip.Addr, bool) {
 	addr, err := netip.ParseAddr(u.Host())

@@ -76,17 +76,27 @@ func (l *Leg) sealerFor(keys srtpkey.Set) (*sealer, error) {
 type position struct {
 	rollovers uint32
 	sequence  uint16
+	// recent has bit n set if the packet n before that one has been seen.
+	recent uint64
 }
 
 // positions are by SSRC.
 type positions map[uint32]position
 
-func (p positions) note(context *srtp.Context, header *rtp.Header) {
+// note records a packet, and reports false if it may have been seen before.
+func (p positions) note(context *srtp.Context, header *rtp.Header) bool {
 	last, known := p[header.SSRC]
-	if !known || int16(header.SequenceNumber-last.sequence) > 0 {
+	ahead := int(int16(header.SequenceNumber - last.sequence))
+	if !known || ahead > 0 {
 		rollovers, _ := context.ROC(header.SSRC)
-		p[header.SSRC] = position{rollovers, header.SequenceNumber}
+		p[header.SSRC] = position{rollovers, header.SequenceNumber, last.recent<<max(ahead, 0) | 1}
+		return true
 	}
+	bit := uint64(1) << -ahead
+	fresh := bit != 0 && last.recent&bit == 0
+	last.recent |= bit
+	p[header.SSRC] = last
+	return fresh
 }
 
 // rolloversAt returns the rollover counter of a packet that follows soon after p.
@@ -125,8 +135,9 @@ func (s *sealer) sealRTP(packet []byte) (sealed []byte, err error) {
 			delete(s.before, s.header.SSRC)
 		}
 	}
-	if s.buffer, err = s.context.EncryptRTP(s.buffer[:0], packet, &s.header); err == nil {
-		s.positions.note(s.context, &s.header)
+	s.buffer, err = s.context.EncryptRTP(s.buffer[:0], packet, &s.header)
+	if err == nil && !s.positions.note(s.context, &s.header) {
+		return nil, errNonceReused
 	}
 	return s.buffer, err
 }
@@ -139,7 +150,11 @@ func (s *sealer) sealRTCP(packet []byte) (sealed []byte, err error) {
 	return s.buffer, err
 }
 
-var errReflected = errors.New("our own packet came back")
+var (
+	// errNonceReused keeps a relay from following a talker who repeats its numbers (RFC 7714 §8.4).
+	errNonceReused = errors.New("sequence number used before under this key")
+	errReflected   = errors.New("our own packet came back")
+)
 
 // sent reports whether a packet that by has opened is one of ours, which only
 // a key for both directions, such as a CSK, lets through.

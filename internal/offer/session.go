@@ -38,6 +38,9 @@ type Local struct {
 	Floor FloorOptions
 	// Formats are in order of preference. See [Offerable].
 	Formats []payload.Params
+	// OwnTypes answers with our payload types and not the offer's, as a relay
+	// must that cannot change the packets.
+	OwnTypes bool
 	// PacketTime, if set, replaces the formats' own, in both directions unless
 	// the peer asks for another.
 	PacketTime time.Duration
@@ -214,7 +217,10 @@ func (s *Session) Answer(offer *Description) ([]byte, Agreement, error) {
 		return nil, Agreement{}, err
 	}
 	previous := cmp.Or(s.agreed, &Agreement{})
-	agreement.Send = choose(matches, &s.Local, previous.Send).theirs
+	chosen := choose(matches, &s.Local, previous.Send)
+	if agreement.Send = chosen.theirs; s.Local.OwnTypes {
+		agreement.Send.Type = chosen.ours.Type
+	}
 	agreement.Receive = []payload.Params{agreement.Send}
 
 	d := &Description{lines: offer.lines, Audio: Audio{

@@ -1,0 +1,120 @@
+package lab
+
+import (
+	"errors"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/tetraphone/tetraphone/e2ee/mikey"
+	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/kms"
+	"github.com/tetraphone/tetraphone/internal/mcptt"
+	"github.com/tetraphone/tetraphone/media/srtpkey"
+)
+
+// keyService is the lab's part in MIKEY-SAKKE.
+type keyService struct {
+	server, groupServer string
+	fixed               *mikey.Keyring
+	kms                 *kms.KMS
+
+	mu     sync.Mutex
+	issued map[string]*mikey.Keyring
+}
+
+var errNoServerKeys = errors.New("this lab has no MIKEY keys; give it a key file or a KMS")
+
+// keyring returns the keys of one of the lab's own identities, renewed if need be.
+func (k *keyService) keyring(identity string, now time.Time) (*mikey.Keyring, error) {
+	if k.kms == nil {
+		if k.fixed == nil {
+			return nil, errNoServerKeys
+		}
+		return k.fixed, nil
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if ring := k.issued[identity]; ring != nil && ring.Ready(now) == nil {
+		return ring, nil
+	}
+	ring, err := k.kms.Keyring(mikey.Config{Identity: identity}, now)
+	if k.issued == nil {
+		k.issued = map[string]*mikey.Keyring{}
+	}
+	k.issued[identity] = ring
+	return ring, err
+}
+
+// openFloorKey returns the SRTCP keys under a user's CSK (TS 33.180 §9.4.6).
+func (k *keyService) openFloorKey(u *user, message []byte) (srtpkey.Set, error) {
+	now := time.Now()
+	ring, err := k.keyring(k.server, now)
+	if err != nil {
+		return srtpkey.Set{}, err
+	}
+	opened, err := ring.Open(now, u.name(), message, mikey.CSK)
+	if err != nil {
+		return srtpkey.Set{}, err
+	}
+	master, err := opened.Key.Master(mikey.UnicastControl)
+	return srtpkey.Set{Send: master, Receive: master}, err
+}
+
+func refusalForKey(err error) refusal {
+	if errors.Is(err, errNoServerKeys) {
+		return refusal{dialog.NotAcceptableHere, mcptt.Warning{Cause: mcptt.CauseMIKEYFailed, Text: err.Error()}}
+	}
+	return refuseFor(dialog.NotAcceptableHere, mcptt.CauseMIKEYFailed)
+}
+
+// deliverGroupKeys sends GMKs to a client that has shown that it has MIKEY
+// keys. They travel in a MESSAGE, as the lab has no group management (TS 24.481).
+func (l *Lab) deliverGroupKeys(u *user, groups []*group) {
+	l.mu.Lock()
+	hasKeys := !u.floorKeys.IsZero()
+	l.mu.Unlock()
+	if l.keys.kms == nil || !hasKeys {
+		return
+	}
+	for _, g := range groups {
+		event := Event{Kind: "group_key", User: u.name(), Group: g.name(), Text: "delivered"}
+		message, err := l.keys.sealGroupKey(g, u)
+		if err == nil {
+			err = l.page(l.life, u, mcptt.Body{MIKEY: [][]byte{message}})
+		}
+		if err != nil {
+			event.Text = "not delivered: " + err.Error()
+		}
+		l.log(event)
+	}
+}
+
+func (k *keyService) sealGroupKey(g *group, u *user) ([]byte, error) {
+	now := time.Now()
+	ring, err := k.keyring(k.groupServer, now)
+	if err != nil {
+		return nil, err
+	}
+	return ring.Seal(now, u.name(), k.kms.GroupKey(g.name(), now))
+}
+
+// KeyHandler serves each user its own keys, for an access token that no other user has.
+func (l *Lab) KeyHandler() http.Handler {
+	return &kms.Handler{KMS: l.keys.kms, Authenticate: func(r *http.Request) (string, bool) {
+		text, _ := kms.BearerToken(r)
+		token := mcptt.NewAccessToken(text)
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		var owners []string
+		for name, u := range l.users {
+			if !u.token.IsZero() && u.token.Equal(token) {
+				owners = append(owners, name)
+			}
+		}
+		if len(owners) != 1 {
+			return "", false
+		}
+		return owners[0], true
+	}}
+}

@@ -1,0 +1,237 @@
+// Package lab is a stand-in for an MCPTT core: registrar, participating and
+// controlling function (3GPP TS 24.379), floor server and media relay.
+//
+// It relays speech without decoding it and holds no traffic key. It ends SRTP
+// that is keyed by SDES, and passes on untouched what is keyed by MIKEY.
+package lab
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tetraphone/tetraphone/e2ee/mikey"
+	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/kms"
+	"github.com/tetraphone/tetraphone/internal/mcptt"
+	"github.com/tetraphone/tetraphone/internal/netio"
+	"github.com/tetraphone/tetraphone/internal/serial"
+)
+
+// Options are what the lab needs besides its file.
+type Options struct {
+	Listen netip.AddrPort
+	Media  netio.Config
+	// Keyring holds the keys of [Identity], to which clients send their floor
+	// control key. KMS takes its place, and also delivers group keys.
+	Keyring *mikey.Keyring
+	KMS     *kms.KMS
+	// OnEvent is told what happens, one event at a time.
+	OnEvent func(Event)
+}
+
+// Event is a line for the lab's log.
+type Event struct {
+	At    time.Time `json:"time"`
+	Kind  string    `json:"event"`
+	User  string    `json:"user,omitempty"`
+	Group string    `json:"group,omitempty"`
+	Text  string    `json:"text,omitempty"`
+}
+
+// Identity returns the address of the MCPTT server of a lab.
+func Identity(config Config) string { return "sip:mcptt@" + cmp.Or(config.Domain, "example.org") }
+
+// Lab is a running lab.
+type Lab struct {
+	config     Config
+	options    Options
+	id         dialog.URI
+	sip        *dialog.Endpoint
+	sockets    *netio.Engine
+	challenger *dialog.Challenger
+	keys       *keyService
+	events     serial.Queue
+	life       context.Context
+	end        context.CancelFunc
+
+	mu sync.Mutex
+	directory
+	calls map[*call]bool
+}
+
+// Start checks config and begins to serve.
+func Start(config Config, options Options) (*Lab, error) {
+	if config.Open && !options.Listen.Addr().IsLoopback() {
+		return nil, fmt.Errorf("an open lab admits anyone, so it listens only on loopback, not on %v; configure users instead", options.Listen)
+	}
+	config.Timers.AnswerWait = cmp.Or(config.Timers.AnswerWait, 2*time.Second)
+	config.Timers.MemberCheck = cmp.Or(config.Timers.MemberCheck, 20*time.Second)
+	if _, err := floor.NewServer(floorConfig(GroupConfig{}, config.Timers)); err != nil {
+		return nil, config.Place.Of("timers").Errorf("%w", err)
+	}
+	if config.Timers.AnswerWait < 0 || config.Timers.MemberCheck < time.Second {
+		return nil, config.Place.Of("timers").Errorf("answer_wait cannot be negative, and member_check must be at least 1s")
+	}
+	directory, err := newDirectory(config)
+	if err != nil {
+		return nil, err
+	}
+	l := &Lab{config: config, options: options, directory: directory, challenger: dialog.NewChallenger(directory.domain), calls: map[*call]bool{}}
+	l.id, _ = l.parse("mcptt") // which newDirectory has checked
+	l.keys = &keyService{server: l.id.Name(), groupServer: l.id.WithUser("gms").Name(), fixed: options.Keyring, kms: options.KMS}
+	l.sip, err = dialog.Listen(dialog.Config{
+		Listen: options.Listen, KeepFlows: true, Network: options.Media.Network, Tap: options.Media.Tap,
+		Methods: []dialog.Method{dialog.Register, dialog.Publish, dialog.Subscribe, dialog.Page}, Handle: l.handle,
+	})
+	if err != nil {
+		return nil, err
+	}
+	l.sockets = netio.New(options.Media)
+	l.life, l.end = context.WithCancel(context.Background())
+	l.sip.Serve()
+	return l, nil
+}
+
+// Addr returns the address on which SIP is taken.
+func (l *Lab) Addr() netip.AddrPort { return l.sip.Addr() }
+
+// Size returns the numbers of users, groups and running calls.
+func (l *Lab) Size() (users, groups, calls int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return len(l.users), len(l.groups), len(l.calls)
+}
+
+// Close hangs up on everyone, waiting for that until ctx ends.
+func (l *Lab) Close(ctx context.Context) {
+	l.end()
+	l.mu.Lock()
+	calls := slices.Collect(maps.Keys(l.calls))
+	for _, u := range l.users {
+		u.stopExpiry()
+	}
+	l.mu.Unlock()
+	var hangUps sync.WaitGroup
+	for _, c := range calls {
+		hangUps.Go(func() { c.release(ctx, "the lab is closing") })
+	}
+	hangUps.Wait()
+	l.sip.Close()
+	l.sockets.Close()
+	l.events.Wait()
+}
+
+func (l *Lab) log(event Event) {
+	if handle := l.options.OnEvent; handle != nil {
+		event.At = time.Now()
+		l.events.Add(func() { handle(event) })
+	}
+}
+
+// refusal is a reason to turn a request down.
+type refusal struct { //nolint:errname // it reads better where it is used
+	status  dialog.Status
+	warning mcptt.Warning
+}
+
+func (r refusal) Error() string { return fmt.Sprintf("%d %s", r.status, r.warning.Explain()) }
+
+func refuse(status dialog.Status, format string, args ...any) refusal {
+	return refusal{status, mcptt.Warning{Text: fmt.Sprintf(format, args...)}}
+}
+
+func refuseFor(status dialog.Status, cause mcptt.Cause) refusal {
+	return refusal{status, cause.Warning("")}
+}
+
+// errAnswered means that a request has had its response, or needs none any more.
+var errAnswered = errors.New("answered")
+
+func (l *Lab) handle(request *dialog.Request) {
+	u, err := l.identify(request)
+	if err == nil {
+		err = map[dialog.Method]func(*user, *dialog.Request) error{
+			dialog.Register: l.register, dialog.Publish: l.publish, dialog.Subscribe: l.subscribe,
+			dialog.Page: l.relayAlert, dialog.Invite: l.invite,
+		}[request.Method](u, request)
+	}
+	if err != nil && !errors.Is(err, errAnswered) {
+		l.reject(request, err)
+	}
+}
+
+func (l *Lab) reject(request *dialog.Request, err error) {
+	r := refusalFor(err)
+	request.RejectWith(r.status, r.warning)
+	l.log(Event{Kind: "refused", User: request.From.Name(), Text: fmt.Sprintf("%s: %v", request.Method, r)})
+}
+
+// identify returns the user who has proved to send a request, under no other name.
+func (l *Lab) identify(request *dialog.Request) (*user, error) {
+	if l.life.Err() != nil {
+		return nil, refuse(dialog.ServiceUnavailable, "the lab is closing")
+	}
+	l.mu.Lock()
+	u := l.users[request.From.Name()]
+	if u == nil && l.config.Open && len(l.users) < maxUsers {
+		u = &user{id: request.From, priority: defaultPriority}
+		l.users[u.name()] = u
+	}
+	l.mu.Unlock()
+	if u == nil {
+		return nil, refuseFor(dialog.Forbidden, mcptt.CauseUnknownUser)
+	}
+	if l.config.Open {
+		return u, nil
+	}
+	if err := l.challenger.Authenticate(request, u.password.Reveal(), u.id.User(), u.id.User()+"@"+u.id.Host()); err != nil {
+		if errors.Is(err, dialog.ErrChallenged) {
+			return nil, errAnswered
+		}
+		return nil, refuse(dialog.Forbidden, "%v", err)
+	}
+	if info := request.Body.Info; info != nil && info.CallingUserID != "" && !u.is(info.CallingUserID) {
+		return nil, refuse(dialog.Forbidden, "mcptt-calling-user-id names another user")
+	}
+	return u, nil
+}
+
+func nameOf(address string) string {
+	uri, err := dialog.ParseURI(address)
+	if err != nil {
+		return ""
+	}
+	return uri.Name()
+}
+
+func (u *user) is(address string) bool { return nameOf(address) == u.name() }
+
+// findGroup makes a chat group for any name in an open lab. The caller holds the lock.
+func (l *Lab) findGroup(address string) *group {
+	id, err := dialog.ParseURI(address)
+	if err != nil {
+		return nil
+	}
+	g := l.groups[id.Name()]
+	if g == nil && l.config.Open && len(l.groups) < maxGroups {
+		g = &group{id: id, config: GroupConfig{Type: chat}, affiliates: map[*user]bool{}}
+		l.groups[g.name()] = g
+	}
+	return g
+}
+
+// admits reports whether u may use g. An open lab's chat groups take anyone.
+func (l *Lab) admits(g *group, u *user) bool {
+	return g.admits(u) || l.config.Open && g.config.Type == chat
+}
+
+// self is the lab as it names itself in requests and answers.
+func (l *Lab) self() dialog.User { return dialog.User{ID: l.id, ContactTags: mcptt.ContactTags} }

@@ -1,0 +1,165 @@
+// Package ua is a SIP user agent for MCPTT and TETRA speech. An [Agent]
+// registers, dials and answers, and a [Call] talks and hangs up.
+//
+// Two agents need no server: the callee then runs floor control for both. With
+// an MCPTT server (3GPP TS 24.379) there are group calls too.
+//
+// All methods are safe for concurrent use. Those that wait for the network take
+// a context. What happens meanwhile is told as an [Event].
+package ua
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tetraphone/tetraphone/e2ee"
+	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/serial"
+	"github.com/tetraphone/tetraphone/media"
+)
+
+// Agent is one user on one SIP address.
+type Agent struct {
+	settings *settings
+	sip      *dialog.Endpoint
+	media    *media.Engine
+	profile  *e2ee.Profile
+	service  *service
+	events   serial.Queue
+
+	mu      sync.Mutex
+	calls   map[int]*Call
+	lastID  int
+	closing bool
+	closed  chan struct{}
+}
+
+// New checks config and starts to listen. A mistake in config gives an error
+// that matches [ErrInvalid].
+func New(config Config) (*Agent, error) {
+	s, err := resolve(config)
+	if err != nil {
+		return nil, err
+	}
+	a := &Agent{settings: s, calls: map[int]*Call{}, closed: make(chan struct{})}
+	if a.profile, err = e2ee.NewProfile(e2ee.Config{Keys: s.Security.TrafficKeys}); err != nil {
+		return nil, invalidError{err}
+	}
+	a.sip, err = dialog.Listen(dialog.Config{
+		Listen: s.SIP.Listen, Advertise: s.SIP.Advertise, Transport: dialog.Transport(s.SIP.Transport),
+		TLS: s.SIP.TLS, ListenTLS: s.SIP.ListenTLS, DSCP: s.SIP.DSCP, SessionTimer: s.SIP.SessionTimer,
+		Methods: []dialog.Method{dialog.Page, dialog.Info, dialog.Notify}, Handle: a.handle,
+		Network: s.Network, Tap: s.Tap, Logger: s.Logger,
+	})
+	if err != nil {
+		return nil, invalidError{err}
+	}
+	s.completeIdentity(a.sip.Addr())
+	a.media = media.NewEngine(media.Config{
+		FirstPort: s.Media.FirstPort, LastPort: s.Media.LastPort, DSCP: s.Media.DSCP, Network: s.Network, Tap: s.Tap,
+	})
+	a.service = newService(a)
+	a.sip.Serve()
+	return a, nil
+}
+
+// Addr returns the address on which SIP is taken.
+func (a *Agent) Addr() netip.AddrPort { return a.sip.Addr() }
+
+// ID returns our SIP address.
+func (a *Agent) ID() string { return a.settings.id.String() }
+
+// Contact returns the SIP address at which we can be called directly.
+func (a *Agent) Contact() string { return dialog.NewURI(a.settings.id.User(), a.Addr()).String() }
+
+// Policies returns what calls must have, with the defaults filled in.
+func (a *Agent) Policies() (srtp, e2ee Policy) {
+	return a.settings.Security.SRTP, a.settings.Security.E2EE
+}
+
+// Stats counts the SIP messages that an agent has turned away.
+type Stats struct {
+	// Malformed messages were dropped or answered with 400.
+	Malformed int64
+	// Shed requests were answered with 503.
+	Shed int64
+}
+
+// Stats returns the counts so far.
+func (a *Agent) Stats() Stats { return Stats(a.sip.Stats()) }
+
+// Calls returns the calls that have not ended, the oldest first.
+func (a *Agent) Calls() []*Call {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return slices.SortedFunc(maps.Values(a.calls), func(x, y *Call) int { return x.id - y.id })
+}
+
+func (a *Agent) handle(request *dialog.Request) {
+	if request.Method == dialog.Invite {
+		a.receiveCall(request)
+	} else {
+		a.service.receiveMessage(request)
+	}
+}
+
+func (a *Agent) newCall(info CallInfo) (*Call, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	switch {
+	case a.closing:
+		return nil, ErrClosed
+	case len(a.calls) >= a.settings.MaxCalls:
+		return nil, fmt.Errorf("the limit of %d calls at once is reached", a.settings.MaxCalls)
+	}
+	a.lastID++
+	c := &Call{agent: a, id: a.lastID, info: info, began: time.Now(), done: make(chan struct{})}
+	c.setUp, c.abort = context.WithCancel(context.Background())
+	a.calls[c.id] = c
+	return c, nil
+}
+
+func (a *Agent) forget(c *Call) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	delete(a.calls, c.id)
+}
+
+func (a *Agent) emit(call *Call, what Detail) {
+	if handle := a.settings.OnEvent; handle != nil {
+		event := Event{At: time.Now(), Call: call, What: what}
+		a.events.Add(func() { handle(event) })
+	}
+}
+
+// Close hangs up every call and unregisters, waiting for the network until ctx
+// ends. It returns after the last event, so [Config.OnEvent] must not call it.
+func (a *Agent) Close(ctx context.Context) {
+	a.mu.Lock()
+	first := !a.closing
+	a.closing = true
+	a.mu.Unlock()
+	if !first {
+		<-a.closed
+		return
+	}
+	calls := a.Calls()
+	var hangUps sync.WaitGroup
+	for _, call := range calls {
+		hangUps.Go(func() { _ = call.HangUp(ctx) }) // the peer's silence cannot stop us leaving
+	}
+	hangUps.Wait()
+	a.service.close(ctx)
+	a.sip.Close()
+	for _, call := range calls {
+		<-call.done
+	}
+	a.media.Close()
+	a.events.Wait()
+	close(a.closed)
+}

@@ -1,0 +1,72 @@
+package ua
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/tetraphone/tetraphone/e2ee/mikey"
+	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/mcptt"
+)
+
+// Alert sends an emergency alert to a group's members, or cancels ours
+// (TS 24.379 §12.1.1). It makes no call.
+func (a *Agent) Alert(ctx context.Context, group string, active bool) error {
+	s := a.settings
+	if s.server.IsZero() {
+		return errNoServer
+	}
+	uri, err := s.address(group)
+	if err != nil {
+		return err
+	}
+	message := dialog.Message{Headers: append(mcptt.AcceptContact(), mcptt.PreferredService())}
+	message.Body.Info = &mcptt.Info{RequestURI: uri.Name(), Alert: mcptt.Indicate(active), ClientID: s.Service.ClientID}
+	if active {
+		message.Body.Location = &mcptt.Location{Emergency: true}
+	}
+	_, err = a.sip.Do(ctx, dialog.Page, s.outgoing(s.server, message))
+	return publicError(err)
+}
+
+// receiveMessage takes alerts and group keys, from our own server alone.
+func (s *service) receiveMessage(request *dialog.Request) {
+	info := request.Body.Info
+	switch {
+	case !s.trusts(request.Flow):
+		request.Reject(dialog.Forbidden, "messages are taken only from our own server")
+		return
+	case len(request.Body.MIKEY) > 0:
+		if err := s.takeGroupKeys(request.Body.MIKEY); err != nil {
+			s.agent.emit(nil, Warning{"a group key was refused: " + err.Error()})
+			request.RejectWith(dialog.NotAcceptableHere, mcptt.CauseMIKEYFailed.Warning(""))
+			return
+		}
+	case info == nil:
+		request.Reject(dialog.UnsupportedMediaType, "only MCPTT's own messages are taken")
+		return
+	case info.Alert != mcptt.Absent && info.AlertReceived == mcptt.Absent:
+		s.agent.emit(nil, Alert{From: cmp.Or(info.OriginatedBy, info.CallingUserID), Group: info.CallingGroupID, Active: info.Alert == mcptt.True})
+	}
+	_ = request.Respond(dialog.OK, dialog.Message{})
+}
+
+func (s *service) takeGroupKeys(messages [][]byte) error {
+	settings := s.agent.settings
+	if settings.Security.Keyring == nil {
+		return errNoKeyring
+	}
+	for _, message := range messages {
+		opened, err := settings.Security.Keyring.Open(time.Now(), settings.Service.GroupKeySender, message, mikey.GMK)
+		if err != nil {
+			return err
+		}
+		s.groupKeys.add(opened.Key)
+		for _, warning := range opened.Warnings {
+			s.agent.emit(nil, Warning{warning})
+		}
+		s.agent.emit(nil, GroupKey{opened.Key.Parameters.Groups, opened.Key.Fingerprint()})
+	}
+	return nil
+}

@@ -1,0 +1,221 @@
+package ua
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/mcptt"
+	"github.com/tetraphone/tetraphone/internal/offer"
+	"github.com/tetraphone/tetraphone/media"
+)
+
+// DialOptions say what call to make. The zero value is a normal private call.
+type DialOptions struct {
+	// Sink takes what is heard. Without one nothing is decoded.
+	Sink media.Sink
+	// Kind other than Private makes the target a group. If the server says that
+	// it is a chat group and not prearranged, or the reverse, the call follows.
+	Kind    Kind
+	Urgency Urgency
+	// AnswerMode applies to a private call.
+	AnswerMode AnswerMode
+	// RequestFloor makes the INVITE itself ask for the floor (TS 24.380 §6.2.1),
+	// for a caller who talks at once.
+	RequestFloor bool
+	// NoFloor makes this one call full duplex.
+	NoFloor bool
+	// Identity is the callee's name in MIKEY, if the target does not tell it.
+	Identity string
+}
+
+// Dial calls target, a user or group, and returns once the call is up. Ending
+// ctx before that cancels the call, and has no effect afterwards.
+func (a *Agent) Dial(ctx context.Context, target string, options DialOptions) (*Call, error) {
+	uri, err := a.settings.address(target)
+	switch {
+	case err != nil:
+		return nil, err
+	case options.Kind > Broadcast || options.Urgency > Emergency || options.AnswerMode > AnswerForced:
+		return nil, invalid("a dial option is none of this package's constants")
+	case options.Kind == Private && options.Urgency == ImminentPeril:
+		return nil, errPerilIsForGroups
+	}
+	info := CallInfo{Peer: uri.Identity(), Kind: options.Kind, Urgency: options.Urgency}
+	if options.Kind != Private {
+		info.Peer, info.Group = "", uri.Name()
+	}
+	c, err := a.newCall(info)
+	if err != nil {
+		return nil, err
+	}
+	c.announced, c.viaServer = true, !a.settings.server.IsZero()
+	a.emit(c, Dialling{info})
+	defer context.AfterFunc(ctx, c.abort)()
+
+	attempt := &dialling{call: c, target: uri, options: options, plain: a.settings.Floor.Off || options.NoFloor}
+	attempt.plain = attempt.plain && !c.viaServer && options.Kind == Private && options.Urgency == Normal
+	d, err := attempt.run()
+	if err != nil {
+		if ctx.Err() != nil {
+			err = cmp.Or(cancelled(context.Cause(ctx)), err)
+		}
+		c.fail(cancelled(err))
+		return nil, c.Err()
+	}
+	if err := c.establish(d, options.Sink); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+var errPerilIsForGroups = invalid("imminent peril is only for group calls; make it an emergency")
+
+// dialling is the set-up of a call that we make.
+type dialling struct {
+	call    *Call
+	target  dialog.URI
+	options DialOptions
+	// plain leaves out all of MCPTT, for an ordinary phone.
+	plain      bool
+	triedOther bool // kind of group
+	rang       bool
+}
+
+func (d *dialling) run() (*dialog.Dialog, error) {
+	c, a := d.call, d.call.agent
+	host, err := a.sip.FirstHop(c.setUp, d.outgoing(nil))
+	if err != nil {
+		return nil, err
+	}
+	keys, err := d.keys()
+	if err == nil {
+		err = c.open(a.sip.HostToward(host), !a.settings.Floor.Off && !d.options.NoFloor, keys)
+	}
+	if err != nil {
+		return nil, err
+	}
+	c.session.Local.Floor.ImplicitRequest, c.session.Local.Floor.Granted = d.options.RequestFloor, d.options.RequestFloor
+	for {
+		established, response, err := a.sip.Invite(c.setUp, d.outgoing(c.session.Offer(false)), d.progress)
+		if err == nil {
+			return established, d.takeAnswer(established, response)
+		}
+		if refusal, refused := errors.AsType[dialog.Refusal](err); !refused || !d.adapt(refusal) {
+			return nil, err
+		}
+	}
+}
+
+func (d *dialling) keys() (callKeys, error) {
+	c, a := d.call, d.call.agent
+	if d.options.Kind != Private {
+		return a.keysForGroup(d.target.Name(), c.viaServer)
+	}
+	return a.keysToCall(cmp.Or(d.options.Identity, a.identityOf(d.target)), c.viaServer)
+}
+
+func (d *dialling) progress(response *dialog.Response) {
+	if !d.rang && (response.Status == dialog.Ringing || response.Status == dialog.SessionProgress) {
+		d.rang = true
+		d.call.agent.emit(d.call, Ringing{})
+	}
+}
+
+// adapt changes the call to what a refusal asks for, and reports whether it could.
+func (d *dialling) adapt(refusal dialog.Refusal) bool {
+	c := d.call
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	otherKind, wrongKind := map[mcptt.Cause]Kind{mcptt.CauseGroupIsChat: Chat, mcptt.CauseGroupIsPrearranged: Prearranged}[refusal.Cause()]
+	direct := !c.viaServer && d.options.Kind == Private
+	switch {
+	case wrongKind && !d.triedOther && (d.options.Kind == Chat || d.options.Kind == Prearranged):
+		d.options.Kind, c.info.Kind, d.triedOther = otherKind, otherKind, true
+	case refusal.Status == dialog.NotAcceptableHere && c.keys.source == PCK:
+		keys, err := c.agent.keysWithoutMIKEY(refusal)
+		if err != nil {
+			return false
+		}
+		c.agent.emit(c, Warning{fmt.Sprintf("the callee refused the MIKEY key (%v); trying without, since SRTP is optional", refusal)})
+		c.useKeys(keys)
+	case direct && !d.plain && refusesMultipart(refusal):
+		d.plain = true
+	default:
+		return false
+	}
+	return true
+}
+
+// refusesMultipart reports whether an ordinary phone may have stumbled over our
+// body. Some say 415, and others fail without a reason.
+func refusesMultipart(refusal dialog.Refusal) bool {
+	vague := []dialog.Status{dialog.BadRequest, dialog.NotAcceptableHere, dialog.ServerError}
+	return refusal.Status == dialog.UnsupportedMediaType || slices.Contains(vague, refusal.Status) && len(refusal.Warnings()) == 0
+}
+
+// outgoing returns the INVITE (TS 24.379 §10.1.1.2.1.1, §11.1.1.2.1.1).
+func (d *dialling) outgoing(sdp []byte) dialog.Outgoing {
+	s := d.call.agent.settings
+	message := dialog.Message{Body: mcptt.Body{SDP: sdp}}
+	if d.options.Kind == Private {
+		message.Headers = mcptt.AnswerMode(d.options.AnswerMode).Headers()
+	}
+	if d.plain {
+		return s.outgoing(d.target, message)
+	}
+	message.Headers = slices.Concat(message.Headers, mcptt.AcceptContact(), dialog.Headers{mcptt.PreferredService()})
+	info := &mcptt.Info{SessionType: d.options.Kind.sessionType(), Broadcast: d.options.Kind == Broadcast}
+	if message.Body.Info = info; d.options.Kind == Private {
+		message.Body.Recipients = []string{cmp.Or(d.options.Identity, d.target.Name())}
+	} else {
+		info.RequestURI, info.ClientID = d.target.Name(), s.Service.ClientID
+	}
+	if d.options.Urgency != Normal {
+		message = s.withUrgency(message, Normal, d.options.Urgency)
+	}
+	if d.call.viaServer {
+		return s.outgoing(s.server, message)
+	}
+	info.CallingUserID = s.Service.UserID
+	return s.outgoing(d.target, message)
+}
+
+func (k Kind) sessionType() mcptt.SessionType {
+	return [...]mcptt.SessionType{
+		Private: mcptt.SessionPrivate, Prearranged: mcptt.SessionPrearranged, Chat: mcptt.SessionChat, Broadcast: mcptt.SessionPrearranged,
+	}[k]
+}
+
+func (d *dialling) takeAnswer(established *dialog.Dialog, response *dialog.Response) error {
+	c := d.call
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.dialog = established
+	if info := response.Body.Info; info != nil {
+		c.info.Urgency = mcptt.UrgencyAfter(c.info.Urgency, info)
+	}
+	if err := c.takeAnswer(response.Body.SDP); err != nil {
+		return fmt.Errorf("the callee's answer will not do: %w", err)
+	}
+	c.answerAs(false)
+	return nil
+}
+
+func (c *Call) takeAnswer(sdp []byte) error {
+	if sdp == nil {
+		return errors.New("it has no SDP")
+	}
+	answer, err := offer.Parse(sdp)
+	if err != nil {
+		return err
+	}
+	agreement, err := c.session.TakeAnswer(answer)
+	if err == nil {
+		c.agreement = agreement
+	}
+	return err
+}

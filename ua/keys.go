@@ -1,0 +1,156 @@
+package ua
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/tetraphone/tetraphone/e2ee"
+	"github.com/tetraphone/tetraphone/e2ee/mikey"
+	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/offer"
+	"github.com/tetraphone/tetraphone/media/srtpkey"
+)
+
+// callKeys is how one call is to be protected.
+type callKeys struct {
+	keying offer.Keying
+	// These are set if keying is External.
+	source       Keying
+	media, floor srtpkey.Set
+	verified     string
+	// offered is the MIKEY message that we made, and received the peer's.
+	offered, received []byte
+
+	policy    e2ee.Policy
+	generator e2ee.Generator
+}
+
+// errMIKEY marks a key message that was not to be believed.
+var errMIKEY = errors.New("MIKEY-SAKKE failed")
+
+func (a *Agent) usesMIKEY() bool {
+	return a.settings.Security.Keyring != nil && a.settings.Security.SRTP != Off
+}
+
+// keysWithoutMIKEY fails, with the given reason, if the policies allow no such call.
+func (a *Agent) keysWithoutMIKEY(reason error) (callKeys, error) {
+	security := a.settings.Security
+	if a.usesMIKEY() && security.SRTP == Required {
+		return callKeys{}, fmt.Errorf("SRTP with MIKEY keys is required, but %w", reason)
+	}
+	keys := callKeys{keying: map[Policy]offer.Keying{Off: offer.NoSRTP, Optional: offer.SDESOptional, Required: offer.SDESRequired}[security.SRTP]}
+	switch {
+	case security.Generator != nil:
+		keys.generator = security.Generator
+	case len(security.TrafficKeys) > 0:
+		keys.generator = a.profile
+	case security.E2EE == Required:
+		return callKeys{}, fmt.Errorf("end-to-end encryption is required and there is no traffic key, but %w", reason)
+	default:
+		return keys, nil
+	}
+	keys.policy = security.E2EE.forFrames()
+	return keys, nil
+}
+
+func (p Policy) forFrames() e2ee.Policy {
+	return map[Policy]e2ee.Policy{Off: e2ee.Off, Optional: e2ee.Optional, Required: e2ee.Required}[p]
+}
+
+// keysFrom completes the keys of a call whose media is under key. Through a
+// server floor control is under the CSK, and else under the same (TS 33.180 §7.4.1).
+func (a *Agent) keysFrom(key mikey.Key, keys callKeys, viaServer bool) (_ callKeys, err error) {
+	security := a.settings.Security
+	keys.keying, keys.policy, keys.generator = offer.External, security.E2EE.forFrames(), security.Generator
+	if keys.floor = keys.media; viaServer {
+		if keys.floor, err = a.service.floorKeys(); err != nil {
+			return callKeys{}, err
+		}
+	}
+	if keys.generator != nil {
+		return keys, nil
+	}
+	frameKey, err := e2ee.NewKey(e2ee.CallKeyNumber, key.Secret())
+	if err == nil {
+		keys.generator, err = a.profile.WithCallKey(frameKey)
+	}
+	return keys, err
+}
+
+func privateMedia(pck mikey.Key, send, receive mikey.Session) (srtpkey.Set, error) {
+	sendKey, err1 := pck.Master(send)
+	receiveKey, err2 := pck.Master(receive)
+	return srtpkey.Set{Send: sendKey, Receive: receiveKey}, errors.Join(err1, err2)
+}
+
+// keysToCall makes the key of a private call that we make.
+func (a *Agent) keysToCall(callee string, viaServer bool) (callKeys, error) {
+	if !a.usesMIKEY() {
+		return a.keysWithoutMIKEY(errNoKeyring)
+	}
+	pck := mikey.NewKey(mikey.PCK)
+	message, err := a.settings.Security.Keyring.Seal(time.Now(), callee, pck)
+	if err != nil {
+		return a.keysWithoutMIKEY(fmt.Errorf("no key can be sent to %s: %w", callee, err))
+	}
+	keys := callKeys{source: PCK, verified: callee, offered: message}
+	if keys.media, err = privateMedia(pck, mikey.InitiatorMedia, mikey.ResponderMedia); err != nil {
+		return callKeys{}, err
+	}
+	return a.keysFrom(pck, keys, viaServer)
+}
+
+var errNoKeyring = errors.New("MIKEY is not in use")
+
+// keysFromCaller opens the key of a private call, which caller must have signed.
+func (a *Agent) keysFromCaller(caller string, message []byte, viaServer bool) (callKeys, error) {
+	opened, err := a.settings.Security.Keyring.Open(time.Now(), caller, message, mikey.PCK)
+	if err != nil {
+		return callKeys{}, fmt.Errorf("%w: %w", errMIKEY, err)
+	}
+	keys := callKeys{source: PCK, verified: opened.From, received: message}
+	if keys.media, err = privateMedia(opened.Key, mikey.ResponderMedia, mikey.InitiatorMedia); err != nil {
+		return callKeys{}, err
+	}
+	return a.keysFrom(opened.Key, keys, viaServer)
+}
+
+// keysForGroup uses the group's key if we hold one.
+func (a *Agent) keysForGroup(group string, viaServer bool) (callKeys, error) {
+	gmk, held := a.service.groupKeys.current(group, time.Now())
+	if !held || a.settings.Security.SRTP == Off {
+		return a.keysWithoutMIKEY(fmt.Errorf("there is no group key for %s; affiliate to get one, or add it to the key file", group))
+	}
+	send, err := gmk.TalkerMaster(a.settings.Service.UserID)
+	if err != nil {
+		return callKeys{}, err
+	}
+	talker := func(mki []byte) (srtpkey.Master, bool) { return a.service.groupKeys.talker(group, mki) }
+	return a.keysFrom(gmk, callKeys{source: GMK, media: srtpkey.Set{Send: send, Talker: talker}}, viaServer)
+}
+
+// keysToAnswer follows an offer, which is nil if the caller has made none.
+func (a *Agent) keysToAnswer(info CallInfo, offered *offer.Description, viaServer bool) (callKeys, error) {
+	switch {
+	case offered == nil:
+		return a.keysWithoutMIKEY(errors.New("the INVITE has no SDP"))
+	case offered.Audio.MIKEY != nil && a.usesMIKEY():
+		return a.keysFromCaller(info.Peer, offered.Audio.MIKEY, viaServer)
+	case info.Group != "" && offered.Audio.Secure && !offered.Audio.HasSDES():
+		return a.keysForGroup(info.Group, viaServer)
+	case offered.Audio.MIKEY != nil && offered.Audio.Secure && !offered.Audio.HasSDES():
+		return callKeys{}, fmt.Errorf("%w: the callee has no MIKEY keys, or has SRTP off", errMIKEY)
+	}
+	return a.keysWithoutMIKEY(errors.New("the offer has no a=key-mgmt line or group key"))
+}
+
+// identityOf returns the name by which MIKEY knows a callee. One who is dialled
+// by IP address is taken to be of our own domain.
+func (a *Agent) identityOf(callee dialog.URI) string {
+	ours, err := dialog.ParseURI(a.settings.Service.UserID)
+	if _, byAddress := callee.Addr(); err == nil && a.usesMIKEY() && (byAddress || callee.Host() == "localhost") {
+		return ours.WithUser(callee.User()).Name()
+	}
+	return callee.Name()
+}

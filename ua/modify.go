@@ -1,0 +1,207 @@
+package ua
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/mcptt"
+	"github.com/tetraphone/tetraphone/internal/offer"
+)
+
+// Hold puts the call on hold, or takes it back. Our speech stops at once.
+func (c *Call) Hold(ctx context.Context, on bool) error {
+	set := func(on bool) (before bool) {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		before, c.session.Local.Hold = c.session.Local.Hold, on
+		if on {
+			_ = c.apply() // which fails only for a call that is over
+		}
+		return before
+	}
+	if c.Info().State != Up {
+		return ErrNotUp
+	}
+	before := set(on)
+	err := c.modify(ctx, c.exchange(dialog.Message{}, false))
+	if err != nil {
+		set(before)
+		c.mu.Lock()
+		_ = c.apply()
+		c.mu.Unlock()
+	}
+	return err
+}
+
+// Rekey replaces the SDES keys of a call.
+func (c *Call) Rekey(ctx context.Context) error {
+	if c.Info().Security.Keying != SDES {
+		return errors.New("only a call with SDES keys can change them")
+	}
+	return c.modify(ctx, c.exchange(dialog.Message{}, true))
+}
+
+// SetUrgency upgrades the call to an emergency or imminent peril, or cancels
+// that (TS 24.379 §10.1.1.2.1.3 to §10.1.1.2.1.5).
+func (c *Call) SetUrgency(ctx context.Context, urgency Urgency) error {
+	s, info := c.agent.settings, c.Info()
+	switch {
+	case urgency > Emergency:
+		return invalid("the urgency is none of this package's constants")
+	case urgency == ImminentPeril && info.Kind == Private:
+		return errPerilIsForGroups
+	case urgency == Normal && info.Urgency == Normal:
+		return nil
+	}
+	body := mcptt.Body{Info: &mcptt.Info{SessionType: info.Kind.sessionType(), RequestURI: info.Group, ClientID: s.Service.ClientID}}
+	exchange := c.exchange(s.withUrgency(dialog.Message{Body: body}, info.Urgency, urgency), false)
+	takeAnswer := exchange.Answer
+	exchange.Answer = func(response *dialog.Response) error {
+		c.mu.Lock()
+		c.setUrgency(urgency, true)
+		c.mu.Unlock()
+		return takeAnswer(response)
+	}
+	return c.modify(ctx, exchange)
+}
+
+// withUrgency marks a message, which has mcptt-info, as changing a call's urgency.
+func (s *settings) withUrgency(message dialog.Message, from, to Urgency) dialog.Message {
+	info := message.Body.Info
+	if from == Emergency || to == Emergency {
+		info.Emergency = mcptt.Indicate(to == Emergency)
+	}
+	if to == Emergency {
+		info.Alert = mcptt.False
+	} else if from == ImminentPeril || to == ImminentPeril {
+		info.ImminentPeril = mcptt.Indicate(to == ImminentPeril)
+	}
+	message.Headers = append(message.Headers, s.priorities[to].Header())
+	return message
+}
+
+func (c *Call) setUrgency(urgency Urgency, ours bool) {
+	if urgency != c.info.Urgency {
+		c.info.Urgency = urgency
+		c.stream.SetUrgency(urgency.indicator(), ours)
+		c.agent.emit(c, Changed{c.snapshot()})
+	}
+}
+
+func (c *Call) modify(ctx context.Context, exchange dialog.Exchange) error {
+	if c.Info().State != Up {
+		return ErrNotUp
+	}
+	return publicError(c.dialog.Modify(ctx, dialog.Invite, exchange))
+}
+
+// exchange returns a new offer of ours, which travels in message.
+func (c *Call) exchange(message dialog.Message, newKey bool) dialog.Exchange {
+	return dialog.Exchange{
+		Offer: func() dialog.Message {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			message.Body.SDP = c.session.Offer(newKey)
+			return message
+		},
+		Answer: func(response *dialog.Response) error { return c.applyAnswer(response.Body.SDP) },
+	}
+}
+
+// applyAnswer ends the call if the answer will not do, since it cannot be refused.
+func (c *Call) applyAnswer(sdp []byte) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	err := c.takeAnswer(sdp)
+	if err == nil {
+		err = c.apply()
+	}
+	if err != nil {
+		err = fmt.Errorf("the peer's new answer will not do: %w", err)
+		go c.fail(err)
+	}
+	return err
+}
+
+// apply makes the media follow the latest agreement.
+func (c *Call) apply() error {
+	if c.info.State != Up {
+		return nil
+	}
+	before := c.info
+	err := c.stream.Update(c.describe())
+	if c.info != before {
+		c.agent.emit(c, Changed{c.snapshot()})
+	}
+	return err
+}
+
+// onRequest takes the peer's requests in the call.
+func (c *Call) onRequest(request *dialog.Request) {
+	switch request.Method {
+	case dialog.Invite, dialog.Update:
+		c.onOffer(request)
+	case dialog.Info:
+		c.noteInfo(request.Body.Info)
+		_ = request.Respond(dialog.OK, dialog.Message{})
+	case dialog.Page:
+		c.agent.service.receiveMessage(request)
+	default:
+		request.RejectMethod()
+	}
+}
+
+func (c *Call) noteInfo(info *mcptt.Info) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if info != nil && c.info.State == Up {
+		c.setUrgency(mcptt.UrgencyAfter(c.info.Urgency, info), false)
+	}
+}
+
+// onOffer answers a re-INVITE or UPDATE. A re-INVITE without SDP asks for our offer.
+func (c *Call) onOffer(request *dialog.Request) {
+	asksForOffer := request.Method == dialog.Invite && request.Body.SDP == nil
+	var reply dialog.Message
+	var err error
+	c.mu.Lock()
+	if asksForOffer {
+		reply.Body.SDP = c.session.Offer(false)
+	} else if request.Body.SDP != nil {
+		reply.Body.SDP, err = c.answerAgain(request.Body.SDP)
+	}
+	c.mu.Unlock()
+	if err != nil {
+		request.RejectWith(dialog.NotAcceptableHere, warningFor(err))
+		c.agent.emit(c, Warning{"the peer's change to the call was refused: " + err.Error()})
+		return
+	}
+	c.noteInfo(request.Body.Info)
+	if ack, err := request.Confirm(reply); err == nil && asksForOffer {
+		_ = c.applyAnswer(ack.Body.SDP) // which ends the call itself
+	}
+}
+
+func (c *Call) answerAgain(sdp []byte) ([]byte, error) {
+	offered, err := offer.Parse(sdp)
+	if err != nil {
+		return nil, err
+	}
+	// The same key message again is no replay, and SRTP must go on counting.
+	keys := c.keys
+	if message := offered.Audio.MIKEY; keys.source == PCK && message != nil && !bytes.Equal(message, keys.received) && !bytes.Equal(message, keys.offered) {
+		if keys, err = c.agent.keysFromCaller(keys.verified, message, c.viaServer); err != nil {
+			return nil, err
+		}
+	}
+	answer, agreement, err := c.session.Answer(offered)
+	if err != nil {
+		return nil, err
+	}
+	c.useKeys(keys)
+	c.agreement = agreement
+	return answer, c.apply()
+}
