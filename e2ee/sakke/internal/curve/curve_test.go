@@ -63,7 +63,7 @@ func TestAdditionIsThatOfTheWeierstrassCurve(t *testing.T) {
 		sum, finite := a.Point().Add(b.Point()).Affine()
 		want := textbook(a).plus(textbook(b))
 		if got := textbook(sum); finite != (want != nil) || finite && (got.x.Cmp(want.x) != 0 || got.y.Cmp(want.y) != 0) {
-			t.Fatalf("got %x, finite %v; want %x", sum.Bytes(), finite, want)
+			t.Fatalf("got %x, finite %v; want %v", sum.Bytes(), finite, want)
 		}
 	})
 }
