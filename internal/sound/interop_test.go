@@ -168,6 +168,7 @@ func BenchmarkMicrophoneToSpeaker(b *testing.B) {
 		}
 	}
 	slices.Sort(delays)
+	b.ReportMetric(float64(delays[0].Milliseconds()), "best-ms")
 	b.ReportMetric(float64(delays[len(delays)/2].Milliseconds()), "median-ms")
 	b.ReportMetric(float64(delays[len(delays)-1].Milliseconds()), "worst-ms")
 }
