@@ -51,6 +51,6 @@ func (k *MasterKey) Issue(id []byte) *SigningKey {
 func (k *MasterKey) issue(id []byte, v *bigmod.Nat) (*SigningKey, bool) {
 	pvt := baseMult(v.Bytes(order)).Bytes()
 	hs := k.public.identityHash(id, pvt)
-	ssk := reduce(hs).Mul(v, order).Add(reduce(k.Bytes()), order)
+	ssk := reduce(hs).Mul(v, order).Add(secretScalar(k.Bytes()), order)
 	return &SigningKey{new(string(ssk.Bytes(order))), pvt, hs}, reduce(hs).IsZero()|ssk.IsZero() == 0
 }

@@ -57,7 +57,11 @@ func randomScalar() *bigmod.Nat {
 	}
 }
 
-// reduce returns 32 octets modulo n.
+// secretScalar reads a number that is known to be below n.
+func secretScalar(b []byte) *bigmod.Nat { return must(bigmod.NewNat().SetBytes(b, order)) }
+
+// reduce returns 32 octets modulo n. They must be public, as its time depends
+// on their leading zeros.
 func reduce(b []byte) *bigmod.Nat {
 	return must(bigmod.NewNat().SetOverflowingBytes(b, order))
 }

@@ -61,7 +61,7 @@ func (k *SigningKey) sign(message, ephemeral []byte) ([]byte, bool) {
 		return nil, false
 	}
 	r := must(baseMult(j.Bytes(order)).BytesX())
-	divisor := reduce(r).Mul(reduce(k.SSK()), order).Add(reduce(hash(k.hs, r, message)), order)
+	divisor := reduce(r).Mul(secretScalar(k.SSK()), order).Add(reduce(hash(k.hs, r, message)), order)
 	if divisor.IsZero() == 1 {
 		return nil, false
 	}
