@@ -157,7 +157,11 @@ func (c *control) notice(now time.Time, notice floor.Notice) {
 	case floor.BurstEnded:
 		s.listener.Release(now, func(ssrc uint32) bool { return ssrc != n.SSRC })
 	case floor.Denied:
-		s.endTurn(now, fmt.Errorf("%w: %v", ErrDenied, n.Cause))
+		if n.Cause == floor.DenyReceiveOnly {
+			s.endTurn(now, ErrReceiveOnly)
+		} else {
+			s.endTurn(now, fmt.Errorf("%w: %v", ErrDenied, n.Cause))
+		}
 	case floor.Revoked:
 		// One for the last packets of a burst that is over must not end the next turn.
 		if s.talker.Talking() || n.Cause != floor.RevokeNoPermission {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee"
+	"github.com/tetraphone/tetraphone/floor"
 )
 
 // The reasons for which [Stream.Talk] fails, besides [ErrClosed].
@@ -16,6 +17,8 @@ var (
 	ErrTalking = errors.New("already talking")
 	// ErrDenied is wrapped when the floor is refused.
 	ErrDenied = errors.New("floor denied")
+	// ErrReceiveOnly is the [ErrDenied] for a user who may only listen.
+	ErrReceiveOnly = fmt.Errorf("%w: %v", ErrDenied, floor.DenyReceiveOnly)
 	// ErrRevoked is wrapped when the floor is taken away.
 	ErrRevoked = errors.New("floor revoked")
 	// ErrNoFloorServer means that our request was never answered.

@@ -107,7 +107,9 @@ func (s *service) affiliate(ctx context.Context, change func(*affiliation)) erro
 	return nil
 }
 
-func (s *service) aboutUs() *mcptt.Info { return &mcptt.Info{RequestURI: s.agent.settings.Service.UserID} }
+func (s *service) aboutUs() *mcptt.Info {
+	return &mcptt.Info{RequestURI: s.agent.settings.Service.UserID}
+}
 
 func (s *service) publishGroups(ctx context.Context, state affiliation) error {
 	service := s.agent.settings.Service

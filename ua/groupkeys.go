@@ -51,7 +51,8 @@ func (g *groupKeys) current(group string, now time.Time) (mikey.Key, bool) {
 // talker returns the SRTP key of whoever talks in a group under an MKI.
 func (g *groupKeys) talker(group string, mki []byte) (srtpkey.Master, bool) {
 	for _, key := range g.of(group) {
-		if master, err := key.ListenerMaster(mki); err == nil {
+		expiry := key.Parameters.Expiry
+		if master, err := key.ListenerMaster(mki); err == nil && (expiry.IsZero() || time.Now().Before(expiry)) {
 			return master, true
 		}
 	}

@@ -145,4 +145,6 @@ var answerModeNames = names[AnswerMode]{"default", "auto", "manual", "forced"}
 func (m AnswerMode) String() string { return answerModeNames.of(m) }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
-func (m *AnswerMode) UnmarshalText(text []byte) error { return answerModeNames.read(m, text, AnswerAuto) }
+func (m *AnswerMode) UnmarshalText(text []byte) error {
+	return answerModeNames.read(m, text, AnswerAuto)
+}

@@ -29,14 +29,16 @@ type callKeys struct {
 // errMIKEY marks a key message that was not to be believed.
 var errMIKEY = errors.New("MIKEY-SAKKE failed")
 
-func (a *Agent) usesMIKEY() bool {
+// UsesMIKEY reports whether calls are keyed by MIKEY-SAKKE. Through a server
+// they then need [Agent.Connect] first.
+func (a *Agent) UsesMIKEY() bool {
 	return a.settings.Security.Keyring != nil && a.settings.Security.SRTP != Off
 }
 
 // keysWithoutMIKEY fails, with the given reason, if the policies allow no such call.
 func (a *Agent) keysWithoutMIKEY(reason error) (callKeys, error) {
 	security := a.settings.Security
-	if a.usesMIKEY() && security.SRTP == Required {
+	if a.UsesMIKEY() && security.SRTP == Required {
 		return callKeys{}, fmt.Errorf("SRTP with MIKEY keys is required, but %w", reason)
 	}
 	keys := callKeys{keying: map[Policy]offer.Keying{Off: offer.NoSRTP, Optional: offer.SDESOptional, Required: offer.SDESRequired}[security.SRTP]}
@@ -86,7 +88,7 @@ func privateMedia(pck mikey.Key, send, receive mikey.Session) (srtpkey.Set, erro
 
 // keysToCall makes the key of a private call that we make.
 func (a *Agent) keysToCall(callee string, viaServer bool) (callKeys, error) {
-	if !a.usesMIKEY() {
+	if !a.UsesMIKEY() {
 		return a.keysWithoutMIKEY(errNoKeyring)
 	}
 	pck := mikey.NewKey(mikey.PCK)
@@ -135,7 +137,7 @@ func (a *Agent) keysToAnswer(info CallInfo, offered *offer.Description, viaServe
 	switch {
 	case offered == nil:
 		return a.keysWithoutMIKEY(errors.New("the INVITE has no SDP"))
-	case offered.Audio.MIKEY != nil && a.usesMIKEY():
+	case offered.Audio.MIKEY != nil && a.UsesMIKEY():
 		return a.keysFromCaller(info.Peer, offered.Audio.MIKEY, viaServer)
 	case info.Group != "" && offered.Audio.Secure && !offered.Audio.HasSDES():
 		return a.keysForGroup(info.Group, viaServer)
@@ -149,7 +151,7 @@ func (a *Agent) keysToAnswer(info CallInfo, offered *offer.Description, viaServe
 // by IP address is taken to be of our own domain.
 func (a *Agent) identityOf(callee dialog.URI) string {
 	ours, err := dialog.ParseURI(a.settings.Service.UserID)
-	if _, byAddress := callee.Addr(); err == nil && a.usesMIKEY() && (byAddress || callee.Host() == "localhost") {
+	if _, byAddress := callee.Addr(); err == nil && a.UsesMIKEY() && (byAddress || callee.Host() == "localhost") {
 		return ours.WithUser(callee.User()).Name()
 	}
 	return callee.Name()

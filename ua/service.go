@@ -170,7 +170,7 @@ func (s *service) authorise(ctx context.Context) error {
 		body.Info.RequestURI = service.UserID
 	}
 	var floorKey srtpkey.Set
-	if s.agent.usesMIKEY() {
+	if s.agent.UsesMIKEY() {
 		csk := mikey.NewKey(mikey.CSK)
 		message, err := settings.Security.Keyring.Seal(time.Now(), service.KeyRecipient, csk)
 		if err == nil {

@@ -66,8 +66,10 @@ func (s *settings) readAddresses() error {
 		name, text string
 		into       *dialog.URI
 	}{
-		{"id", s.ID, &s.id}, {"registrar", s.SIP.Registrar, &s.registrar},
-		{"proxy", s.SIP.Proxy, &s.proxy}, {"server", s.Service.Server, &s.server},
+		{"id", s.ID, &s.id},
+		{"registrar", s.SIP.Registrar, &s.registrar},
+		{"proxy", s.SIP.Proxy, &s.proxy},
+		{"server", s.Service.Server, &s.server},
 	} {
 		if address.text == "" {
 			continue

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -160,6 +161,25 @@ func (d *Dialog) setUser(user User) {
 
 // CallID returns the dialog's Call-ID.
 func (d *Dialog) CallID() string { return d.callID }
+
+// Reference returns the value by which a Target-Dialog field names d (RFC 4538 §7).
+func (d *Dialog) Reference() string {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.callID + ";local-tag=" + d.local.tag + ";remote-tag=" + d.remote.tag
+}
+
+// IsNamedBy reports whether the peer's Target-Dialog field names d. Senders
+// differ on whose tag is the local one.
+func (d *Dialog) IsNamedBy(reference string) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	parts := strings.Split(strings.ReplaceAll(reference, " ", ""), ";")
+	has := func(local, remote string) bool {
+		return slices.Contains(parts, "local-tag="+local) && slices.Contains(parts, "remote-tag="+remote)
+	}
+	return parts[0] == d.callID && (has(d.local.tag, d.remote.tag) || has(d.remote.tag, d.local.tag))
+}
 
 // Flow returns the way to the neighbour.
 func (d *Dialog) Flow() Flow {

@@ -63,6 +63,8 @@ type Config struct {
 
 	// Methods are those that Handle takes besides INVITE.
 	Methods []Method
+	// Extensions are those that a request may require, besides timer and 100rel.
+	Extensions []string
 	// Handle takes each request outside a dialog, on a goroutine of its own. It
 	// must see that the request is answered, though not before it returns.
 	Handle func(*Request)

@@ -87,7 +87,9 @@ func skeleton(request *sip.Request) *sip.Request {
 func (r *Request) admit() bool {
 	var err error
 	r.Body, err = readBody(r.raw, r.Headers)
-	unknown := slices.DeleteFunc(r.Headers.tokens("Require"), func(name string) bool { return slices.Contains(supportedExtensions, name) })
+	unknown := slices.DeleteFunc(r.Headers.tokens("Require"), func(name string) bool {
+		return slices.Contains(supportedExtensions, name) || slices.Contains(r.endpoint.config.Extensions, name)
+	})
 	interval, hasTimer := r.Headers.Seconds("Session-Expires")
 	switch {
 	case err != nil:

@@ -3,6 +3,7 @@ package lab
 import (
 	"time"
 
+	"github.com/tetraphone/tetraphone/internal/config"
 	"github.com/tetraphone/tetraphone/internal/yamlfile"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
@@ -15,13 +16,13 @@ const ConfigVersion = 1
 type Config struct {
 	Place yamlfile.Place
 
-	Listen string `yaml:"listen"`
+	Listen config.Address `yaml:"listen"`
 	// Domain completes the names of users and groups that have none.
 	Domain string `yaml:"domain"`
 	Open   bool   `yaml:"open"`
 	// LearnAddresses sends to where a client's media and floor messages come from.
-	LearnAddresses bool   `yaml:"learn_addresses"`
-	MediaPorts     string `yaml:"media_ports"`
+	LearnAddresses bool             `yaml:"learn_addresses"`
+	MediaPorts     config.PortRange `yaml:"media_ports"`
 
 	Timers Timers        `yaml:"timers"`
 	Users  []UserConfig  `yaml:"users"`
@@ -93,7 +94,7 @@ type KMSConfig struct {
 	// Master is the file of the master keys.
 	Master string `yaml:"master"`
 	// Listen is the address for HTTPS.
-	Listen string `yaml:"listen"`
+	Listen config.Address `yaml:"listen"`
 	// Certificate and Key are PEM files for HTTPS, which are made if neither is there.
 	Certificate string `yaml:"certificate"`
 	Key         string `yaml:"key"`
@@ -101,10 +102,10 @@ type KMSConfig struct {
 
 // ParseConfig reads the lab's file. Errors call it name.
 func ParseConfig(name string, data []byte) (Config, error) {
-	var config Config
+	var file Config
 	document, err := yamlfile.Parse(name, data)
 	if err == nil {
-		err = document.Decode(ConfigVersion, &config)
+		err = document.Decode(ConfigVersion, &file)
 	}
-	return config, err
+	return file, err
 }

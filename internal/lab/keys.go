@@ -2,7 +2,6 @@ package lab
 
 import (
 	"errors"
-	"net/http"
 	"sync"
 	"time"
 
@@ -97,24 +96,4 @@ func (k *keyService) sealGroupKey(g *group, u *user) ([]byte, error) {
 		return nil, err
 	}
 	return ring.Seal(now, u.name(), k.kms.GroupKey(g.name(), now))
-}
-
-// KeyHandler serves each user its own keys, for an access token that no other user has.
-func (l *Lab) KeyHandler() http.Handler {
-	return &kms.Handler{KMS: l.keys.kms, Authenticate: func(r *http.Request) (string, bool) {
-		text, _ := kms.BearerToken(r)
-		token := mcptt.NewAccessToken(text)
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		var owners []string
-		for name, u := range l.users {
-			if !u.token.IsZero() && u.token.Equal(token) {
-				owners = append(owners, name)
-			}
-		}
-		if len(owners) != 1 {
-			return "", false
-		}
-		return owners[0], true
-	}}
 }

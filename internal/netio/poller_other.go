@@ -11,6 +11,6 @@ const canPoll = false
 
 type poller struct{}
 
-func newPoller() (*poller, error)                         { return nil, errors.ErrUnsupported }
+func newPoller() (*poller, error)                        { return nil, errors.ErrUnsupported }
 func (*poller) bind(netip.AddrPort, uint8) (conn, error) { return nil, errors.ErrUnsupported }
-func (*poller) close()                                    {}
+func (*poller) close()                                   {}

@@ -231,4 +231,3 @@ func readFloorOptions(m media) (options FloorOptions) {
 	}
 	return options
 }
-

@@ -1,0 +1,147 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/tetraphone/tetraphone/internal/config"
+	"github.com/tetraphone/tetraphone/internal/robot"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+func callCommand() *cli.Command {
+	const category = "The call"
+	return &cli.Command{
+		Name: "call", Usage: "make one call, with no screen", ArgsUsage: "TARGET",
+		Description: "TARGET is an address such as sip:bob@127.0.0.1:5060. With --group the call is to that group,\n" +
+			"and TARGET, which may then be left out, is the MCPTT server.\n" +
+			"The call ends once --play is done and --hold has passed after that; with neither, when the peer hangs up.",
+		Flags: append(settingFlags(agentSections...),
+			&cli.StringFlag{Name: "hold", Usage: "stay in the call for this `TIME`, such as 5s", Category: category},
+			&cli.StringFlag{Name: "timeout", Usage: "give up if the call is not up after this `TIME`", Category: category},
+			&cli.StringFlag{Name: "kind", Usage: "the group call's `KIND`: prearranged, chat or broadcast", Category: category},
+			&cli.StringFlag{Name: "urgency", Usage: "`LEVEL` normal, imminent-peril or emergency", Category: category},
+			&cli.StringFlag{Name: "callee", Usage: "the callee's MIKEY identity, if that `URI` is not TARGET's", Category: category},
+			&cli.BoolFlag{Name: "implicit-request", Usage: "ask for the floor in the INVITE itself", Category: category, DisableDefaultText: true},
+		),
+		Action: runCall,
+	}
+}
+
+// callPlan is what the command line asks for.
+type callPlan struct {
+	target        string
+	options       ua.DialOptions
+	hold, timeout config.Duration
+	// endsItself is false if the call lasts until the peer hangs up.
+	endsItself bool
+}
+
+func planCall(c *cli.Context, settings *config.Settings) (plan callPlan, err error) {
+	plan = callPlan{target: c.Args().First(), endsItself: settings.Play != "" || c.IsSet("hold"), options: ua.DialOptions{
+		AnswerMode: settings.AnswerMode, Identity: c.String("callee"), RequestFloor: c.Bool("implicit-request"),
+	}}
+	isGroup := c.IsSet("group") || plan.target == "" && len(settings.Groups) > 0
+	switch {
+	case !isGroup && c.IsSet("kind"):
+		return plan, badUsage("--kind is for group calls; add --group")
+	case !isGroup:
+		err = expectArguments(c, 1, 1)
+	case len(settings.Groups) > 1:
+		return plan, badUsage("a call goes to one group; name it with --group")
+	default:
+		settings.Server = cmp.Or(plan.target, settings.Server)
+		plan.target, plan.options.Kind, err = string(settings.Groups[0]), ua.Prearranged, expectArguments(c, 0, 1)
+	}
+	return plan, cmp.Or(err, readFlag(c, "hold", &plan.hold), readFlag(c, "timeout", &plan.timeout),
+		readFlag(c, "kind", &plan.options.Kind), readFlag(c, "urgency", &plan.options.Urgency))
+}
+
+func runCall(c *cli.Context) (err error) {
+	settings, err := readSettings(c)
+	if err != nil {
+		return err
+	}
+	plan, err := planCall(c, &settings)
+	if err != nil {
+		return err
+	}
+	settings.AssumeServer()
+	settings.ListenToward(c.Context, plan.target)
+	// A server that we have nothing to show to, such as an open lab, is just called.
+	connects := settings.Registrar != "" || settings.Password.Reveal() != "" || settings.AccessToken.Reveal() != ""
+	if settings.Server == "" {
+		settings.Groups = nil
+	}
+	w, err := openWorkspace(c, settings)
+	if err != nil {
+		return err
+	}
+	defer w.close(&err)
+	agent, err := w.newAgent(c.Context, func(event ua.Event) {
+		if _, incoming := event.What.(ua.Incoming); incoming {
+			_ = event.Call.DeclineWith(busyHere) // unless its caller has given up
+		}
+	})
+	if err != nil {
+		return err
+	}
+	defer w.stopAgent(agent)
+	return plan.run(c.Context, agent, w.script, connects || agent.UsesMIKEY())
+}
+
+func (p callPlan) run(ctx context.Context, agent *ua.Agent, script robot.Script, connects bool) (err error) {
+	setUp := ctx
+	if p.timeout > 0 {
+		var cancel context.CancelFunc
+		setUp, cancel = context.WithTimeoutCause(ctx, time.Duration(p.timeout), errors.New("nobody answered within --timeout"))
+		defer cancel()
+	}
+	if connects {
+		if err := agent.Connect(setUp); err != nil {
+			return err
+		}
+	}
+	part, err := script.Prepare(ua.CallInfo{})
+	if err != nil {
+		return badInput(err)
+	}
+	defer func() { err = cmp.Or(part.Close(), err) }()
+	p.options.Sink = part.Sinks.OrNil()
+	call, err := agent.Dial(setUp, p.target, p.options)
+	if errors.Is(err, ua.ErrInvalid) {
+		return err
+	}
+	if err != nil {
+		return errCallFailed(err)
+	}
+
+	var over <-chan time.Time
+	if err = part.Talk(ctx, call); err == nil {
+		if p.endsItself {
+			over = time.After(time.Duration(p.hold))
+		}
+		select {
+		case <-over:
+		case <-call.Done():
+		case <-ctx.Done():
+		}
+	}
+	goodbye, cancel := context.WithTimeout(context.Background(), goodbyeWait)
+	defer cancel()
+	_ = call.HangUp(goodbye) // what was said has arrived, whether or not this is confirmed
+	<-call.Done()
+	return errCallFailed(cmp.Or(call.Err(), err))
+}
+
+// errCallFailed also puts the cause on stderr, where --json writes nothing.
+func errCallFailed(err error) error {
+	if err == nil {
+		return nil
+	}
+	return errors.New("the call failed: " + err.Error())
+}

@@ -1,0 +1,34 @@
+package phone
+
+import (
+	"context"
+	"crypto/rand"
+
+	"github.com/tetraphone/tetraphone/e2ee"
+	"github.com/tetraphone/tetraphone/internal/robot"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+// StartEcho starts a partner on loopback who talks back what it hears. It gives
+// config a new traffic key, unless that has one, and lets the partner share it.
+func StartEcho(config *ua.Config) (*ua.Agent, error) {
+	security := &config.Security
+	if len(security.TrafficKeys) == 0 {
+		secret := make([]byte, e2ee.TrafficKeySize)
+		_, _ = rand.Read(secret) // which cannot fail
+		key, err := e2ee.NewKey(1, secret)
+		if err != nil {
+			return nil, err
+		}
+		security.TrafficKeys = []e2ee.Key{key}
+	}
+	return ua.New(ua.Config{
+		ID: "sip:echo@localhost", Security: ua.SecurityConfig{TrafficKeys: security.TrafficKeys, E2EE: security.E2EE},
+		OnEvent: func(event ua.Event) {
+			if _, incoming := event.What.(ua.Incoming); incoming {
+				// Whatever goes wrong, the phone shows it from its own end.
+				go func() { _ = robot.Script{Echo: true}.Answer(context.Background(), event.Call) }()
+			}
+		},
+	})
+}

@@ -1,0 +1,163 @@
+package phone
+
+import (
+	"cmp"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/console"
+	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/media"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+// View is the phone at one moment. Its strings may come from the network.
+type View struct {
+	ID, Address string
+	Service     Service
+	Contacts    []ContactView
+	Calls       []CallView
+	// Pressed says that the button is down.
+	Pressed             bool
+	Microphone, Speaker DeviceView
+	Alerts              []ua.Alert
+	History             []Past // the oldest first
+}
+
+// Service is our standing with the network.
+type Service struct {
+	HasRegistrar, HasServer bool
+	Registered, Authorised  bool
+	Transport               ua.Transport
+	Err                     error
+}
+
+// ContactView is a contact, or a group that we are affiliated to.
+type ContactView struct {
+	Contact
+	Affiliated bool
+}
+
+// CallView is a call that has not ended.
+type CallView struct {
+	Number   int
+	Selected bool
+	ua.CallInfo
+	Activity
+	// Talkers are those who are being heard.
+	Talkers    []string
+	FloorState floor.State
+	Stats      media.Stats
+}
+
+// DeviceView is the microphone or the speaker.
+type DeviceView struct {
+	// Level is in dB below full scale, and Gain in dB.
+	Level, Gain float64
+	Muted       bool
+	Err         error
+}
+
+// View returns the phone as it is now.
+func (p *Phone) View() View {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.view()
+}
+
+func (p *Phone) view() View {
+	v := View{
+		ID: p.agent.ID(), Address: p.agent.Contact(), Service: p.service, Pressed: p.button != nil,
+		Alerts: slices.Clone(p.alerts), History: slices.Clone(p.history),
+		Microphone: DeviceView{p.microphone.Level(), p.microphone.Gain(), p.microphone.Muted(), p.microphone.Status().Err},
+		Speaker:    DeviceView{p.speaker.Level(), p.speaker.Gain(), p.speaker.Muted(), p.speaker.Status().Err},
+	}
+	affiliated := p.agent.Groups()
+	for _, contact := range p.contacts() {
+		isAffiliated := slices.ContainsFunc(affiliated, func(group string) bool { return sameGroup(group, contact.Address) })
+		v.Contacts = append(v.Contacts, ContactView{contact, contact.IsGroup && isAffiliated})
+	}
+	for _, l := range p.lines {
+		call := CallView{Number: l.call.ID(), Selected: l == p.selected, CallInfo: l.call.Info(), Activity: l.Activity, Stats: l.call.Stats()}
+		call.FloorState, _ = l.call.FloorState()
+		for _, burst := range l.heard {
+			call.Talkers = append(call.Talkers, cmp.Or(burst.Talker, l.Holder, call.Peer))
+		}
+		v.Calls = append(v.Calls, call)
+	}
+	return v
+}
+
+// contacts returns those configured, and any group affiliated to since.
+func (p *Phone) contacts() []Contact {
+	contacts := slices.Clip(p.config.Contacts)
+	for _, group := range p.agent.Groups() {
+		if !slices.ContainsFunc(contacts, func(c Contact) bool { return c.IsGroup && sameGroup(group, c.Address) }) {
+			contacts = append(contacts, Contact{Name: shortName(group), Address: group, IsGroup: true})
+		}
+	}
+	return contacts
+}
+
+// shortName returns the user part of an address.
+func shortName(address string) string {
+	if uri, err := dialog.ParseURI(address); err == nil && uri.User() != "" {
+		return uri.User()
+	}
+	return address
+}
+
+// sameGroup compares a group's full name with what the user wrote, which may lack the domain.
+func sameGroup(name, written string) bool {
+	uri, err := dialog.ParseURI(written)
+	return name != "" && (err == nil && uri.Name() == name || written == shortName(name))
+}
+
+// object is fields as a JSON object, for a list.
+type object map[string]any
+
+func objectOf(fields []slog.Attr) object {
+	o := object{}
+	for _, field := range fields {
+		switch {
+		case field.Value.Kind() == slog.KindGroup:
+			o[field.Key] = objectOf(field.Value.Group())
+		case field.Key != "":
+			o[field.Key] = field.Value.Any()
+		}
+	}
+	return o
+}
+
+func (v View) status() console.Line {
+	calls := []object{}
+	for _, call := range v.Calls {
+		calls = append(calls, objectOf(append(console.CallFields(call.CallInfo),
+			slog.Int("call", call.Number), slog.String("state", call.State.String()), slog.Bool("selected", call.Selected),
+			slog.Bool("talking", call.Talking), slog.Any("talkers", append([]string{}, call.Talkers...)),
+			slog.Float64("loss", call.Stats.Loss()), console.Milliseconds("jitter_ms", call.Stats.Jitter))))
+	}
+	groups := []string{}
+	for _, contact := range v.Contacts {
+		if contact.Affiliated {
+			groups = append(groups, contact.Address)
+		}
+	}
+	return console.Line{Event: "status", Fields: []slog.Attr{
+		slog.String("id", v.ID), slog.Bool("registered", v.Service.Registered), slog.Bool("authorised", v.Service.Authorised),
+		slog.Any("groups", groups), slog.Bool("pressed", v.Pressed), slog.Bool("muted", v.Microphone.Muted),
+		slog.Float64("microphone_dbfs", v.Microphone.Level), slog.Float64("speaker_dbfs", v.Speaker.Level), slog.Any("calls", calls),
+	}}
+}
+
+func (v View) history() console.Line {
+	calls := []object{}
+	for _, past := range v.History {
+		calls = append(calls, objectOf(append(console.CallFields(past.CallInfo),
+			slog.String("time", past.At.UTC().Format(time.RFC3339)), slog.Bool("incoming", past.Incoming),
+			slog.Bool("missed", past.Missed()), slog.Bool("failed", past.Err != nil), console.Milliseconds("duration_ms", past.Duration))))
+	}
+	return console.Line{Event: "history", Fields: []slog.Attr{slog.Any("calls", calls)}}
+}
