@@ -14,6 +14,20 @@ type Event struct {
 	What Detail
 }
 
+// As returns what an event tells, if that is a T: a [Detail], the media.Event
+// in a [Media], or the floor.Notice in that.
+func As[T any](event Event) (T, bool) {
+	wrapped, _ := event.What.(Media)
+	changed, _ := wrapped.Event.(media.FloorChanged)
+	for _, layer := range []any{event.What, wrapped.Event, changed.Notice} {
+		if found, ok := layer.(T); ok {
+			return found, true
+		}
+	}
+	var none T
+	return none, false
+}
+
 // Detail says what has happened. Later releases may add kinds.
 type Detail interface{ isDetail() }
 

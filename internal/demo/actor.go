@@ -82,7 +82,7 @@ func await[T any](ctx context.Context, a *actor) (found T, err error) {
 		case event := <-a.events:
 			a.call = event.Call
 			var ok bool
-			if found, ok = innermost(event).(T); ok {
+			if found, ok = ua.As[T](event); ok {
 				return found, nil
 			}
 			if ended, over := event.What.(ua.Ended); over {
@@ -94,17 +94,6 @@ func await[T any](ctx context.Context, a *actor) (found T, err error) {
 			return found, ctx.Err()
 		}
 	}
-}
-
-func innermost(event ua.Event) any {
-	wrapped, isMedia := event.What.(ua.Media)
-	if !isMedia {
-		return event.What
-	}
-	if changed, isFloor := wrapped.Event.(media.FloorChanged); isFloor {
-		return changed.Notice
-	}
-	return wrapped.Event
 }
 
 // talk starts a burst, and returns where its outcome will come.

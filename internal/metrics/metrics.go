@@ -14,7 +14,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
@@ -95,8 +94,7 @@ func (s *Server) Observe(event ua.Event) {
 	case ua.Established:
 		s.setUp.Observe(e.SetUpTime.Seconds())
 	case ua.Media:
-		changed, _ := e.Event.(media.FloorChanged)
-		if granted, ok := changed.Notice.(floor.Granted); ok {
+		if granted, ok := ua.As[floor.Granted](event); ok {
 			s.access.Observe(granted.AccessTime.Seconds())
 		}
 	case ua.Ended:
