@@ -30,6 +30,16 @@ const (
 	patience = 30 * time.Second
 )
 
+// Owner is the part of [testing.TB] that is needed here, so that a benchmark
+// program can stand in for a test.
+type Owner interface {
+	Helper()
+	Context() context.Context
+	Cleanup(func())
+	Fatal(args ...any)
+	Fatalf(format string, args ...any)
+}
+
 // Server is one PulseAudio. Each phone in a test needs its own.
 type Server struct {
 	folder string
@@ -37,9 +47,9 @@ type Server struct {
 }
 
 // Start returns a server that is ready for use.
-func Start(tb testing.TB) *Server {
+func Start(tb Owner) *Server {
 	tb.Helper()
-	folder, err := os.MkdirTemp("", "pulse") //nolint:usetesting // a test's own folder can be too long for a socket's name
+	folder, err := os.MkdirTemp("", "pulse") // A test's own folder can be too long for a socket's name.
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -83,7 +93,7 @@ func (s *Server) Use(tb testing.TB) {
 func (s *Server) Unplug() { s.stop() }
 
 // Plug starts the server again after [Server.Unplug].
-func (s *Server) Plug(tb testing.TB) {
+func (s *Server) Plug(tb Owner) {
 	tb.Helper()
 	s.Unplug()
 	nullSink := "module-null-sink channels=1 norewinds=1 rate=" + strconv.Itoa(Rate) + " sink_name="
@@ -122,7 +132,7 @@ func (s *Server) command(ctx context.Context, name string, args ...string) *exec
 }
 
 // start starts cmd, unless setting up its pipe has failed.
-func start(tb testing.TB, cmd *exec.Cmd, pipeErr error) {
+func start(tb Owner, cmd *exec.Cmd, pipeErr error) {
 	tb.Helper()
 	if pipeErr != nil {
 		tb.Fatal(pipeErr)

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"sync"
-	"testing"
 	"time"
 
 	"github.com/tetraphone/tetraphone/audio"
@@ -23,7 +22,7 @@ func rawArgs(device string, rate int, latency time.Duration) []string {
 
 // Speak starts to play samples into the microphone. The function that it
 // returns waits until they have been played.
-func (s *Server) Speak(tb testing.TB, rate int, samples []int16) (wait func() error) {
+func (s *Server) Speak(tb Owner, rate int, samples []int16) (wait func() error) {
 	tb.Helper()
 	// A long buffer keeps the sound whole on a busy machine, and delays no listener.
 	paplay := s.command(tb.Context(), "paplay", rawArgs(microphone, rate, 200*time.Millisecond)...)
@@ -49,18 +48,18 @@ type Recording struct {
 }
 
 // RecordSpeaker returns once what is played from now on is being recorded.
-func (s *Server) RecordSpeaker(tb testing.TB) *Recording {
+func (s *Server) RecordSpeaker(tb Owner) *Recording {
 	tb.Helper()
 	return s.record(tb, speaker)
 }
 
 // RecordMicrophone is [Server.RecordSpeaker] for what programs capture.
-func (s *Server) RecordMicrophone(tb testing.TB) *Recording {
+func (s *Server) RecordMicrophone(tb Owner) *Recording {
 	tb.Helper()
 	return s.record(tb, microphone)
 }
 
-func (s *Server) record(tb testing.TB, device string) *Recording {
+func (s *Server) record(tb Owner, device string) *Recording {
 	tb.Helper()
 	parec := s.command(tb.Context(), "parec", rawArgs(device+".monitor", Rate, blockTime)...)
 	pcm, err := parec.StdoutPipe()
@@ -105,7 +104,7 @@ func (r *Recording) snapshot() ([]int16, <-chan struct{}) {
 
 // Until waits for the recording to be enough, and returns it. It fails the
 // test after 30 seconds.
-func (r *Recording) Until(tb testing.TB, enough func(samples []int16) bool) []int16 {
+func (r *Recording) Until(tb Owner, enough func(samples []int16) bool) []int16 {
 	tb.Helper()
 	ctx, cancel := context.WithTimeout(tb.Context(), patience)
 	defer cancel()
