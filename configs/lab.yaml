@@ -48,6 +48,7 @@ groups:
     # no_queueing: true
     # max_talk: 10s
     # formats: [bb, tetra]
+    # clear: true         # no end-to-end encryption, so AMR and G.711 members are always transcoded for
   - id: command
     members: [alice, bob, carol, dispatcher]
     dual_floor: true      # whoever pre-empts talks alongside, and the talker hears them
@@ -62,6 +63,14 @@ groups:
       delay: 80ms
       jitter: 40ms
       # ignore_floor_requests: true
+
+# An MBMS bearer, as IP multicast on the interface that the lab listens on.
+# bearer:
+#   address: 239.255.0.1:5100  # the general purpose subchannel; groups take the ports above
+#   listeners: 3               # this many members in coverage put a call on it; with 0 only a command does
+#   delay: 120ms               # added to all that goes by it
+#   hops: 1                    # the multicast TTL
+#   shared_port: false         # floor messages share the group's media port
 
 # For calls keyed by MIKEY-SAKKE, give the lab either its own user keys or a whole KMS.
 # keys: lab-keys.yaml     # the keys of sip:mcptt@example.org; it can then decrypt no speech

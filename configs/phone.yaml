@@ -29,6 +29,9 @@ groups: [sip:fire@example.org, sip:canteen@example.org]
 # mcptt_id: sip:alice@example.org
 # client_id: urn:uuid:00000000-0000-4000-8000-000000000001
 # answer_mode: manual             # auto answers every call; the default follows the server
+# pre_establish: off              # keep a session on which calls start sooner
+# session_server: sip:mcptt-pre@example.org
+# bearers: on                     # take group calls from the bearers that the server announces
 # resource_priority: {emergency: mcpttp.15, imminent_peril: mcpttp.10, normal: mcpttp.0}
 
 contacts:
@@ -46,6 +49,8 @@ contacts:
 # media_dscp: EF
 # media_timeout: 60s
 # symmetric: off
+# radio: off
+# clocks_agree: off
 
 # keys: keys.yaml
 # srtp: optional

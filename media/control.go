@@ -76,9 +76,12 @@ func (c *control) receive(now time.Time, datagram []byte) {
 		c.stream.stats.Malformed++
 	}
 	for _, message := range messages {
-		if c.server != nil {
+		switch {
+		case c.stream.carrier != nil && isSessionControl(message): // which the carrier has taken
+		case !c.stream.description.Probe.passes(message, false):
+		case c.server != nil:
 			c.serve(now, c.server.Receive(now, peer, message))
-		} else {
+		default:
 			c.act(now, c.participant.Receive(now, message))
 		}
 	}
@@ -137,7 +140,7 @@ func (c *control) serve(now time.Time, out floor.ServerOutput) {
 
 func (c *control) send(message floor.Message) {
 	var err error
-	if c.buffer, err = message.AppendBinary(c.buffer[:0]); err == nil && c.stream.sending {
+	if c.buffer, err = message.AppendBinary(c.buffer[:0]); err == nil && c.stream.sending && c.stream.description.Probe.passes(message, true) {
 		c.stream.leg.SendFloor(c.buffer)
 	}
 }
@@ -145,8 +148,12 @@ func (c *control) send(message floor.Message) {
 func (c *control) notice(now time.Time, notice floor.Notice) {
 	s := c.stream
 	s.notify(FloorChanged{notice})
+	s.quality.noteFloor(notice, s.description.Group)
 	switch n := notice.(type) {
 	case floor.Granted:
+		if s.stats.Access.Grants == 0 && s.description.Caller {
+			s.stats.EndToEndAccess = s.description.SetUp + n.AccessTime
+		}
 		s.stats.Access.add(n.AccessTime)
 		s.listener.Release(now, func(uint32) bool { return n.Indicator.Has(floor.DualFloor) })
 	case floor.Taken:

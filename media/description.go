@@ -33,12 +33,27 @@ type Description struct {
 	E2EE      e2ee.Policy
 	Generator e2ee.Generator
 
+	// Radio steals for sync frames and numbers the frames, as a TETRA radio does.
+	Radio bool
+
+	// Group prepares for [Stream.Listen].
+	Group bool
+	// SetUp is how long signalling took, and Caller that we began it. With them
+	// the stream can tell 3GPP's indicators.
+	SetUp  time.Duration
+	Caller bool
+	// ClocksAgree says that the talkers' clocks agree with ours, so that the
+	// delay from mouth to ear can be told.
+	ClocksAgree bool
+
 	// Floor is nil for a full-duplex call. Only [Stream.Start] reads it.
 	Floor *Floor
 	// Timeout is the silence after which [TimedOut] is reported, or zero for
 	// never. A call with floor control is silent when idle, so there it counts
 	// only once the peer has shown that it sends reports.
 	Timeout time.Duration
+
+	Probe Probe
 }
 
 // Encrypts reports whether speech is sent encrypted from end to end.
@@ -62,11 +77,11 @@ type Focus struct {
 }
 
 func (d *Description) route() leg.Route {
-	return leg.Route{Remote: leg.Addresses(d.Remote), Media: d.Keys, Floor: d.FloorKeys, Symmetric: d.Symmetric}
+	return leg.Route{Remote: leg.Addresses(d.Remote), Media: d.Keys, Floor: d.FloorKeys, Symmetric: d.Symmetric, MayBroadcast: d.Group}
 }
 
 func (d *Description) talking() burst.Settings {
-	settings := burst.Settings{Params: d.Send, Announced: d.Floor != nil}
+	settings := burst.Settings{Params: d.Send, Announced: d.Floor != nil, Radio: d.Radio}
 	if d.Encrypts() {
 		settings.Generator = d.Generator
 	}

@@ -24,6 +24,19 @@ type Burst struct {
 	Frames, Concealed, Muted int
 }
 
+// BurstQuality is how a burst came.
+type BurstQuality struct {
+	// Received and Lost count its packets. Late ones are among those received,
+	// and came after their time to be played.
+	Received, Lost, Late int64
+	Jitter               time.Duration
+	// MouthToEar runs from the talker's stream to our sink. It is zero unless
+	// [Description.ClocksAgree] and the talker sent a report during the burst.
+	MouthToEar time.Duration
+	// OnBearer is how much of its time we listened to a broadcast bearer.
+	OnBearer time.Duration
+}
+
 // Duration returns how much has been played.
 func (b Burst) Duration() time.Duration { return time.Duration(b.Frames) * b.Format.FrameTime() }
 
@@ -31,7 +44,10 @@ func (b Burst) Duration() time.Duration { return time.Duration(b.Frames) * b.For
 type BurstStarted struct{ Burst }
 
 // BurstEnded comes after a burst's last frame.
-type BurstEnded struct{ Burst }
+type BurstEnded struct {
+	Burst
+	Quality BurstQuality
+}
 
 // SpeechMuted says why silence is played in place of a burst, as for a wrong key.
 type SpeechMuted struct {
@@ -66,6 +82,10 @@ type LossSustained struct {
 // PacketsRejected says that SRTP has begun to refuse what comes, as for a wrong key.
 type PacketsRejected struct{}
 
+// BearerMeasured says how much later speech comes by the broadcast bearer than
+// by unicast, as seen while it came both ways.
+type BearerMeasured struct{ Lag time.Duration }
+
 // TimedOut says that nothing has come for [Description.Timeout].
 type TimedOut struct{ Silence time.Duration }
 
@@ -78,4 +98,5 @@ func (TalkEnded) isEvent()       {}
 func (FloorChanged) isEvent()    {}
 func (LossSustained) isEvent()   {}
 func (PacketsRejected) isEvent() {}
+func (BearerMeasured) isEvent()  {}
 func (TimedOut) isEvent()        {}

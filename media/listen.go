@@ -7,6 +7,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/internal/burst"
+	"github.com/tetraphone/tetraphone/internal/leg"
 )
 
 // receiver is a Stream as its leg sees it. Its methods run under the stream's lock.
@@ -14,43 +15,23 @@ type receiver Stream
 
 func (r *receiver) RTP(now time.Time, header *rtp.Header, packet []byte) {
 	s := (*Stream)(r)
-	payload, ok := payloadOf(header, packet)
+	payload, ok := leg.Payload(header, packet)
 	switch {
 	case !ok:
 		s.stats.Malformed++
 	case s.description.NoReceive:
+	case s.description.Group && header.SSRC == s.talker.SSRC: // our own speech, on a bearer
 	case s.control != nil && !s.control.admits(now, header.SSRC):
 		s.stats.WithoutFloor++
 	default:
 		_ = s.listener.Receive(now, header, payload) // which counts what it drops
-		s.talker.Request = s.listener.ModeRequest()
+		s.talker.Request, s.quality.talker = s.listener.ModeRequest(), header.SSRC
 	}
+	s.noteBearerLag(now)
 	s.advance(now)
 }
 
-// payloadOf strips the header and the padding (RFC 3550 §5.1).
-func payloadOf(header *rtp.Header, packet []byte) ([]byte, bool) {
-	start, end := rtpHeaderSize(header, packet), len(packet)
-	if header.Padding {
-		end -= int(packet[end-1])
-	}
-	if end < start {
-		return nil, false
-	}
-	return packet[start:end], true
-}
-
-// rtpHeaderSize takes an extension's length from the packet, since pion forgets its padding.
-func rtpHeaderSize(header *rtp.Header, packet []byte) int {
-	const fixed, word = 12, 4
-	size := fixed + word*len(header.CSRC)
-	if header.Extension {
-		size += word + word*(int(packet[size+2])<<8|int(packet[size+3]))
-	}
-	return size
-}
-
-func (r *receiver) RTCP(now time.Time, packet []byte) {
+func (r *receiver) RTCP(now time.Time, packet []byte, _ bool) {
 	s := (*Stream)(r)
 	verdict, err := s.reporter.Receive(now, packet, s.sender(now))
 	if err != nil {
@@ -87,9 +68,15 @@ func (p *player) describe(heard *burst.Heard) Burst {
 	return described
 }
 
-func (p *player) Begin(heard *burst.Heard) { p.notify(BurstStarted{p.describe(heard)}) }
+func (p *player) Begin(heard *burst.Heard) {
+	p.quality.burstBegins(time.Now(), heard.ID)
+	p.notify(BurstStarted{p.describe(heard)})
+}
 
 func (p *player) Play(heard *burst.Heard, frame *burst.Frame) {
+	if q := &p.quality; q.enteredLate && p.stats.LateEntry == 0 && frame.Kind == burst.Spoken {
+		p.stats.LateEntry = p.description.SetUp + heard.PlayedAt.Sub(q.began)
+	}
 	if p.sink != nil {
 		p.sink.Play(p.describe(heard), Frame{
 			Samples: frame.Samples, Coded: Coded(frame.Coded), Concealed: frame.Kind == burst.Concealed, Muted: frame.Kind == burst.Muted,
@@ -112,5 +99,5 @@ func (p *player) End(heard *burst.Heard) {
 	if p.sink != nil {
 		p.sink.End(p.describe(heard))
 	}
-	p.notify(BurstEnded{p.describe(heard)})
+	p.notify(BurstEnded{p.describe(heard), (*Stream)(p).qualityOf(heard)})
 }

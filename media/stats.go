@@ -32,11 +32,29 @@ type Stats struct {
 	PeerLost  int64
 	RoundTrip time.Duration
 
+	// The indicators of TS 22.179, which are zero where they do not apply.
 	Access AccessTimes
+	// EndToEndAccess is a caller's set-up time plus its first floor access time.
+	EndToEndAccess time.Duration
+	// MouthToEar is the longest of the bursts'. See [BurstQuality].
+	MouthToEar time.Duration
+	// LateEntry runs from the start of signalling to the first speech played,
+	// in a group call that we joined in the middle of a burst.
+	LateEntry time.Duration
+
+	// OnBearer is how long we listened to a broadcast bearer. Merged packets
+	// came both by it and by unicast, the last of them BearerLag later by it.
+	OnBearer, BearerLag time.Duration
+	Merged              int64
 }
 
 // Loss returns the share of RTP packets that never came, from 0 to 1.
 func (s Stats) Loss() float64 { return float64(s.Lost) / float64(max(1, s.Lost+s.Received)) }
+
+// LossAfterBuffer returns the share of RTP packets that could not be played.
+func (s Stats) LossAfterBuffer() float64 {
+	return float64(s.Lost+s.Late) / float64(max(1, s.Lost+s.Received))
+}
 
 // AccessTimes sums up the times from asking for the floor to getting it.
 type AccessTimes struct {
@@ -55,11 +73,15 @@ func (a *AccessTimes) add(d time.Duration) {
 func (s *Stream) Stats() Stats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	return s.currentStats(time.Now())
+}
+
+func (s *Stream) currentStats(now time.Time) Stats {
 	stats := s.stats
 	if s.listener == nil {
 		return stats
 	}
-	heard, path, remote := s.listener.Stats(), s.leg.Stats(), s.reporter.Remote()
+	heard, path, remote := s.listener.Stats(), s.pathStats(), s.reporter.Remote()
 	stats.PacketsSent, stats.Unsent = s.sent.Packets, path.Unsent
 	stats.Received, stats.Lost, stats.Late = heard.Received, heard.Lost, heard.Late
 	stats.Frames, stats.Concealed, stats.Muted = heard.Frames, heard.Concealed, heard.Muted
@@ -68,6 +90,7 @@ func (s *Stream) Stats() Stats {
 	stats.Malformed += heard.Malformed + path.Malformed
 	stats.Foreign, stats.Unauthentic = path.Foreign, path.Unauthentic
 	stats.BadSync = heard.UnknownKey + heard.BadTag + heard.Stale + heard.Replayed
+	stats.OnBearer, stats.BearerLag, stats.Merged = s.quality.onBearer(now), path.BearerLag, path.Merged
 	stats.PeerLost, stats.RoundTrip = remote.Lost, remote.RoundTrip
 	return stats
 }

@@ -18,10 +18,14 @@ var ErrClosed = errors.New("the call is not up")
 
 // Stream is the media of one call. It is safe for concurrent use.
 type Stream struct {
-	leg   *leg.Leg
-	timer *netio.Timer
+	engine *netio.Engine
+	leg    *leg.Leg
+	timer  *netio.Timer
+	// carrier is the stream whose ports and lock this one has on loan, if any.
+	carrier *Stream
 
-	mu          sync.Mutex
+	mu          *sync.Mutex
+	standing    *standing // nil unless it stands by
 	description Description
 	notify      func(Event)
 	sink        Sink
@@ -38,10 +42,13 @@ type Stream struct {
 	sent     report.Sender
 	watch    watch
 	stats    Stats
+	quality  quality
+	// finalPath is what a leg on loan had counted when it was given back.
+	finalPath *leg.Stats
 }
 
 func newStream(engine *netio.Engine, path *leg.Leg) *Stream {
-	s := &Stream{leg: path}
+	s := &Stream{engine: engine, leg: path, mu: &sync.Mutex{}}
 	s.timer = engine.NewTimer(s.tick)
 	// A fresh SSRC keeps nonces apart under a key that outlives the call
 	// (TS 33.180 §7.5.1). A low sequence number cannot wrap before SRTP has seen it.
@@ -63,7 +70,7 @@ func (s *Stream) Local() Addresses { return Addresses(s.leg.Local()) }
 func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.running || s.closed {
+	if s.running || s.closed || s.standing != nil {
 		return errors.New("a stream starts only once")
 	}
 	now := time.Now()
@@ -71,15 +78,19 @@ func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 		notify = func(Event) {}
 	}
 	s.description, s.sink, s.notify = d, sink, notify
-	s.talker.Epoch, s.watch.since = now, now
+	s.talker.Epoch, s.watch.since, s.quality.began = now, now, now
 	s.reporter = report.New(now, rand.Text()[:16]) // RFC 7022 §4.2
 	s.listener = burst.NewListener(d.listening(sink != nil), (*player)(s))
 	var err error
 	if d.Floor != nil {
 		s.control, err = newControl(s, *d.Floor)
 	}
-	if err == nil {
-		err = s.leg.Start(&s.mu, (*receiver)(s), d.route())
+	switch {
+	case err != nil:
+	case s.carrier != nil:
+		err = s.carrier.take(s)
+	default:
+		err = s.leg.Start(s.mu, (*receiver)(s), d.route())
 	}
 	if err != nil {
 		return err
@@ -91,6 +102,9 @@ func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 	if s.control != nil {
 		err = s.control.start(now)
 	}
+	if s.carrier != nil {
+		s.carrier.replayFloor(now)
+	}
 	s.advance(now)
 	return err
 }
@@ -100,11 +114,17 @@ func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 func (s *Stream) Update(d Description) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.standing != nil {
+		s.description = d
+		return s.leg.Update(s.carriedRoute())
+	}
 	if !s.sending {
 		return ErrClosed
 	}
-	if err := s.leg.Update(d.route()); err != nil {
-		return err
+	if s.carrier == nil {
+		if err := s.leg.Update(d.route()); err != nil {
+			return err
+		}
 	}
 	now, before := time.Now(), s.description
 	d.Floor = before.Floor
@@ -182,5 +202,10 @@ func (s *Stream) Close() {
 	}
 	s.running, s.closed = false, true
 	s.timer.Stop()
-	s.leg.Close()
+	s.quality.leaveBearer(now)
+	if s.carrier != nil {
+		s.carrier.giveBack(s)
+	} else {
+		s.leg.Close()
+	}
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee"
@@ -35,7 +34,9 @@ type turn struct {
 	began  time.Time
 	// released says that the user has let go, and the last frames are leaving.
 	released bool
-	done     chan error
+	// unasked says that floor control is ignored.
+	unasked bool
+	done    chan error
 }
 
 // Talk asks for the floor, sends speech as one talk burst, and gives the floor
@@ -44,7 +45,11 @@ type turn struct {
 //
 // Without floor control it sends at once, and waits out a hold.
 func (s *Stream) Talk(ctx context.Context, speech *Speech) error {
-	t := &turn{speech: speech, done: make(chan error, 1)}
+	return s.talk(ctx, &turn{speech: speech})
+}
+
+func (s *Stream) talk(ctx context.Context, t *turn) error {
+	t.done = make(chan error, 1)
 	if err := s.beginTurn(t); err != nil {
 		return err
 	}
@@ -70,7 +75,7 @@ func (s *Stream) beginTurn(t *turn) error {
 	}
 	now := time.Now()
 	s.turn = t
-	if s.control != nil {
+	if s.control != nil && !t.unasked {
 		s.control.press(now)
 	}
 	s.advance(now)
@@ -94,8 +99,11 @@ func (s *Stream) release(t *turn) {
 
 // speak sends the packets that are due, if we may.
 func (s *Stream) speak(now time.Time) {
-	permitted := !s.description.NoSend && (s.control == nil || s.control.participant.MaySend())
-	if s.turn == nil || !permitted && !s.talker.Talking() {
+	if s.turn == nil {
+		return
+	}
+	permitted := !s.description.NoSend && (s.control == nil || s.turn.unasked || s.control.participant.MaySend())
+	if !permitted && !s.talker.Talking() {
 		return
 	}
 	if !permitted {
@@ -116,14 +124,8 @@ func (s *Stream) speak(now time.Time) {
 		if packet == nil {
 			return
 		}
-		size := packet.MarshalSize()
-		s.packet = slices.Grow(s.packet[:0], size)[:size]
-		if _, err := packet.MarshalTo(s.packet); err == nil {
-			s.leg.SendRTP(s.packet)
-			s.sent.Packets++
-			s.sent.Octets += int64(len(packet.Payload))
-		}
-		if s.control != nil {
+		s.sendSpeech(packet)
+		if s.control != nil && !s.turn.unasked {
 			s.control.noteOwnSpeech(now)
 		}
 	}
@@ -143,6 +145,9 @@ func (s *Stream) beginBurst(now time.Time) error {
 		return err
 	}
 	s.turn.began = now
+	if mark, err := s.reporter.Mark(now, s.sender(now)); err == nil {
+		s.leg.SendRTCP(mark)
+	}
 	s.notify(TalkStarted{Encrypted: d.Encrypts()})
 	return nil
 }

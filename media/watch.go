@@ -22,6 +22,10 @@ func (s *Stream) sender(now time.Time) report.Sender {
 }
 
 func (s *Stream) sendReport(now time.Time, leaving bool) {
+	if heard := s.stats.BurstsHeard + s.stats.Access.Grants; heard != s.quality.reported {
+		s.quality.reported = heard
+		s.sendQuality(now)
+	}
 	if packet, err := s.reporter.Report(now, s.sender(now), s.listener.Receptions(), leaving); err == nil {
 		s.leg.SendRTCP(packet)
 	}
@@ -53,7 +57,7 @@ func (s *Stream) checkPeer(now time.Time) {
 
 // checkRejections speaks up once when SRTP refuses more than it lets through.
 func (s *Stream) checkRejections() {
-	good, unauthentic := s.listener.Stats().Received, s.leg.Stats().Unauthentic
+	good, unauthentic := s.listener.Stats().Received, s.pathStats().Unauthentic
 	rejecting := unauthentic-s.watch.unauthentic > good-s.watch.good
 	if rejecting && !s.watch.rejecting {
 		s.notify(PacketsRejected{})

@@ -30,6 +30,7 @@ type Agent struct {
 	media    *media.Engine
 	profile  *e2ee.Profile
 	service  *service
+	bearers  *bearers
 	events   serial.Queue
 
 	mu      sync.Mutex
@@ -63,7 +64,7 @@ func New(config Config) (*Agent, error) {
 	a.media = media.NewEngine(media.Config{
 		FirstPort: s.Media.FirstPort, LastPort: s.Media.LastPort, DSCP: s.Media.DSCP, Network: s.Network, Tap: s.Tap,
 	})
-	a.service = newService(a)
+	a.service, a.bearers = newService(a), newBearers(a)
 	a.sip.Serve()
 	return a, nil
 }
@@ -82,16 +83,22 @@ func (a *Agent) Policies() (srtp, e2ee Policy) {
 	return a.settings.Security.SRTP, a.settings.Security.E2EE
 }
 
-// Stats counts the SIP messages that an agent has turned away.
+// Stats counts the messages that an agent has turned away.
 type Stats struct {
 	// Malformed messages were dropped or answered with 400.
 	Malformed int64
 	// Shed requests were answered with 503.
 	Shed int64
+	// ForeignBearer counts the bearer announcements and Maps that were not our
+	// server's, and OtherGroups the Maps of groups that we have no call in.
+	ForeignBearer, OtherGroups int64
 }
 
 // Stats returns the counts so far.
-func (a *Agent) Stats() Stats { return Stats(a.sip.Stats()) }
+func (a *Agent) Stats() Stats {
+	sip := a.sip.Stats()
+	return Stats{Malformed: sip.Malformed, Shed: sip.Shed, ForeignBearer: a.bearers.foreign.Load(), OtherGroups: a.bearers.otherGroups.Load()}
+}
 
 // Calls returns the calls that have not ended, the oldest first.
 func (a *Agent) Calls() []*Call {
@@ -131,7 +138,7 @@ func (a *Agent) forget(c *Call) {
 }
 
 func (a *Agent) emit(call *Call, what Detail) {
-	if handle := a.settings.OnEvent; handle != nil {
+	if handle := a.settings.OnEvent; handle != nil && (call == nil || call.carries == nil) {
 		event := Event{At: time.Now(), Call: call, What: what}
 		a.events.Add(func() { handle(event) })
 	}
@@ -155,6 +162,7 @@ func (a *Agent) Close(ctx context.Context) {
 	}
 	hangUps.Wait()
 	a.service.close(ctx)
+	a.bearers.close()
 	a.sip.Close()
 	for _, call := range calls {
 		<-call.done

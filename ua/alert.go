@@ -30,13 +30,22 @@ func (a *Agent) Alert(ctx context.Context, group string, active bool) error {
 	return publicError(err)
 }
 
-// receiveMessage takes alerts and group keys, from our own server alone.
+// receiveMessage takes alerts, keys and bearer announcements, from our own server alone.
 func (s *service) receiveMessage(request *dialog.Request) {
 	info := request.Body.Info
 	switch {
 	case !s.trusts(request.Flow):
+		if request.Body.Usage != nil {
+			s.agent.bearers.foreign.Add(1)
+		}
 		request.Reject(dialog.Forbidden, "messages are taken only from our own server")
 		return
+	case request.Body.Usage != nil:
+		if err := s.agent.bearers.takeAnnouncement(request); err != nil {
+			s.agent.emit(nil, Warning{"a bearer cannot be used, so its calls stay on unicast: " + err.Error()})
+			request.Reject(dialog.NotAcceptableHere, "the bearer cannot be used")
+			return
+		}
 	case len(request.Body.MIKEY) > 0:
 		if err := s.takeGroupKeys(request.Body.MIKEY); err != nil {
 			s.agent.emit(nil, Warning{"a group key was refused: " + err.Error()})
@@ -58,6 +67,9 @@ func (s *service) takeGroupKeys(messages [][]byte) error {
 		return errNoKeyring
 	}
 	for _, message := range messages {
+		if s.agent.bearers.takeFloorKey(message) == nil {
+			continue
+		}
 		opened, err := settings.Security.Keyring.Open(time.Now(), settings.Service.GroupKeySender, message, mikey.GMK)
 		if err != nil {
 			return err

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/tetraphone/tetraphone/floor"
 	"github.com/tetraphone/tetraphone/internal/dialog"
 	"github.com/tetraphone/tetraphone/internal/mcptt"
 	"github.com/tetraphone/tetraphone/internal/offer"
@@ -27,6 +28,9 @@ type AnswerOptions struct {
 
 // Answer takes an incoming call, and returns once the caller has confirmed it.
 func (c *Call) Answer(options AnswerOptions) error {
+	if c.takeConnect() {
+		return c.answerConnect(options)
+	}
 	invite := c.takeInvite()
 	if invite == nil {
 		return errNotRinging
@@ -63,11 +67,14 @@ func (c *Call) DeclineWith(status int) error {
 }
 
 func (c *Call) decline(status dialog.Status, warning mcptt.Warning) error {
-	invite := c.takeInvite()
-	if invite == nil {
+	switch invite := c.takeInvite(); {
+	case invite != nil:
+		invite.RejectWith(status, warning)
+	case c.takeConnect():
+		c.rides.acknowledge(floor.ReasonNotAccepted)
+	default:
 		return errNotRinging
 	}
-	invite.RejectWith(status, warning)
 	c.fail(ErrDeclined)
 	return nil
 }
@@ -119,7 +126,7 @@ func (a *Agent) receiveCall(invite *dialog.Request) {
 		}
 	}
 	c.mu.Lock()
-	c.invite, c.announced = invite, true
+	c.invite, c.announced, c.identity = invite, true, invite.Contact().URI.String()
 	a.emit(c, Incoming{c.info})
 	c.mu.Unlock()
 	c.awaitAnswer(invite, quiet)

@@ -29,6 +29,8 @@ type Call struct {
 	setUp context.Context
 	abort context.CancelFunc
 	done  chan struct{}
+	// carries is set if this is no call, but the dialog of a pre-established session.
+	carries *session
 
 	mu        sync.Mutex
 	info      CallInfo
@@ -45,6 +47,14 @@ type Call struct {
 	keys      callKeys
 	// viaServer says that floor control ends at our MCPTT server.
 	viaServer bool
+	// identity is the server's name for the call.
+	identity string
+	mapping  mapping
+
+	// rides is the pre-established session that the call is on, if any. Connecting
+	// says that its Connect is unanswered, and mustLeave that the server counts us in.
+	rides                 *session
+	connecting, mustLeave bool
 }
 
 // ID numbers an agent's calls from 1.
@@ -132,12 +142,15 @@ func (c *Call) HangUp(ctx context.Context) error {
 	return publicError(err)
 }
 
-// establish starts the media of a call that has been agreed.
+// establish starts the media of a call that has been agreed. One on a
+// pre-established session has no dialog.
 func (c *Call) establish(d *dialog.Dialog, sink media.Sink) error {
 	c.mu.Lock()
 	c.dialog, c.upSince = d, time.Now()
 	c.info.State, c.info.SetUpTime = Up, c.upSince.Sub(c.began)
-	c.info.Security.Transport = Transport(d.Flow().Transport)
+	if d != nil {
+		c.info.Security.Transport = Transport(d.Flow().Transport)
+	}
 	description := c.describe()
 	c.agent.emit(c, Established{c.info})
 	err := c.stream.Start(description, sink, c.onMedia)
@@ -151,7 +164,7 @@ func (c *Call) establish(d *dialog.Dialog, sink media.Sink) error {
 		c.fail(err)
 	case c.setUp.Err() != nil:
 		c.fail(nil)
-	default:
+	case d != nil:
 		d.Serve(dialog.Handlers{Request: c.onRequest, Ended: c.onEnded, Refresh: c.exchange(dialog.Message{}, false)})
 	}
 	return err
@@ -193,8 +206,14 @@ func (c *Call) end(ctx context.Context, cause error) (err error) {
 	if c.stream != nil {
 		c.stream.StopSending()
 	}
-	if c.dialog != nil {
+	c.mu.Lock()
+	mustLeave := c.mustLeave
+	c.mu.Unlock()
+	switch {
+	case c.dialog != nil:
 		err = c.dialog.Bye(ctx, dialog.Message{})
+	case mustLeave:
+		err = c.rides.leave(ctx, c.identity)
 	}
 	c.release()
 	return err
@@ -215,8 +234,14 @@ func (c *Call) markOver(cause error, byPeer bool) bool {
 
 func (c *Call) release() {
 	c.abort()
+	if c.carries != nil {
+		c.carries.end(c.Err())
+	}
 	if c.stream != nil {
 		c.stream.Close()
+	}
+	if c.rides != nil {
+		c.rides.free(c)
 	}
 	if c.announced {
 		c.agent.emit(c, Ended{c.Info(), c.Stats(), c.Err()})

@@ -223,6 +223,8 @@ func TestRefusalsSayWhy(t *testing.T) {
 		{inClear(payload.PCMA), encrypted(), "no common format"},
 		{inClear(payload.BB), encrypted(), "no common encryption mode"},
 		{encrypted(payload.BB), inClear(), "no common encryption mode"},
+		{encrypted(), inClear(), "no common encryption mode"},
+		{inClear(), encrypted(), "no common encryption mode"},
 		{inClear(), required, "SRTP is required"},
 		{required, inClear(), "requires SRTP"},
 	} {

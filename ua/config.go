@@ -40,6 +40,8 @@ type Config struct {
 	// Network replaces the system's. SIP then has only UDP.
 	Network media.Network
 	Logger  *slog.Logger
+	// Probe is for test tools, and is given to the media of every call.
+	Probe media.Probe
 }
 
 // SIPConfig says how signalling travels.
@@ -81,6 +83,11 @@ type MediaConfig struct {
 	DSCP                uint8
 	// Symmetric sends to where the peer's media comes from, and keeps NATs open.
 	Symmetric bool
+	// Radio steals for sync frames and numbers the frames, as a TETRA radio does.
+	Radio bool
+	// ClocksAgree says that the talkers' clocks agree with ours, so that the delay
+	// from mouth to ear can be told. On loopback that is taken for granted.
+	ClocksAgree bool
 	// Timeout ends a call on which nothing arrives; 60 s. See [media.Description].
 	Timeout time.Duration
 }
@@ -131,6 +138,13 @@ type ServiceConfig struct {
 	Groups []string
 	// AnswerMode is what the server is told of how we answer.
 	AnswerMode AnswerMode
+
+	// PreEstablish has [Agent.Connect] set up a session on which calls then start
+	// sooner, one at a time. SessionServer is where; sip:mcptt-pre at Server's host.
+	PreEstablish  bool
+	SessionServer string
+	// NoBearers keeps group calls on unicast. See [Agent.UseBearers].
+	NoBearers bool
 
 	// ResourcePriority gives that field's value for each urgency. The defaults
 	// are mcpttp.15 for an emergency, mcpttp.10 for imminent peril, and

@@ -51,6 +51,8 @@ func (c *Call) describe() media.Description {
 		Send: agreed.Send, Receive: agreed.Receive,
 		NoSend: !agreed.Direction.Sends() || c.session.Local.Hold, NoReceive: !agreed.Direction.Receives(),
 		Keys: agreed.SDES, FloorKeys: agreed.SDES, E2EE: c.keys.policy, Generator: c.keys.generator, Timeout: s.Media.Timeout,
+		Radio: s.Media.Radio, Group: c.info.Group != "", SetUp: c.info.SetUpTime, Caller: !c.info.Incoming,
+		Probe: s.Probe, ClocksAgree: s.Media.ClocksAgree || agreed.RTP.Addr().IsLoopback(),
 	}
 	security := &c.info.Security
 	security.Keying, security.Verified = NoKeys, c.keys.verified

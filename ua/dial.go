@@ -85,13 +85,19 @@ type dialling struct {
 	rang       bool
 }
 
+// run returns the call's dialog, which is nil on a pre-established session.
 func (d *dialling) run() (*dialog.Dialog, error) {
 	c, a := d.call, d.call.agent
-	host, err := a.sip.FirstHop(c.setUp, d.outgoing(nil))
+	keys, err := d.keys()
 	if err != nil {
 		return nil, err
 	}
-	keys, err := d.keys()
+	if p := a.service.currentSession(); p != nil && !d.options.NoFloor && p.board(c, keys) {
+		if err := d.rideOn(p); !errors.Is(err, errSessionUnusable) {
+			return nil, err
+		}
+	}
+	host, err := a.sip.FirstHop(c.setUp, d.outgoing(nil))
 	if err == nil {
 		err = c.open(a.sip.HostToward(host), !a.settings.Floor.Off && !d.options.NoFloor, keys)
 	}
@@ -104,10 +110,42 @@ func (d *dialling) run() (*dialog.Dialog, error) {
 		if err == nil {
 			return established, d.takeAnswer(established, response)
 		}
-		if refusal, refused := errors.AsType[dialog.Refusal](err); !refused || !d.adapt(refusal) {
+		if refusal, refused := errors.AsType[dialog.Refusal](err); !refused || !d.followKind(refusal) && !d.adapt(refusal) {
 			return nil, err
 		}
 	}
+}
+
+// rideOn gets off the session again if that turns out to be of no use.
+func (d *dialling) rideOn(p *session) error {
+	c := d.call
+	err := d.ride(p)
+	if refusal, refused := errors.AsType[dialog.Refusal](err); refused && d.followKind(refusal) {
+		err = d.ride(p)
+	}
+	if !errors.Is(err, errSessionUnusable) {
+		return err
+	}
+	p.free(c)
+	c.mu.Lock()
+	c.rides, c.stream, c.info.PreEstablished = nil, nil, false
+	c.mu.Unlock()
+	if dialog.StatusOf(err) != dialog.RequestPending {
+		go p.carrier.fail(err)
+	}
+	return err
+}
+
+// followKind takes the kind of group that a refusal names, once.
+func (d *dialling) followKind(refusal dialog.Refusal) bool {
+	kind, isWrong := map[mcptt.Cause]Kind{mcptt.CauseGroupIsChat: Chat, mcptt.CauseGroupIsPrearranged: Prearranged}[refusal.Cause()]
+	if !isWrong || d.triedOther || d.options.Kind != Chat && d.options.Kind != Prearranged {
+		return false
+	}
+	d.call.mu.Lock()
+	defer d.call.mu.Unlock()
+	d.options.Kind, d.call.info.Kind, d.triedOther = kind, kind, true
+	return true
 }
 
 func (d *dialling) keys() (callKeys, error) {
@@ -130,11 +168,8 @@ func (d *dialling) adapt(refusal dialog.Refusal) bool {
 	c := d.call
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	otherKind, wrongKind := map[mcptt.Cause]Kind{mcptt.CauseGroupIsChat: Chat, mcptt.CauseGroupIsPrearranged: Prearranged}[refusal.Cause()]
 	direct := !c.viaServer && d.options.Kind == Private
 	switch {
-	case wrongKind && !d.triedOther && (d.options.Kind == Chat || d.options.Kind == Prearranged):
-		d.options.Kind, c.info.Kind, d.triedOther = otherKind, otherKind, true
 	case refusal.Status == dialog.NotAcceptableHere && c.keys.source == PCK:
 		keys, err := c.agent.keysWithoutMIKEY(refusal)
 		if err != nil {
@@ -194,7 +229,7 @@ func (d *dialling) takeAnswer(established *dialog.Dialog, response *dialog.Respo
 	c := d.call
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.dialog = established
+	c.dialog, c.identity = established, response.Contact().URI.String()
 	if info := response.Body.Info; info != nil {
 		c.info.Urgency = mcptt.UrgencyAfter(c.info.Urgency, info)
 	}

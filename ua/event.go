@@ -59,7 +59,8 @@ type Ended struct {
 
 // Refused says that a call to us could not be taken. The caller was told why.
 type Refused struct {
-	Peer   string
+	Peer string
+	// Status is zero on a pre-established session, where there is no SIP.
 	Status int
 	Reason string
 }
@@ -76,6 +77,12 @@ type Registration struct {
 
 // Authorisation reports the outcome of service authorisation at the MCPTT server.
 type Authorisation struct{ Err error }
+
+// PreEstablished reports that the pre-established session is up, or is no longer.
+type PreEstablished struct {
+	Up  bool
+	Err error
+}
 
 // Affiliation lists the groups that the server says we are affiliated to.
 type Affiliation struct{ Groups []string }
@@ -96,17 +103,18 @@ type GroupKey struct {
 // Warning is something that the user should know, and that stops nothing.
 type Warning struct{ Text string }
 
-func (Dialling) isDetail()      {}
-func (Ringing) isDetail()       {}
-func (Incoming) isDetail()      {}
-func (Established) isDetail()   {}
-func (Changed) isDetail()       {}
-func (Media) isDetail()         {}
-func (Ended) isDetail()         {}
-func (Refused) isDetail()       {}
-func (Registration) isDetail()  {}
-func (Authorisation) isDetail() {}
-func (Affiliation) isDetail()   {}
-func (Alert) isDetail()         {}
-func (GroupKey) isDetail()      {}
-func (Warning) isDetail()       {}
+func (Dialling) isDetail()       {}
+func (Ringing) isDetail()        {}
+func (Incoming) isDetail()       {}
+func (Established) isDetail()    {}
+func (Changed) isDetail()        {}
+func (Media) isDetail()          {}
+func (Ended) isDetail()          {}
+func (Refused) isDetail()        {}
+func (Registration) isDetail()   {}
+func (Authorisation) isDetail()  {}
+func (PreEstablished) isDetail() {}
+func (Affiliation) isDetail()    {}
+func (Alert) isDetail()          {}
+func (GroupKey) isDetail()       {}
+func (Warning) isDetail()        {}

@@ -29,7 +29,12 @@ type CallInfo struct {
 	// takes no speech from us.
 	Holding, Held bool
 
-	// SetUpTime runs from the INVITE to the ACK.
+	// Bearer is how the call's speech comes to us.
+	Bearer Bearer
+	// PreEstablished says that the call is on a pre-established session.
+	PreEstablished bool
+
+	// SetUpTime runs from the first message to the one that completes the call.
 	SetUpTime time.Duration
 	// Duration is how long the call has been up.
 	Duration time.Duration
@@ -71,6 +76,19 @@ const (
 
 // String returns "none", "sdes", "mikey-pck" or "mikey-gmk".
 func (k Keying) String() string { return names[Keying]{"none", "sdes", "mikey-pck", "mikey-gmk"}.of(k) }
+
+// Bearer is a way by which speech comes.
+type Bearer uint8
+
+// The bearers.
+const (
+	Unicast Bearer = iota
+	// BroadcastBearer is MBMS, which is IP multicast here.
+	BroadcastBearer
+)
+
+// String returns "unicast" or "broadcast".
+func (b Bearer) String() string { return names[Bearer]{"unicast", "broadcast"}.of(b) }
 
 // State is how far a call has come.
 type State uint8

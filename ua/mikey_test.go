@@ -67,9 +67,11 @@ func TestKeyMessagesThatMustBeRefused(t *testing.T) {
 			data[at] = map[bool]byte{true: 'B', false: 'A'}[data[at] == 'A']
 			return data
 		}, 136, "fails authentication"},
-		"a stripped line":     {replace("a=key-mgmt", "a=xxx-mgmt"), 0, "no a=key-mgmt"},
-		"stripped, and clear": {func(data []byte) []byte { return replace("RTP/SAVP", "RTP/AVP ")(replace("a=key-mgmt", "a=xxx-mgmt")(data)) }, 0, "no a=key-mgmt"},
-		"only made clear":     {replace("RTP/SAVP", "RTP/AVP "), 0, "MIKEY keys is required"},
+		"a stripped line": {replace("a=key-mgmt", "a=xxx-mgmt"), 0, "no a=key-mgmt"},
+		"stripped, and clear": {func(data []byte) []byte {
+			return replace("RTP/SAVP", "RTP/AVP ")(replace("a=key-mgmt", "a=xxx-mgmt")(data))
+		}, 0, "no a=key-mgmt"},
+		"only made clear": {replace("RTP/SAVP", "RTP/AVP "), 0, "MIKEY keys is required"},
 	} {
 		ct.Run(t, func(w *ct.World) {
 			server := w.NewKMS()

@@ -25,6 +25,9 @@ func (c *Call) Hold(ctx context.Context, on bool) error {
 	if c.Info().State != Up {
 		return ErrNotUp
 	}
+	if c.Info().PreEstablished {
+		return errors.New("a call on a pre-established session cannot be held; hang up instead")
+	}
 	before := set(on)
 	err := c.modify(ctx, c.exchange(dialog.Message{}, false))
 	if err != nil {
@@ -41,7 +44,7 @@ func (c *Call) Rekey(ctx context.Context) error {
 	if c.Info().Security.Keying != SDES {
 		return errors.New("only a call with SDES keys can change them")
 	}
-	return c.modify(ctx, c.exchange(dialog.Message{}, true))
+	return c.modify(ctx, c.signalling().exchange(dialog.Message{}, true))
 }
 
 // SetUrgency upgrades the call to an emergency or imminent peril, or cancels
@@ -57,7 +60,7 @@ func (c *Call) SetUrgency(ctx context.Context, urgency Urgency) error {
 		return nil
 	}
 	body := mcptt.Body{Info: &mcptt.Info{SessionType: info.Kind.sessionType(), RequestURI: info.Group, ClientID: s.Service.ClientID}}
-	exchange := c.exchange(s.withUrgency(dialog.Message{Body: body}, info.Urgency, urgency), false)
+	exchange := c.signalling().exchange(s.withUrgency(dialog.Message{Body: body}, info.Urgency, urgency), false)
 	takeAnswer := exchange.Answer
 	exchange.Answer = func(response *dialog.Response) error {
 		c.mu.Lock()
@@ -95,7 +98,17 @@ func (c *Call) modify(ctx context.Context, exchange dialog.Exchange) error {
 	if c.Info().State != Up {
 		return ErrNotUp
 	}
-	return publicError(c.dialog.Modify(ctx, dialog.Invite, exchange))
+	return publicError(c.signalling().dialog.Modify(ctx, dialog.Invite, exchange))
+}
+
+// signalling returns the Call whose dialog c is changed by.
+func (c *Call) signalling() *Call {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.rides != nil {
+		return c.rides.carrier
+	}
+	return c
 }
 
 // exchange returns a new offer of ours, which travels in message.
@@ -155,6 +168,12 @@ func (c *Call) onRequest(request *dialog.Request) {
 }
 
 func (c *Call) noteInfo(info *mcptt.Info) {
+	if c.carries != nil {
+		if call := c.carries.current(); call != nil {
+			call.noteInfo(info)
+		}
+		return
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if info != nil && c.info.State == Up {

@@ -40,6 +40,7 @@ type service struct {
 	entityTags   map[string]string // by event package (RFC 3903)
 	renewAfter   time.Duration
 	affiliation  affiliation
+	session      *session // nil unless one is up
 }
 
 func newService(a *Agent) *service {
@@ -150,6 +151,11 @@ func (s *service) keepAuthorised(report func(error)) {
 		// A server may let a member call who is not affiliated, so this stops nothing.
 		if err := s.affiliateAgain(s.life); err != nil && s.life.Err() == nil {
 			s.agent.emit(nil, Warning{err.Error()})
+		}
+		if s.agent.settings.Service.PreEstablish {
+			if err := s.preEstablish(s.life); err != nil && s.life.Err() == nil {
+				s.agent.emit(nil, Warning{err.Error()})
+			}
 		}
 		report(nil)
 		s.mu.Lock()
@@ -264,6 +270,9 @@ func (s *service) close(ctx context.Context) {
 	registration := s.registration
 	s.mu.Unlock()
 	s.loops.Wait()
+	if p := s.currentSession(); p != nil {
+		_ = p.carrier.end(ctx, nil) // or else the server finds us gone
+	}
 	s.leaveGroups(ctx)
 	if registration != nil {
 		_ = registration.Remove(ctx) // or else it expires

@@ -30,6 +30,7 @@ func invalid(format string, args ...any) error { return invalidError{fmt.Errorf(
 type settings struct {
 	Config
 	id, registrar, proxy, server dialog.URI
+	sessionServer                dialog.URI
 	priorities                   map[Urgency]mcptt.ResourcePriority
 }
 
@@ -70,6 +71,7 @@ func (s *settings) readAddresses() error {
 		{"registrar", s.SIP.Registrar, &s.registrar},
 		{"proxy", s.SIP.Proxy, &s.proxy},
 		{"server", s.Service.Server, &s.server},
+		{"session server", s.Service.SessionServer, &s.sessionServer},
 	} {
 		if address.text == "" {
 			continue
@@ -85,6 +87,10 @@ func (s *settings) readAddresses() error {
 		return invalid("a registrar needs an id to register, such as sip:alice@%s", s.registrar.Host())
 	case len(s.Service.Groups) > 0 && s.server.IsZero():
 		return invalid("groups need an MCPTT server to affiliate at; name one")
+	case s.Service.PreEstablish && (s.server.IsZero() || s.Floor.Off):
+		return invalid("a pre-established session needs an MCPTT server and floor control")
+	case s.sessionServer.IsZero():
+		s.sessionServer = s.server.WithUser("mcptt-pre")
 	}
 	return nil
 }

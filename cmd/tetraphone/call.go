@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -25,6 +26,9 @@ func callCommand() *cli.Command {
 			&cli.StringFlag{Name: "timeout", Usage: "give up if the call is not up after this `TIME`", Category: category},
 			&cli.StringFlag{Name: "kind", Usage: "the group call's `KIND`: prearranged, chat or broadcast", Category: category},
 			&cli.StringFlag{Name: "urgency", Usage: "`LEVEL` normal, imminent-peril or emergency", Category: category},
+			&cli.StringFlag{Name: "urgent-after", Usage: "begin as a normal call, and upgrade to --urgency after this `TIME`", Category: category},
+			&cli.StringFlag{Name: "normal-after", Usage: "cancel the urgency this `TIME` after it began", Category: category},
+			&cli.BoolFlag{Name: "alert", Usage: "send the group an emergency alert first, and cancel it last", Category: category, DisableDefaultText: true},
 			&cli.StringFlag{Name: "callee", Usage: "the callee's MIKEY identity, if that `URI` is not TARGET's", Category: category},
 			&cli.BoolFlag{Name: "implicit-request", Usage: "ask for the floor in the INVITE itself", Category: category, DisableDefaultText: true},
 		),
@@ -39,6 +43,8 @@ type callPlan struct {
 	hold, timeout config.Duration
 	// endsItself is false if the call lasts until the peer hangs up.
 	endsItself bool
+	alert      bool
+	urgency    robot.Urgency
 }
 
 func planCall(c *cli.Context, settings *config.Settings) (plan callPlan, err error) {
@@ -47,8 +53,10 @@ func planCall(c *cli.Context, settings *config.Settings) (plan callPlan, err err
 	}}
 	isGroup := c.IsSet("group") || plan.target == "" && len(settings.Groups) > 0
 	switch {
-	case !isGroup && c.IsSet("kind"):
-		return plan, badUsage("--kind is for group calls; add --group")
+	case !isGroup && (c.IsSet("kind") || c.Bool("alert")):
+		return plan, badUsage("--kind and --alert are for group calls; add --group")
+	case !c.IsSet("urgency") && (c.IsSet("urgent-after") || c.IsSet("normal-after")):
+		return plan, badUsage("--urgent-after and --normal-after need --urgency")
 	case !isGroup:
 		err = expectArguments(c, 1, 1)
 	case len(settings.Groups) > 1:
@@ -57,8 +65,14 @@ func planCall(c *cli.Context, settings *config.Settings) (plan callPlan, err err
 		settings.Server = cmp.Or(plan.target, settings.Server)
 		plan.target, plan.options.Kind, err = string(settings.Groups[0]), ua.Prearranged, expectArguments(c, 0, 1)
 	}
-	return plan, cmp.Or(err, readFlag(c, "hold", &plan.hold), readFlag(c, "timeout", &plan.timeout),
-		readFlag(c, "kind", &plan.options.Kind), readFlag(c, "urgency", &plan.options.Urgency))
+	urgency := &plan.urgency
+	err = cmp.Or(err, readFlag(c, "hold", &plan.hold), readFlag(c, "timeout", &plan.timeout), readFlag(c, "kind", &plan.options.Kind),
+		readFlag(c, "urgency", &urgency.Level), readFlag(c, "urgent-after", (*config.Duration)(&urgency.From)),
+		readFlag(c, "normal-after", (*config.Duration)(&urgency.For)))
+	if plan.alert = c.Bool("alert"); urgency.From == 0 {
+		plan.options.Urgency = urgency.Level
+	}
+	return plan, err
 }
 
 func runCall(c *cli.Context) (err error) {
@@ -73,7 +87,7 @@ func runCall(c *cli.Context) (err error) {
 	settings.AssumeServer()
 	settings.ListenToward(c.Context, plan.target)
 	// A server that we have nothing to show to, such as an open lab, is just called.
-	connects := settings.Registrar != "" || settings.Password.Reveal() != "" || settings.AccessToken.Reveal() != ""
+	connects := settings.Registrar != "" || settings.Password.Reveal() != "" || settings.AccessToken.Reveal() != "" || bool(settings.PreEstablish)
 	if settings.Server == "" {
 		settings.Groups = nil
 	}
@@ -106,6 +120,14 @@ func (p callPlan) run(ctx context.Context, agent *ua.Agent, script robot.Script,
 			return err
 		}
 	}
+	if p.alert {
+		if err := agent.Alert(setUp, p.target, true); err != nil {
+			return fmt.Errorf("the alert failed: %w", err)
+		}
+		defer func() {
+			err = cmp.Or(err, whileLeaving(func(ctx context.Context) error { return agent.Alert(ctx, p.target, false) }))
+		}()
+	}
 	part, err := script.Prepare(ua.CallInfo{})
 	if err != nil {
 		return badInput(err)
@@ -119,9 +141,16 @@ func (p callPlan) run(ctx context.Context, agent *ua.Agent, script robot.Script,
 	if err != nil {
 		return errCallFailed(err)
 	}
+	return errCallFailed(p.attend(ctx, call, part))
+}
 
-	var over <-chan time.Time
-	if err = part.Talk(ctx, call); err == nil {
+// attend does in a call what the plan says, and hangs up.
+func (p callPlan) attend(ctx context.Context, call *ua.Call, part *robot.Part) error {
+	changed := make(chan error, 1)
+	go func() { changed <- p.urgency.Follow(ctx, call) }()
+	err := part.Talk(ctx, call)
+	if err == nil {
+		var over <-chan time.Time
 		if p.endsItself {
 			over = time.After(time.Duration(p.hold))
 		}
@@ -131,11 +160,9 @@ func (p callPlan) run(ctx context.Context, agent *ua.Agent, script robot.Script,
 		case <-ctx.Done():
 		}
 	}
-	goodbye, cancel := context.WithTimeout(context.Background(), goodbyeWait)
-	defer cancel()
-	_ = call.HangUp(goodbye) // what was said has arrived, whether or not this is confirmed
+	_ = whileLeaving(call.HangUp) // what was said has arrived, whether or not this is confirmed
 	<-call.Done()
-	return errCallFailed(cmp.Or(call.Err(), err))
+	return cmp.Or(call.Err(), err, <-changed)
 }
 
 // errCallFailed also puts the cause on stderr, where --json writes nothing.

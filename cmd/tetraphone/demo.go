@@ -62,7 +62,7 @@ func runDemo(c *cli.Context) (err error) {
 	files, err := demo.Run(c.Context, config)
 	if err == nil {
 		w.print(console.Note("demo", "What each heard: "+strings.Join(files, ", ")))
-		w.print(console.Note("demo", "The capture, for Wireshark: "+settings.Pcap))
+		w.print(console.Note("demo", "To look into the capture: tetraphone inspect --keys "+filepath.Join(config.Folder, demo.KeyFile)+" "+settings.Pcap))
 	}
 	return err
 }

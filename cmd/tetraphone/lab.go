@@ -1,8 +1,10 @@
 package main
 
 import (
+	"bufio"
 	"cmp"
 	"fmt"
+	"io"
 	"log/slog"
 	"strings"
 
@@ -28,6 +30,7 @@ func labCommand() *cli.Command {
 		Flags: append(settingFlags("listen", "pcap", "json", "metrics", "media-ports", "media-dscp", "keys"),
 			&cli.BoolFlag{Name: "open", Usage: "admit any user, unregistered, to any chat group; only on loopback", Category: category, DisableDefaultText: true},
 			&cli.BoolFlag{Name: "learn-addresses", Usage: "send media and floor messages to where a client's come from", Category: category, DisableDefaultText: true},
+			&cli.BoolFlag{Name: "commands", Usage: "take \"bearer GROUP on|off|auto\" and \"delay TIME\" on standard input", Category: category, DisableDefaultText: true},
 			&cli.StringFlag{Name: "master", Usage: "be a key server too, with the master keys in this `FILE`", Category: category},
 			&cli.StringFlag{Name: "kms-listen", Usage: "serve keys over HTTPS on `HOST:PORT`", Category: category},
 		),
@@ -107,8 +110,19 @@ func runLab(c *cli.Context) (err error) {
 	w.print(console.Line{Event: "listening", Text: text, Fields: []slog.Attr{
 		slog.String("address", server.Addr().String()), slog.String("id", lab.Identity(file)), slog.Bool("open", file.Open),
 	}})
+	if c.Bool("commands") {
+		go steer(server, c.App.Reader, w)
+	}
 	<-c.Done()
 	return nil
+}
+
+func steer(server *lab.Lab, in io.Reader, w *workspace) {
+	for lines := bufio.NewScanner(in); lines.Scan(); {
+		if err := server.Obey(lines.Text()); err != nil {
+			w.warn(err.Error())
+		}
+	}
 }
 
 func labOptions(w *workspace, file lab.Config) (options lab.Options, err error) {

@@ -57,6 +57,8 @@ func sectionsOf(s *config.Settings) []section {
 			{"mcptt-id", "our MCPTT ID, if that `URI` is not --id", text(&s.UserID)},
 			{"group", "a talk group's `URI`; may be repeated", &s.Groups},
 			{"answer-mode", "`MODE` auto, manual or forced: how the callee, or we, should answer", &s.AnswerMode},
+			{"pre-establish", "set up a session at the MCPTT server, on which calls start sooner", &s.PreEstablish},
+			{"bearers", "`on|off`: take group calls from the MBMS bearers that the server announces (default on)", &s.Bearers},
 			{"transport", "`NAME` udp, tcp or tls; the default, auto, takes TCP for large requests", &s.Transport},
 			{"tls-ca", "trust the authorities in this PEM `FILE`, and not the system's", text(&s.TLSCA)},
 			{"tls-cert", "our certificate, a PEM `FILE`", text(&s.TLSCert)},
@@ -77,6 +79,8 @@ func sectionsOf(s *config.Settings) []section {
 			{"media-ports", "the UDP ports for media, `FIRST-LAST` (default 10000-32767)", &s.MediaPorts},
 			{"media-dscp", "the `DSCP` of media (default EF)", &s.MediaDSCP},
 			{"media-timeout", "end a call after this `TIME` with nothing from the peer, or off (default 60s)", &s.MediaTimeout},
+			{"radio", "behave as a TETRA radio: steal frames for sync, and number them", &s.Radio},
+			{"clocks-agree", "the talkers' clocks agree with ours, so tell the delay from mouth to ear", &s.ClocksAgree},
 			{"symmetric", "send media to where the peer's comes from, and keep NATs open", &s.Symmetric},
 		}},
 		{securitySection, []setting{

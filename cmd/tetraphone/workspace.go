@@ -146,20 +146,32 @@ func (w *workspace) sayListening(agent *ua.Agent) {
 	})
 }
 
-// leave closes something that says goodbye to the network.
-func leave(closer interface{ Close(context.Context) }) {
+// whileLeaving gives f a little time, even after Ctrl-C.
+func whileLeaving(f func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(context.Background(), goodbyeWait)
 	defer cancel()
-	closer.Close(ctx)
+	return f(ctx)
+}
+
+// leave closes something that says goodbye to the network.
+func leave(closer interface{ Close(context.Context) }) {
+	_ = whileLeaving(func(ctx context.Context) error {
+		closer.Close(ctx)
+		return nil
+	})
 }
 
 // stopAgent hangs up, and tells what the agent has had to drop.
 func (w *workspace) stopAgent(agent *ua.Agent) {
 	leave(agent)
 	stats := agent.Stats()
-	line := console.Line{Event: "stopped", Fields: []slog.Attr{slog.Int64("sip_malformed", stats.Malformed), slog.Int64("sip_shed", stats.Shed)}}
-	if stats != (ua.Stats{}) {
-		line.Text = fmt.Sprintf("%s could not be read, and %d were shed for overload", console.Count(stats.Malformed, "SIP message"), stats.Shed)
+	line := console.Line{Event: "stopped", Fields: []slog.Attr{
+		slog.Int64("sip_malformed", stats.Malformed), slog.Int64("sip_shed", stats.Shed),
+		slog.Int64("bearer_foreign", stats.ForeignBearer), slog.Int64("bearer_other_groups", stats.OtherGroups),
+	}}
+	if stats.Malformed+stats.Shed+stats.ForeignBearer > 0 {
+		line.Text = fmt.Sprintf("dropped %s as malformed, %d for overload, and %s from strangers",
+			console.Count(stats.Malformed, "SIP message"), stats.Shed, console.Count(stats.ForeignBearer, "bearer message"))
 	}
 	w.print(line)
 }

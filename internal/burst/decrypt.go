@@ -17,19 +17,6 @@ var (
 		"load the talker's traffic key")
 )
 
-// syncWait is the longest that an encrypting talker on audio/TETRA goes
-// without a sync frame, in frames.
-const syncWait = 2 * (payload.Pairs + 1)
-
-// A nature is what is known of a burst's encryption.
-type nature uint8
-
-const (
-	undecided nature = iota
-	clearSpeech
-	ciphertext
-)
-
 // decrypter guards the decoder of one burst against ciphertext, and the
 // listener against clear speech that was not to be played.
 type decrypter struct {
@@ -37,20 +24,18 @@ type decrypter struct {
 	policy   e2ee.Policy
 	receiver *e2ee.Receiver // nil without keys
 
-	nature  nature
-	frames  int
-	syncErr error // of the latest sync frame
+	nature Nature
+	// encrypted and known are the nature of the latest slot.
+	encrypted, known bool
+	syncErr          error // of the latest sync frame
 }
 
 // sync takes a slot's sync frame, if it has one, and returns why it failed.
 func (d *decrypter) sync(now time.Time, slot *jitter.Slot) error {
-	d.frames++
+	d.encrypted, d.known = d.nature.Of(d.format, slot)
 	bits, isUserSignal := slot.Frame.Signal.UserBits()
 	if !slot.Frame.HasSignal || !isUserSignal {
 		return nil
-	}
-	if d.format == payload.TETRA {
-		d.nature = ciphertext
 	}
 	if d.receiver == nil {
 		return nil
@@ -62,15 +47,14 @@ func (d *decrypter) sync(now time.Time, slot *jitter.Slot) error {
 // open leaves clear speech in a slot whose frame is present, or says why the
 // frame must not be played.
 func (d *decrypter) open(now time.Time, slot *jitter.Slot) (encrypted bool, err error) {
-	switch d.natureOf(slot) {
-	case clearSpeech:
-		if d.policy == e2ee.Required {
-			return false, ErrClearRefused
-		}
-		return false, nil
-	case undecided:
+	switch {
+	case d.encrypted:
+	case !d.known && d.policy != e2ee.Off:
 		return false, e2ee.ErrNoSync
-	case ciphertext:
+	case d.policy == e2ee.Required:
+		return false, ErrClearRefused
+	default:
+		return false, nil
 	}
 	if d.receiver == nil {
 		return true, ErrNoKeys
@@ -80,23 +64,6 @@ func (d *decrypter) open(now time.Time, slot *jitter.Slot) (encrypted bool, err 
 		err = d.syncErr // which says more
 	}
 	return true, err
-}
-
-func (d *decrypter) natureOf(slot *jitter.Slot) nature {
-	switch {
-	case slot.Frame.Encrypted:
-		return ciphertext
-	case d.format != payload.TETRA:
-		return clearSpeech
-	}
-	// Audio/TETRA has no flag. But an encrypting talker opens with a sync frame,
-	// repeats it, and gives no level.
-	opensWithSpeech := slot.Opening && !slot.Frame.Second
-	givesItAway := opensWithSpeech || slot.Frame.Relevance.IsKnown() || d.frames > syncWait
-	if d.nature == undecided && (givesItAway || d.policy == e2ee.Off) {
-		d.nature = clearSpeech
-	}
-	return d.nature
 }
 
 func halfOf(slot *jitter.Slot) int {

@@ -96,8 +96,13 @@ func (l *Listener) Receive(now time.Time, header *rtp.Header, data []byte) error
 			return err
 		}
 	}
-	if burst == nil || !burst.buffer.Push(now, at, &l.packet) {
+	if burst == nil {
 		l.stats.Late++
+		return nil
+	}
+	if burst.count(at, source.Reception().Jitter); !burst.buffer.Push(now, at, &l.packet) {
+		l.stats.Late++
+		burst.Late++
 		return nil
 	}
 	burst.arrived, burst.interval = now, l.packet.Interval

@@ -38,6 +38,13 @@ type Heard struct {
 	Encrypted bool
 
 	Frames, Concealed, Muted int
+
+	// Received, Lost and Late count its packets, and Jitter is that at the latest.
+	Received, Lost, Late int64
+	Jitter               time.Duration
+	// Timestamp is that of the latest frame that came, and PlayedAt when it was played.
+	Timestamp uint32
+	PlayedAt  time.Time
 }
 
 // Output takes what a [Listener] plays. Its arguments are valid only during the call.
@@ -61,6 +68,7 @@ type playout struct {
 	samples   []int16
 	frame     Frame
 
+	highest  int64 // sequence number
 	arrived  time.Time
 	interval time.Duration
 	released bool // floor control has said that the burst is over
@@ -79,6 +87,7 @@ func (p *playout) play(now time.Time, slot *jitter.Slot, out Output, stats *Stat
 		stats.countSyncError(err)
 	}
 	if slot.Frame.Status == payload.Present {
+		p.Timestamp, p.PlayedAt = slot.Frame.Timestamp, now
 		p.open(now, slot, out, stats)
 	}
 
@@ -101,6 +110,12 @@ func (p *playout) play(now time.Time, slot *jitter.Slot, out Output, stats *Stat
 	}
 	stats.Frames++
 	out.Play(&p.Heard, &p.frame)
+}
+
+// count notes a packet of the burst.
+func (p *playout) count(at jitter.Position, jitter time.Duration) {
+	p.Received, p.Jitter, p.highest = p.Received+1, jitter, max(p.highest, at.Sequence)
+	p.Lost = max(0, p.highest-p.first.Sequence+1-p.Received)
 }
 
 // open decrypts a frame and reports each change in whether it can be played.

@@ -40,6 +40,8 @@ type Settings struct {
 	// Announced says that floor control tells listeners where bursts end.
 	// Otherwise they go by a longer gap in the timestamps.
 	Announced bool
+	// Radio steals for sync frames and numbers the frames, as a TETRA radio does.
+	Radio bool
 }
 
 // Sent is the tally of one burst.
@@ -61,6 +63,8 @@ type Talker struct {
 	speech     framer // nil between bursts
 	keyStream  e2ee.KeyStream
 
+	radio     bool
+	began     time.Time
 	firstPair int64 // since Epoch
 	sent      Sent
 	ended     bool // the speech has, though packets may be left
@@ -94,8 +98,16 @@ func (t *Talker) Begin(now time.Time, speech *Speech, settings Settings) error {
 	}
 	t.firstPair = t.nextBurstPair(now, settings.Announced)
 	t.params, t.packetizer, t.speech, t.keyStream = settings.Params, packetizer, framer, keyStream
-	t.sent, t.ended, t.due = Sent{}, false, now
+	t.sent, t.ended, t.due, t.began, t.radio = Sent{}, false, now, now, settings.Radio
 	return nil
+}
+
+// Timestamp returns the RTP timestamp of now, by the latest burst's count.
+func (t *Talker) Timestamp(now time.Time, clockRate int) uint32 {
+	if !t.began.IsZero() {
+		now = t.Epoch.Add(time.Duration(t.firstPair)*pairTime + now.Sub(t.began))
+	}
+	return t.Numbering.Timestamp(now, clockRate)
 }
 
 // nextBurstPair keeps to a 60 ms grid, on which pair numbers advance also in
@@ -192,9 +204,10 @@ func (t *Talker) queue() {
 func (t *Talker) dress(pair, half int) {
 	f := &t.frame
 	f.Second = half == 1
-	if t.params.Format == payload.BB {
+	if t.params.Format == payload.BB || t.radio {
 		f.Number = uint8((t.firstPair+int64(pair))%payload.Pairs) + 1
-	} else if t.keyStream == nil {
+	}
+	if t.params.Format != payload.BB && t.keyStream == nil {
 		f.Relevance = payload.RelevanceOf(t.speech.samples(f))
 	}
 	if t.keyStream == nil {
@@ -207,7 +220,7 @@ func (t *Talker) dress(pair, half int) {
 	}
 	// BB has room for a sync frame in every pair. Audio/TETRA steals, as a radio does.
 	steals := e2ee.StealsPair(pair)
-	if t.params.Format == payload.BB {
+	if t.params.Format == payload.BB && !t.radio {
 		f.Stealable = steals
 	} else if steals {
 		f.Status = payload.Stolen

@@ -95,14 +95,19 @@ func (w *World) SetRule(rule simnet.Rule) {
 	w.rule = rule
 }
 
-// Drop loses the datagrams that match, from now on.
-func (w *World) Drop(matches func(Datagram) bool) {
+// Impair puts rule in charge of the datagrams that match, from now on.
+func (w *World) Impair(rule simnet.Rule, matches func(Datagram) bool) {
 	w.SetRule(func(from, to netip.AddrPort, data []byte) []simnet.Delivery {
 		if matches(Datagram{time.Now(), from, to, data}) {
-			return nil
+			return rule(from, to, data)
 		}
 		return simnet.Pass(data)
 	})
+}
+
+// Drop loses the datagrams that match, from now on.
+func (w *World) Drop(matches func(Datagram) bool) {
+	w.Impair(simnet.Impairment{Loss: 1}.Rule(1), matches)
 }
 
 // Sent returns the datagrams so far that match.

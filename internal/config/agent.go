@@ -97,7 +97,7 @@ func (s *Settings) ListenToward(ctx context.Context, target string) {
 // to be sip:mcptt in our own domain.
 func (s *Settings) AssumeServer() {
 	id, err := dialog.ParseURI(cmp.Or(s.ID, s.Proxy))
-	if err == nil && s.Server == "" && (len(s.Groups) > 0 || s.AccessToken.Reveal() != "") && cmp.Or(s.Registrar, s.Proxy) != "" {
+	if err == nil && s.Server == "" && (len(s.Groups) > 0 || bool(s.PreEstablish) || s.AccessToken.Reveal() != "") && cmp.Or(s.Registrar, s.Proxy) != "" {
 		s.Server = id.WithUser("mcptt").Identity()
 	}
 }

@@ -42,6 +42,8 @@ type Settings struct {
 	MediaPorts   PortRange            `yaml:"media_ports"`
 	MediaDSCP    DSCP                 `yaml:"media_dscp"`
 	Symmetric    Switch               `yaml:"symmetric"`
+	Radio        Switch               `yaml:"radio"`
+	ClocksAgree  Switch               `yaml:"clocks_agree"`
 	MediaTimeout Period               `yaml:"media_timeout"`
 
 	Floor    Switch `yaml:"floor"`
@@ -63,6 +65,9 @@ type Settings struct {
 	ClientID         string            `yaml:"client_id"`
 	Groups           List[Text]        `yaml:"groups"`
 	AnswerMode       ua.AnswerMode     `yaml:"answer_mode"`
+	PreEstablish     Switch            `yaml:"pre_establish"`
+	SessionServer    string            `yaml:"session_server"`
+	Bearers          Switch            `yaml:"bearers"`
 	ResourcePriority map[string]string `yaml:"resource_priority"`
 
 	Play    string  `yaml:"play"`
@@ -87,7 +92,7 @@ type Contact struct {
 // Defaults returns the settings of an empty file.
 func Defaults() Settings {
 	// Voice and its signalling as RFC 4594 marks them: EF and CS5.
-	return Settings{Floor: true, Queueing: true, MediaDSCP: 46, SIPDSCP: 40}
+	return Settings{Floor: true, Queueing: true, Bearers: true, MediaDSCP: 46, SIPDSCP: 40}
 }
 
 // Load reads a settings file. The files that it names are beside it.
@@ -120,12 +125,14 @@ func (s *Settings) plain() ua.Config {
 		Media: ua.MediaConfig{
 			Formats: s.Format, PacketTime: time.Duration(s.PacketTime), FirstPort: s.MediaPorts.First, LastPort: s.MediaPorts.Last,
 			DSCP: uint8(s.MediaDSCP), Symmetric: bool(s.Symmetric), Timeout: time.Duration(s.MediaTimeout),
+			Radio: bool(s.Radio), ClocksAgree: bool(s.ClocksAgree),
 		},
 		Floor:    ua.FloorConfig{Off: !bool(s.Floor), NoQueueing: !bool(s.Queueing), Priority: uint8(s.Priority), MaxTalk: time.Duration(s.MaxTalk)},
 		Security: ua.SecurityConfig{SRTP: s.SRTP, E2EE: s.E2EE},
 		Service: ua.ServiceConfig{
 			Server: s.Server, UserID: s.UserID, ClientID: s.ClientID, AccessToken: s.AccessToken, Groups: Strings(s.Groups),
 			AnswerMode: s.AnswerMode, KeyRecipient: s.KeyRecipient, GroupKeySender: s.GroupKeySender,
+			PreEstablish: bool(s.PreEstablish), SessionServer: s.SessionServer, NoBearers: !bool(s.Bearers),
 		},
 	}
 }

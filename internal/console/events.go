@@ -59,7 +59,7 @@ func list(name string, items []string) slog.Attr { return slog.Any(name, append(
 func describeAgent(what ua.Detail) Line {
 	switch e := what.(type) {
 	case ua.Refused:
-		return trouble("call_refused", fmt.Sprintf("refused a call from %s with %d: %s", e.Peer, e.Status, e.Reason),
+		return trouble("call_refused", fmt.Sprintf("refused a call from %s: %s", e.Peer, e.Reason),
 			slog.String("peer", e.Peer), slog.Int("status", e.Status), slog.String("reason", e.Reason))
 	case ua.Registration:
 		if e.Err != nil {
@@ -73,6 +73,14 @@ func describeAgent(what ua.Detail) Line {
 			return trouble("authorisation_failed", "not authorised for MCPTT: "+e.Err.Error(), errorFields(e.Err)...)
 		}
 		return say("authorised", "authorised for MCPTT")
+	case ua.PreEstablished:
+		if e.Up {
+			return say("session_up", "a session is pre-established")
+		}
+		if e.Err != nil {
+			return trouble("session_down", "the pre-established session is lost: "+e.Err.Error(), errorFields(e.Err)...)
+		}
+		return say("session_down", "")
 	case ua.Affiliation:
 		return say("affiliated", "affiliated to "+cmp.Or(strings.Join(e.Groups, ", "), "no group"), list("groups", e.Groups))
 	case ua.Alert:
@@ -150,7 +158,14 @@ func Terms(info ua.CallInfo) string {
 	if info.Security.E2EE {
 		frames = "encrypted end to end"
 	}
-	return strings.Join([]string{info.Format.Encoding(), control, frames, srtpInWords(info.Security)}, ", ")
+	terms := []string{info.Format.Encoding(), control, frames, srtpInWords(info.Security)}
+	if info.PreEstablished {
+		terms = append(terms, "on the pre-established session")
+	}
+	if info.Bearer != ua.Unicast {
+		terms = append(terms, "by the broadcast bearer")
+	}
+	return strings.Join(terms, ", ")
 }
 
 func srtpInWords(s ua.Security) string {
@@ -180,53 +195,9 @@ func CallFields(info ua.CallInfo) []slog.Attr {
 	return append(partyFields(info),
 		slog.String("format", info.Format.String()), slog.Bool("floor", info.Floor), slog.Bool("focus", info.Focus),
 		slog.Bool("holding", info.Holding), slog.Bool("held", info.Held),
+		slog.String("bearer", info.Bearer.String()), slog.Bool("pre_established", info.PreEstablished),
 		slog.GroupAttrs("security",
 			slog.Bool("e2ee", s.E2EE), slog.String("srtp", s.SRTP.String()), slog.String("keying", s.Keying.String()),
 			slog.Bool("keys_exposed", s.KeysExposed()), optional("verified", s.Verified), slog.String("transport", s.Transport.String()),
 		))
-}
-
-func describeEnd(e ua.Ended) Line {
-	if e.SetUpTime == 0 && e.Err != nil {
-		return trouble("failed", "failed: "+e.Err.Error(), append(partyFields(e.CallInfo), errorFields(e.Err)...)...)
-	}
-	s, how := e.Stats, "we hung up"
-	switch {
-	case e.Err != nil:
-		how = e.Err.Error()
-	case e.HungUpByPeer:
-		how = "the peer hung up"
-	}
-	access := "none"
-	if s.Access.Grants > 0 {
-		access = Brief(s.Access.Mean())
-	}
-	text := fmt.Sprintf("ended after %s (%s). Summary: %s; set-up %s, floor access %s; sent %s, heard %d; loss %.1f%%, jitter %s",
-		Brief(e.Duration), how, Terms(e.CallInfo), Brief(e.SetUpTime), access, Count(s.BurstsSent, "burst"), s.BurstsHeard, 100*s.Loss(), Brief(s.Jitter))
-	var dropped []slog.Attr
-	for _, cause := range []struct {
-		name  string
-		count int64
-	}{
-		{"late", s.Late},
-		{"duplicate", s.Duplicates},
-		{"malformed", s.Malformed},
-		{"foreign", s.Foreign},
-		{"unauthentic", s.Unauthentic},
-		{"without_floor", s.WithoutFloor},
-		{"bad_sync", s.BadSync},
-		{"unsent", s.Unsent},
-	} {
-		if dropped = append(dropped, slog.Int64(cause.name, cause.count)); cause.count > 0 {
-			text += fmt.Sprintf(", %d %s", cause.count, strings.ReplaceAll(cause.name, "_", " "))
-		}
-	}
-	fields := append(CallFields(e.CallInfo),
-		slog.Bool("by_peer", e.HungUpByPeer), Milliseconds("duration_ms", e.Duration), Milliseconds("setup_ms", e.SetUpTime),
-		slog.Int64("floor_grants", s.Access.Grants), Milliseconds("floor_access_ms", s.Access.Mean()), Milliseconds("floor_access_max_ms", s.Access.Longest),
-		slog.Int64("bursts_sent", s.BurstsSent), slog.Int64("frames_sent", s.FramesSent), slog.Int64("packets_sent", s.PacketsSent),
-		slog.Int64("bursts_heard", s.BurstsHeard), slog.Int64("frames_heard", s.Frames), slog.Int64("frames_concealed", s.Concealed),
-		slog.Int64("frames_muted", s.Muted), slog.Int64("packets_received", s.Received), slog.Int64("packets_lost", s.Lost),
-		slog.Float64("loss", s.Loss()), Milliseconds("jitter_ms", s.Jitter), Milliseconds("round_trip_ms", s.RoundTrip), slog.GroupAttrs("dropped", dropped...))
-	return Line{Event: "ended", Text: text, Fields: append(fields, errorFields(e.Err)...)}
 }

@@ -18,12 +18,9 @@ func describeMedia(event media.Event) Line {
 	case media.BurstStarted:
 		return say("burst_started", "hearing "+cmp.Or(e.Talker, "the peer"), burstFields(e.Burst)...)
 	case media.BurstEnded:
-		text := fmt.Sprintf("heard %s from %s", Brief(e.Duration()), cmp.Or(e.Talker, "the peer"))
-		if e.Concealed+e.Muted > 0 {
-			text += fmt.Sprintf(" (of %d frames, %d concealed and %d muted)", e.Frames, e.Concealed, e.Muted)
-		}
-		return say("burst_ended", text, burstFields(e.Burst, slog.Bool("encrypted", e.Encrypted), Milliseconds("duration_ms", e.Duration()),
-			slog.Int("frames", e.Frames), slog.Int("concealed", e.Concealed), slog.Int("muted", e.Muted))...)
+		return describeBurst(e)
+	case media.BearerMeasured:
+		return say("bearer_measured", "the bearer is "+Brief(e.Lag)+" behind unicast", Milliseconds("lag_ms", e.Lag))
 	case media.SpeechMuted:
 		return trouble("speech_muted", "playing silence: "+e.Cause.Error(), burstFields(e.Burst, slog.String("error", e.Cause.Error()))...)
 	case media.SpeechClear:
@@ -44,6 +41,22 @@ func describeMedia(event media.Event) Line {
 		return describeFloor(e.Notice)
 	}
 	return Line{}
+}
+
+func describeBurst(e media.BurstEnded) Line {
+	q := e.Quality
+	text := fmt.Sprintf("heard %s from %s", Brief(e.Duration()), cmp.Or(e.Talker, "the peer"))
+	if e.Concealed+e.Muted > 0 {
+		text += fmt.Sprintf(" (of %d frames, %d concealed and %d muted)", e.Frames, e.Concealed, e.Muted)
+	}
+	fields := burstFields(e.Burst, slog.Bool("encrypted", e.Encrypted), Milliseconds("duration_ms", e.Duration()),
+		slog.Int("frames", e.Frames), slog.Int("concealed", e.Concealed), slog.Int("muted", e.Muted),
+		slog.Int64("packets_received", q.Received), slog.Int64("packets_lost", q.Lost), slog.Int64("packets_late", q.Late),
+		Milliseconds("jitter_ms", q.Jitter), Milliseconds("broadcast_ms", q.OnBearer))
+	if q.MouthToEar > 0 {
+		fields = append(fields, Milliseconds("mouth_to_ear_ms", q.MouthToEar))
+	}
+	return say("burst_ended", text, fields...)
 }
 
 func describeFloor(notice floor.Notice) Line {

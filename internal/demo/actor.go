@@ -42,7 +42,7 @@ func (d *demo) newActor(name, recording, aloud string, config ua.Config) (a *act
 		a.sinks = append(a.sinks, onlyFrom{robot.NewLoudspeaker(d.Speaker), address(aloud)})
 	}
 	config.Security.E2EE, config.Media.Formats = ua.Required, []payload.Format{d.Format}
-	config.Floor.MaxTalk, config.Tap, config.Network, config.OnEvent = -1, d.Tap, d.Network, a.onEvent
+	config.Floor.MaxTalk, config.Network, config.OnEvent = -1, d.Network, a.onEvent
 	if a.agent, err = ua.New(config); err != nil {
 		return nil, errors.Join(err, a.recorder.Close())
 	}

@@ -7,12 +7,15 @@ import (
 	"embed"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
 	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	"github.com/tetraphone/tetraphone/internal/console"
+	"github.com/tetraphone/tetraphone/internal/keyfile"
 	"github.com/tetraphone/tetraphone/internal/kms"
 	"github.com/tetraphone/tetraphone/internal/sound"
 	"github.com/tetraphone/tetraphone/internal/speechfile"
@@ -26,6 +29,9 @@ import (
 var speeches embed.FS
 
 const (
+	// KeyFile is where, in the folder, the demo leaves its keys.
+	KeyFile = "demo-keys.yaml"
+
 	domain = "example.org"
 	// stepLimit is far more than any step takes but talking.
 	stepLimit = 20 * time.Second
@@ -71,6 +77,9 @@ func Run(ctx context.Context, config Config) (files []string, err error) {
 	if err = d.privateCall(ctx); err == nil {
 		err = d.groupCall(ctx)
 	}
+	if err == nil {
+		err = d.saveKeys(filepath.Join(d.Folder, KeyFile))
+	}
 	if ctx.Err() != nil {
 		err = errors.New("the demo was interrupted")
 	}
@@ -94,6 +103,23 @@ func address(name string) string { return "sip:" + strings.ToLower(name) + "@" +
 
 func (d *demo) keyring(name string) (*mikey.Keyring, error) {
 	return d.kms.Keyring(mikey.Config{Identity: address(name)}, time.Now())
+}
+
+// saveKeys writes the keys of all who took part, with which the capture can be opened.
+func (d *demo) saveKeys(path string) error {
+	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	for _, name := range []string{"alice", "bob", "carol", "mcptt"} {
+		bundle, err := d.kms.Provision(address(name), time.Now(), group)
+		if err == nil {
+			_, err = keyfile.Add(path, bundle)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (d *demo) record(name string) (*speechfile.Recorder, error) {

@@ -44,6 +44,7 @@ func (d *demo) groupCall(ctx context.Context) (err error) {
 	for i, name := range crew {
 		// Each is heard aloud through the ears of the next, and so only once.
 		a, err := d.newActor(name, "group-"+name+"-heard", crew[(i+2)%3], ua.Config{
+			Tap:     d.Tap,
 			SIP:     ua.SIPConfig{Registrar: server.Addr().String(), Password: password},
 			Service: ua.ServiceConfig{Server: lab.Identity(config), Groups: []string{group}},
 		})

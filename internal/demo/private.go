@@ -14,8 +14,12 @@ import (
 func (d *demo) privateCall(ctx context.Context) (err error) {
 	var actors cast
 	defer actors.leave(&err)
-	for _, names := range [][2]string{{"Alice", "Bob"}, {"Bob", "Alice"}} {
-		a, err := d.newActor(names[0], names[0]+"-heard", names[1], ua.Config{})
+	// One end's tap sees all of the call.
+	for _, role := range []struct {
+		name, hears string
+		config      ua.Config
+	}{{"Alice", "Bob", ua.Config{Tap: d.Tap}}, {"Bob", "Alice", ua.Config{}}} {
+		a, err := d.newActor(role.name, role.name+"-heard", role.hears, role.config)
 		if err != nil {
 			return err
 		}

@@ -3,8 +3,8 @@ package jitter
 import "time"
 
 const (
-	firstMargin = 30 * time.Millisecond
-	minMargin   = 15 * time.Millisecond
+	firstMargin = 15 * time.Millisecond
+	minMargin   = 10 * time.Millisecond
 	maxMargin   = 300 * time.Millisecond // beyond this, loss is the lesser evil
 
 	// marginMemory is the time constant with which a late packet is forgotten.

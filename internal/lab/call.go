@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	mathrand "math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
@@ -16,20 +15,8 @@ import (
 	"github.com/tetraphone/tetraphone/internal/mcptt"
 	"github.com/tetraphone/tetraphone/internal/netio"
 	"github.com/tetraphone/tetraphone/internal/offer"
-	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
 )
-
-const byeWait = 2 * time.Second
-
-// terms are what every member of a call must agree to, since nothing is converted.
-type terms struct {
-	formats []payload.Params
-	keying  offer.Keying
-	// mikey is a private call's key, which the lab passes on and cannot open.
-	mikey    []byte
-	hasFloor bool
-}
 
 // call is a private or group call.
 type call struct {
@@ -44,24 +31,31 @@ type call struct {
 	timer  *netio.Timer
 	ssrc   uint32
 
-	mu      sync.Mutex
+	// mu is the lab's media lock.
+	mu      *sync.Mutex
 	terms   terms
 	urgency ua.Urgency
 	floor   *floor.Server
 	// members holds those who are being set up too, and present only the others.
-	members   map[floor.MemberID]*member
-	present   []*member
-	lastID    floor.MemberID
-	owners    map[uint32]floor.MemberID // of each SSRC so far
-	nextCheck time.Time
-	buffer    []byte
+	members  map[floor.MemberID]*member
+	present  []*member
+	lastID   floor.MemberID
+	owners   map[uint32]floor.MemberID // of each SSRC so far
+	nextSign time.Time
+	buffer   []byte
+	// hasHeldSpeech says that some has gone through a converter or the bearer.
+	released, hasHeldSpeech bool
+
+	subchannel *subchannel // nil while the call is on unicast alone
+	// bearerLag is what members have measured, and unicastDelay what is added to match it.
+	bearerLag, unicastDelay time.Duration
 }
 
 // newCall makes a call. The caller holds the lab's lock.
 func (l *Lab) newCall(caller *user, kind ua.Kind, g *group, terms terms) (*call, error) {
 	c := &call{
 		lab: l, name: "call-" + strings.ToLower(rand.Text()[:8]), kind: kind, group: g, caller: caller, terms: terms,
-		ssrc: mathrand.Uint32(), members: map[floor.MemberID]*member{}, owners: map[uint32]floor.MemberID{},
+		mu: &l.media, ssrc: randomSSRC(), members: map[floor.MemberID]*member{}, owners: map[uint32]floor.MemberID{},
 	}
 	if g != nil {
 		c.config = g.config
@@ -89,12 +83,7 @@ func (c *call) log(kind string, u *user, text string) {
 	c.lab.log(event)
 }
 
-// focus is the lab as the owner of this call.
-func (c *call) focus() dialog.User {
-	self := c.lab.self()
-	self.ContactName, self.ContactTags = c.name, self.ContactTags+";"+mcptt.TagFocus
-	return self
-}
+func (c *call) focus() dialog.User { return c.lab.focus(c.name) }
 
 var urgencyBits = map[ua.Urgency]floor.Indicator{ua.ImminentPeril: floor.ImminentPeril, ua.Emergency: floor.Emergency}
 
@@ -106,68 +95,91 @@ func (c *call) indicator() floor.Indicator {
 	return cmp.Or(indicator, floor.Normal)
 }
 
-// leave takes a member out, and ends the call if that is what is left to do.
-func (c *call) leave(m *member, why string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+// remove takes a member out, and ends the call if that is what is left to do.
+// The caller holds the media lock.
+func (c *call) remove(m *member, why string) {
 	if c.members[m.id] == nil {
 		return
 	}
-	wasPresent := slices.Contains(c.present, m)
+	wasPresent, now := m.isPresent, time.Now()
 	delete(c.members, m.id)
-	c.present = slices.DeleteFunc(c.present, func(other *member) bool { return other == m })
-	m.leg.Close()
-	if wasPresent {
+	m.isPresent, c.present = false, slices.DeleteFunc(c.present, func(other *member) bool { return other == m })
+	m.letGo(why)
+	if wasPresent && c.life.Err() == nil {
 		c.log("left", m.user, why)
-		c.serve(c.floor.Leave(time.Now(), m.id))
+		c.serve(c.floor.Leave(now, m.id))
+		c.reviewBearer(now)
+	}
+	if m.quality != nil {
+		c.log("quality", m.user, describeQuality(m.quality))
 	}
 	switch {
 	case len(c.members) == 0:
-		c.releaseSoon("nobody is left")
+		c.release("nobody is left")
 	case m.isCaller && (c.kind == ua.Broadcast || !wasPresent && c.kind != ua.Chat):
-		c.releaseSoon("the caller has left")
+		c.release("the caller has left")
 	case len(c.members) == 1 && wasPresent && c.kind != ua.Chat:
-		c.releaseSoon("one member is left")
+		c.release("one member is left")
 	}
 }
 
-// releaseSoon ends the call from under its lock.
-func (c *call) releaseSoon(why string) {
-	c.end()
-	go func() {
-		ctx, cancel := context.WithTimeout(context.Background(), byeWait)
-		defer cancel()
-		c.release(ctx, why)
-	}()
+// letGo frees a member's line for the next call, or closes it.
+func (m *member) letGo(why string) {
+	n := m.line
+	if n.member != m {
+		return
+	}
+	if n.member = nil; n.standing == nil {
+		n.close(why)
+	} else if !n.closed {
+		n.standing.disconnect(m)
+	}
 }
 
-func (c *call) release(ctx context.Context, why string) {
-	c.end()
-	l := c.lab
-	l.mu.Lock()
-	first := l.calls[c]
-	delete(l.calls, c)
-	if c.group != nil && c.group.call == c {
-		c.group.call = nil
-	}
-	l.mu.Unlock()
-
-	var goodbyes sync.WaitGroup
+func (c *call) releaseIfEmpty() {
 	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.members) == 0 {
+		c.release("it was not set up")
+	}
+}
+
+// release ends the call. The caller holds the media lock.
+func (c *call) release(why string) {
+	if c.released {
+		return
+	}
+	c.released = true
+	c.end()
 	c.floor.Close()
 	c.timer.Stop()
-	for _, m := range c.members {
-		if m.leg.Close(); m.dialog != nil {
-			goodbyes.Go(func() { _ = m.dialog.Bye(ctx, dialog.Message{}) }) // a silent member is gone too
+	c.reviewBearer(time.Now())
+	c.log("call_ended", nil, why)
+	// Speech that is being converted or delayed has still to arrive.
+	var drain time.Duration
+	if c.lab.life.Err() == nil && (c.hasHeldSpeech || c.config.Faults.Delay+c.config.Faults.Jitter > 0) {
+		drain = c.config.Faults.Delay + c.config.Faults.Jitter + c.bearerLag + longestHold
+	}
+	c.lab.goodbyes.Go(func() {
+		time.Sleep(drain)
+		c.mu.Lock()
+		for _, m := range c.members {
+			c.remove(m, why)
 		}
+		c.mu.Unlock()
+		c.lab.forgetCall(c)
+	})
+}
+
+// longestHold is how long a converter or a bearer usually holds speech.
+const longestHold = 400 * time.Millisecond
+
+func (l *Lab) forgetCall(c *call) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if delete(l.calls, c); c.group != nil && c.group.call == c {
+		c.group.call = nil
 	}
-	clear(c.members)
-	c.present = nil
-	c.mu.Unlock()
-	if first {
-		c.log("call_ended", nil, why)
-	}
-	goodbyes.Wait()
 }
 
 // changeUrgency follows a member's request, and tells the others (TS 24.379 §6.3.3.1.6).
@@ -182,7 +194,7 @@ func (c *call) changeUrgency(by *member, info *mcptt.Info) {
 		m.urgency = min(m.urgency, c.urgency)
 		c.serve(c.floor.SetPriority(now, m.id, m.priority(), urgencyBits[m.urgency]))
 		if m != by && c.urgency != before {
-			m.updates.Add(func() { m.tellUrgency(by.user) })
+			m.tellUrgency(by.user)
 		}
 	}
 }

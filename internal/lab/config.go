@@ -28,6 +28,8 @@ type Config struct {
 	Users  []UserConfig  `yaml:"users"`
 	Groups []GroupConfig `yaml:"groups"`
 
+	Bearer *BearerConfig `yaml:"bearer"`
+
 	// Keys is a key file with the MIKEY keys of the server's own identity.
 	Keys string    `yaml:"keys"`
 	KMS  KMSConfig `yaml:"kms"`
@@ -76,7 +78,9 @@ type GroupConfig struct {
 	NoQueueing      bool             `yaml:"no_queueing"`
 	QueueLimit      int              `yaml:"queue_limit"`
 	DualFloor       bool             `yaml:"dual_floor"`
-	Faults          Faults           `yaml:"faults"`
+	// Clear keeps end-to-end encryption out, so that speech can be transcoded.
+	Clear  bool   `yaml:"clear"`
+	Faults Faults `yaml:"faults"`
 }
 
 // Faults are what a group does wrong on purpose.
@@ -87,6 +91,20 @@ type Faults struct {
 	Delay               time.Duration `yaml:"delay"`
 	Jitter              time.Duration `yaml:"jitter"`
 	IgnoreFloorRequests bool          `yaml:"ignore_floor_requests"`
+}
+
+// BearerConfig gives the lab an MBMS bearer, which is IP multicast.
+type BearerConfig struct {
+	Place yamlfile.Place
+
+	// Address is the general purpose subchannel. Groups take the ports above it.
+	Address config.Address `yaml:"address,required"`
+	// Listeners is how many members in coverage put a call on the bearer. With 0 only a command does.
+	Listeners int           `yaml:"listeners"`
+	Delay     time.Duration `yaml:"delay"`
+	// SharedPort sends a group's floor messages on its media port.
+	SharedPort bool  `yaml:"shared_port"`
+	Hops       uint8 `yaml:"hops"`
 }
 
 // KMSConfig makes the lab a key server too.

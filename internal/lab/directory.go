@@ -23,7 +23,7 @@ const (
 	chat = ua.Chat
 )
 
-// user is a subscriber. The lab's lock guards its standing.
+// user is a subscriber. The lab's lock guards its client.
 type user struct {
 	id       dialog.URI
 	password ua.Secret
@@ -31,7 +31,7 @@ type user struct {
 	priority uint8
 
 	noPrivateCalls, noEmergency bool
-	standing
+	client
 }
 
 // name is the user's MCPTT ID.

@@ -9,11 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tetraphone/tetraphone/floor"
 	"github.com/tetraphone/tetraphone/internal/dialog"
 	"github.com/tetraphone/tetraphone/internal/mcptt"
-	"github.com/tetraphone/tetraphone/internal/offer"
-	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
@@ -21,42 +18,38 @@ import (
 const ringLimit = time.Minute
 
 // callGroup starts a group's call or joins the one that runs (TS 24.379 §10.1.1.4, §10.1.2.4).
-func (l *Lab) callGroup(u *user, request *dialog.Request, offered *offer.Description, address string) error {
-	info := cmp.Or(request.Body.Info, &mcptt.Info{})
-	c, invitees, err := l.groupCall(u, info, offered, address)
+func (l *Lab) callGroup(e *entry) error {
+	c, invitees, err := l.groupCall(e)
 	if err != nil {
 		return err
 	}
-	m, err := c.add(u, request.LocalHost())
+	m, err := e.seat(c)
 	if errors.Is(err, errCallOver) && l.life.Err() == nil {
-		return l.callGroup(u, request, offered, address)
+		return l.callGroup(e)
 	}
 	if err != nil {
 		c.releaseIfEmpty()
 		return err
 	}
-	sdp, err := m.answer(offered)
+	sdp, err := e.agree(m)
 	if err == nil {
-		c.raiseUrgency(m, info)
-		c.inviteAll(invitees, request)
-		err = m.accept(request, sdp)
+		c.inviteAll(e, invitees)
+		err = e.confirm(m, sdp)
 	}
 	if err != nil {
-		c.leave(m, "")
-		return err
+		return e.fail(m, err)
 	}
 	m.enter()
-	c.preemptFor(m)
 	return nil
 }
 
-// groupCall returns the call that u may join, and whom to invite if it is new.
-func (l *Lab) groupCall(u *user, info *mcptt.Info, offered *offer.Description, address string) (*call, []*user, error) {
+// groupCall returns the call that a user may join, and whom to invite if it is new.
+func (l *Lab) groupCall(e *entry) (*call, []*user, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	g, err := l.groupFor(u, address)
+	g, err := l.groupFor(e.user, e.target)
 	if err == nil {
-		err = l.checkKind(u, g, info)
+		err = e.checkKind(g)
 	}
 	if err != nil {
 		return nil, nil, err
@@ -64,83 +57,45 @@ func (l *Lab) groupCall(u *user, info *mcptt.Info, offered *offer.Description, a
 	if g.call != nil && g.call.life.Err() == nil {
 		return g.call, nil, nil
 	}
-	if g.isReceiveOnly(u) && g.config.Type != chat {
+	if g.isReceiveOnly(e.user) && g.config.Type != chat {
 		return nil, nil, refuseFor(dialog.Forbidden, mcptt.CauseMayNotStartCall)
 	}
-	terms, err := groupTerms(g, &offered.Audio)
+	terms, err := e.terms.forGroup(g.config)
 	if err != nil {
 		return nil, nil, err
 	}
 	kind := g.config.Type
-	if info.Broadcast && kind != chat {
+	if e.info.Broadcast && kind != chat {
 		kind = ua.Broadcast
 	}
-	c, err := l.newCall(u, kind, g, terms)
+	c, err := l.newCall(e.user, kind, g, terms)
 	if err != nil {
 		return nil, nil, err
 	}
 	g.call = c
-	if c.log("call", u, kind.String()); kind == chat {
+	if c.log("call", e.user, kind.String()); kind == chat {
 		return c, nil, nil
 	}
-	return c, slices.DeleteFunc(slices.Collect(maps.Keys(g.affiliates)), func(other *user) bool { return other == u }), nil
+	return c, slices.DeleteFunc(slices.Collect(maps.Keys(g.affiliates)), func(other *user) bool { return other == e.user }), nil
 }
 
-func (l *Lab) checkKind(u *user, g *group, info *mcptt.Info) error {
+func (e *entry) checkKind(g *group) error {
 	isChat := g.config.Type == chat
 	switch {
-	case isChat && info.SessionType == mcptt.SessionPrearranged && (g.members != nil || info.Broadcast):
+	case isChat && e.info.SessionType == mcptt.SessionPrearranged && (g.members != nil || e.info.Broadcast):
 		return refuseFor(dialog.NotFound, mcptt.CauseGroupIsChat)
-	case !isChat && info.SessionType == mcptt.SessionChat:
+	case !isChat && e.info.SessionType == mcptt.SessionChat:
 		return refuseFor(dialog.NotFound, mcptt.CauseGroupIsPrearranged)
 	// Joining a chat group, or an emergency, affiliates by itself (§9.2.2.3.7).
-	case !isChat && !g.affiliates[u] && mcptt.UrgencyAfter(ua.Normal, info) == ua.Normal:
+	case !isChat && !g.affiliates[e.user] && e.urgency() == ua.Normal:
 		return refuseFor(dialog.Forbidden, mcptt.CauseNotAffiliated)
 	}
 	return nil
 }
 
-// groupTerms takes the first format of the first caller's that the group allows.
-func groupTerms(g *group, audio *offer.Audio) (terms, error) {
-	i := slices.IndexFunc(audio.Formats, func(p payload.Params) bool {
-		return len(g.config.Formats) == 0 || slices.Contains(g.config.Formats, p.Format)
-	})
-	if i < 0 {
-		return terms{}, errNoFormat
-	}
-	return terms{formats: audio.Formats[i : i+1], keying: max(keyingOf(audio), offer.SDESOptional), hasFloor: true}, nil
-}
-
-func (c *call) releaseIfEmpty() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if len(c.members) == 0 {
-		c.releaseSoon("it was not set up")
-	}
-}
-
-// raiseUrgency follows a member who joins. Joining never lowers a call's urgency.
-func (c *call) raiseUrgency(m *member, info *mcptt.Info) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if m.urgency = mcptt.UrgencyAfter(ua.Normal, info); m.urgency > c.urgency {
-		c.changeUrgency(m, info)
-	}
-}
-
-// preemptFor makes the implicit request of an urgent caller count as its own would.
-func (c *call) preemptFor(m *member) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	agreed := m.agreement.Floor
-	if m.urgency != ua.Normal && agreed != nil && agreed.ImplicitRequest && !c.floor.HasFloor(m.id) && !c.config.Faults.IgnoreFloorRequests {
-		c.serve(c.floor.Receive(time.Now(), m.id, floor.Message{Type: floor.FloorRequest, Fields: []floor.Field{m.priority()}}))
-	}
-}
-
 // inviteAll returns when each invitee has answered, refused or begun to ring,
 // so that the caller's first words reach all who answer by themselves.
-func (c *call) inviteAll(invitees []*user, request *dialog.Request) {
+func (c *call) inviteAll(e *entry, invitees []*user) {
 	if len(invitees) == 0 {
 		return
 	}
@@ -148,13 +103,15 @@ func (c *call) inviteAll(invitees []*user, request *dialog.Request) {
 	for _, u := range invitees {
 		go c.inviteMember(u, sync.OnceFunc(func() { settled <- struct{}{} }))
 	}
+	wanted, cancel := e.whileWanted(c)
+	defer cancel()
 	limit := time.After(c.lab.config.Timers.AnswerWait)
 	for range invitees {
 		select {
 		case <-settled:
 		case <-limit:
 			return
-		case <-request.Answered():
+		case <-wanted.Done():
 			return
 		}
 	}
@@ -162,31 +119,25 @@ func (c *call) inviteAll(invitees []*user, request *dialog.Request) {
 
 func (c *call) inviteMember(u *user, settled func()) {
 	defer settled()
-	host, err := c.lab.hostToward(u)
-	var m *member
-	if err == nil {
-		m, err = c.add(u, host)
-	}
-	if err != nil {
-		c.log("not_joined", u, err.Error())
-		return
-	}
 	c.lab.mu.Lock()
 	mode := cmp.Or(u.answerMode, mcptt.AnswerAuto)
 	c.lab.mu.Unlock()
 	ctx, cancel := context.WithTimeout(c.life, ringLimit)
 	defer cancel()
-	err = m.invite(ctx, mode, func(response *dialog.Response) {
+	m, err := c.summon(ctx, u, mode, func(response *dialog.Response) {
 		if response.Status > dialog.Trying && mode == mcptt.AnswerManual {
 			settled()
 		}
 	})
-	if err != nil {
-		c.log("not_joined", u, err.Error())
-		m.hangUp("")
+	if err == nil {
+		m.enter()
 		return
 	}
-	m.enter()
+	if c.log("not_joined", u, err.Error()); m != nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.remove(m, "")
+	}
 }
 
 // inviteLate brings a user who has just affiliated into the group's running call.

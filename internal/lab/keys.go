@@ -78,7 +78,7 @@ func (l *Lab) deliverGroupKeys(u *user, groups []*group) {
 	}
 	for _, g := range groups {
 		event := Event{Kind: "group_key", User: u.name(), Group: g.name(), Text: "delivered"}
-		message, err := l.keys.sealGroupKey(g, u)
+		message, err := l.keys.seal(l.keys.groupServer, u, l.keys.kms.GroupKey(g.name(), time.Now()))
 		if err == nil {
 			err = l.page(l.life, u, mcptt.Body{MIKEY: [][]byte{message}})
 		}
@@ -89,11 +89,11 @@ func (l *Lab) deliverGroupKeys(u *user, groups []*group) {
 	}
 }
 
-func (k *keyService) sealGroupKey(g *group, u *user) ([]byte, error) {
+func (k *keyService) seal(sender string, u *user, key mikey.Key) ([]byte, error) {
 	now := time.Now()
-	ring, err := k.keyring(k.groupServer, now)
+	ring, err := k.keyring(sender, now)
 	if err != nil {
 		return nil, err
 	}
-	return ring.Seal(now, u.name(), k.kms.GroupKey(g.name(), now))
+	return ring.Seal(now, u.name(), key)
 }

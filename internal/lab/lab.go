@@ -62,9 +62,19 @@ type Lab struct {
 	life       context.Context
 	end        context.CancelFunc
 
+	goodbyes sync.WaitGroup
+	bearer   *bearer // nil if there is none
+
+	// Neither lock is taken while the other is held.
 	mu sync.Mutex
 	directory
 	calls map[*call]bool
+
+	// media guards all calls and lines. One lock lets a line pass from call to
+	// call, and calls share a bearer, at the price of relaying on one core.
+	media     sync.Mutex
+	sessions  map[string]*standing // by name
+	sessionOf map[*user]*standing  // each user's latest
 }
 
 // Start checks config and begins to serve.
@@ -85,16 +95,25 @@ func Start(config Config, options Options) (*Lab, error) {
 		return nil, err
 	}
 	l := &Lab{config: config, options: options, directory: directory, challenger: dialog.NewChallenger(directory.domain), calls: map[*call]bool{}}
+	l.sessions, l.sessionOf = map[string]*standing{}, map[*user]*standing{}
 	l.id, _ = l.parse("mcptt") // which newDirectory has checked
 	l.keys = &keyService{server: l.id.Name(), groupServer: l.id.WithUser("gms").Name(), fixed: options.Keyring, kms: options.KMS}
 	l.sip, err = dialog.Listen(dialog.Config{
 		Listen: options.Listen, KeepFlows: true, Network: options.Media.Network, Tap: options.Media.Tap,
-		Methods: []dialog.Method{dialog.Register, dialog.Publish, dialog.Subscribe, dialog.Page}, Handle: l.handle,
+		Methods: []dialog.Method{dialog.Register, dialog.Publish, dialog.Subscribe, dialog.Page, dialog.Refer}, Handle: l.handle,
+		Extensions: []string{"multiple-refer", "norefersub", "tdialog"},
 	})
 	if err != nil {
 		return nil, err
 	}
 	l.sockets = netio.New(options.Media)
+	if config.Bearer != nil {
+		if l.bearer, err = l.newBearer(*config.Bearer); err != nil {
+			l.sip.Close()
+			l.sockets.Close()
+			return nil, err
+		}
+	}
 	l.life, l.end = context.WithCancel(context.Background())
 	l.sip.Serve()
 	return l, nil
@@ -114,19 +133,41 @@ func (l *Lab) Size() (users, groups, calls int) {
 func (l *Lab) Close(ctx context.Context) {
 	l.end()
 	l.mu.Lock()
-	calls := slices.Collect(maps.Keys(l.calls))
 	for _, u := range l.users {
 		u.stopExpiry()
 	}
 	l.mu.Unlock()
-	var hangUps sync.WaitGroup
+	const why = "the lab is closing"
+	calls := l.runningCalls()
+	l.media.Lock()
 	for _, c := range calls {
-		hangUps.Go(func() { c.release(ctx, "the lab is closing") })
+		c.release(why)
 	}
-	hangUps.Wait()
-	l.sip.Close()
+	for _, s := range l.sessions {
+		s.line.close(why)
+	}
+	l.media.Unlock()
+
+	said := make(chan struct{})
+	go func() {
+		l.goodbyes.Wait()
+		close(said)
+	}()
+	select {
+	case <-said:
+	case <-ctx.Done():
+	}
+	if l.sip.Close(); l.bearer != nil {
+		l.bearer.socket.Close()
+	}
 	l.sockets.Close()
 	l.events.Wait()
+}
+
+func (l *Lab) runningCalls() []*call {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Collect(maps.Keys(l.calls))
 }
 
 func (l *Lab) log(event Event) {
@@ -156,16 +197,25 @@ func refuseFor(status dialog.Status, cause mcptt.Cause) refusal {
 var errAnswered = errors.New("answered")
 
 func (l *Lab) handle(request *dialog.Request) {
-	u, err := l.identify(request)
-	if err == nil {
-		err = map[dialog.Method]func(*user, *dialog.Request) error{
-			dialog.Register: l.register, dialog.Publish: l.publish, dialog.Subscribe: l.subscribe,
-			dialog.Page: l.relayAlert, dialog.Invite: l.invite,
-		}[request.Method](u, request)
-	}
-	if err != nil && !errors.Is(err, errAnswered) {
+	if err := l.dispatch(request); err != nil && !errors.Is(err, errAnswered) {
 		l.reject(request, err)
 	}
+}
+
+func (l *Lab) dispatch(request *dialog.Request) error {
+	if request.Method == dialog.Refer {
+		return l.refer(request)
+	}
+	u, err := l.identify(request)
+	switch {
+	case err != nil:
+		return err
+	case request.Method == dialog.Page && request.Body.Usage != nil:
+		return l.takeStatus(u, request)
+	}
+	return map[dialog.Method]func(*user, *dialog.Request) error{
+		dialog.Register: l.register, dialog.Publish: l.publish, dialog.Subscribe: l.subscribe, dialog.Page: l.relayAlert, dialog.Invite: l.invite,
+	}[request.Method](u, request)
 }
 
 func (l *Lab) reject(request *dialog.Request, err error) {
@@ -235,3 +285,10 @@ func (l *Lab) admits(g *group, u *user) bool {
 
 // self is the lab as it names itself in requests and answers.
 func (l *Lab) self() dialog.User { return dialog.User{ID: l.id, ContactTags: mcptt.ContactTags} }
+
+// focus is the lab as the owner of a call or session.
+func (l *Lab) focus(name string) dialog.User {
+	self := l.self()
+	self.ContactName, self.ContactTags = name, self.ContactTags+";"+mcptt.TagFocus
+	return self
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -17,9 +18,9 @@ const (
 	maxBindings    = 8
 )
 
-// standing is what the lab knows of a user's client. A user has one at a
+// client is what the lab knows of a user's client. A user has one at a
 // time: the one that registered or authorised last.
-type standing struct {
+type client struct {
 	bindings []binding // the latest last
 	// published is the way back to a client that is registered elsewhere.
 	published route
@@ -45,13 +46,13 @@ type binding struct {
 	until time.Time
 }
 
-func (s *standing) stopExpiry() {
+func (s *client) stopExpiry() {
 	if s.expiry != nil {
 		s.expiry.Stop()
 	}
 }
 
-func (s *standing) route() (route, bool) {
+func (s *client) route() (route, bool) {
 	if len(s.bindings) > 0 {
 		return s.bindings[len(s.bindings)-1].route, true
 	}
@@ -104,7 +105,7 @@ func answered(err error) error {
 	return nil
 }
 
-// reviewBindings drops what has expired, and with the last binding all of a user's standing.
+// reviewBindings drops what has expired, and with the last binding all that we know of the client.
 func (l *Lab) reviewBindings(u *user, before int, now time.Time) {
 	u.stopExpiry()
 	u.bindings = slices.DeleteFunc(u.bindings, func(b binding) bool { return !b.until.After(now) })
@@ -125,7 +126,7 @@ func (l *Lab) reviewBindings(u *user, before int, now time.Time) {
 	})
 }
 
-// forget drops a user's standing. The caller holds the lock.
+// forget drops a user's client. The caller holds the lock.
 func (l *Lab) forget(u *user, why string) {
 	for _, g := range u.groups {
 		delete(g.affiliates, u)
@@ -134,11 +135,22 @@ func (l *Lab) forget(u *user, why string) {
 		u.subscription.dialog.Close()
 	}
 	u.stopExpiry()
-	u.standing = standing{}
+	u.client = client{}
 	l.log(Event{Kind: why, User: u.name()})
 }
 
 var errUnreachable = refuse(dialog.TemporarilyUnavailable, "the user is not registered")
+
+// hostToward returns our own address on the way to a user's client.
+func (l *Lab) hostToward(u *user) (netip.Addr, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	way, known := u.route()
+	if !known {
+		return netip.Addr{}, errUnreachable
+	}
+	return l.sip.HostToward(way.flow.Remote.Addr()), nil
+}
 
 // reach sends something to a user's client: the way its requests came, which
 // gets through a NAT, and else by its address.

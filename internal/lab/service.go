@@ -49,6 +49,7 @@ func (l *Lab) publish(u *user, request *dialog.Request) error {
 		if err := l.authorise(u, request); err != nil {
 			return err
 		}
+		defer l.announce(u)
 		return confirm()
 	}
 	if err := l.checkAuthorised(u); err != nil {

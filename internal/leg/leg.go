@@ -7,6 +7,7 @@ package leg
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
 	"sync"
 	"time"
@@ -29,27 +30,21 @@ type Route struct {
 	// Symmetric sends to where packets come from, whatever SDP said (RFC 4961).
 	// It believes the first packet on each port, and later ones if SRTP vouches for them.
 	Symmetric bool
+	// NewCall forgets the media keys of the call before, on a leg that carries
+	// one after another.
+	NewCall bool
+	// MayBroadcast prepares for copies of the speech by way of a [Bearer].
+	MayBroadcast bool
 }
 
 // Handler takes the packets that pass the checks. It must not keep them.
 type Handler interface {
 	// RTP is given the whole packet, and its header as parsed.
 	RTP(now time.Time, header *rtp.Header, packet []byte)
-	RTCP(now time.Time, packet []byte)
+	// RTCP is told whether the packet is a report between us and the neighbour
+	// alone, which [Leg.SendReport] sends, or one of the media's own.
+	RTCP(now time.Time, packet []byte, hopByHop bool)
 	Floor(now time.Time, packet []byte)
-}
-
-// Stats counts packets.
-type Stats struct {
-	// Foreign packets came from an address that was not agreed.
-	Foreign int64
-	// Unauthentic packets failed SRTP's check: a wrong key, or a forgery.
-	Unauthentic int64
-	// Replayed packets were refused by SRTP as seen before.
-	Replayed  int64
-	Malformed int64
-	// Unsent packets were refused by our own system.
-	Unsent int64
 }
 
 // channel is one socket and its neighbour.
@@ -75,6 +70,10 @@ type Leg struct {
 	// used holds every sealer so far, so that a key that returns goes on counting.
 	used []*sealer
 
+	engine *netio.Engine
+	bearer *tunedBearer
+	copies *copies
+
 	header    rtp.Header
 	lastHeard time.Time
 	stats     Stats
@@ -83,7 +82,7 @@ type Leg struct {
 // Open binds the sockets on host. Nothing is read before [Leg.Start], and so
 // what arrives early waits.
 func Open(engine *netio.Engine, host netip.Addr, withFloor bool) (*Leg, error) {
-	l := &Leg{}
+	l := &Leg{engine: engine}
 	var err error
 	if l.rtp.socket, l.rtcp.socket, err = engine.ListenPair(host); err != nil {
 		return nil, err
@@ -123,6 +122,12 @@ func (l *Leg) Start(lock sync.Locker, handler Handler, route Route) error {
 func (l *Leg) Update(route Route) error {
 	if err := l.rekey(route.Media, route.Floor); err != nil {
 		return err
+	}
+	if route.NewCall {
+		l.forgetOldKeys()
+	}
+	if route.MayBroadcast && l.copies == nil {
+		l.copies = &copies{}
 	}
 	l.symmetric = route.Symmetric
 	l.rtp.point(route.Remote.RTP)
@@ -168,21 +173,39 @@ func (l *Leg) accept(c *channel, from netip.AddrPort, authentic bool) bool {
 }
 
 func (l *Leg) receiveRTP(now time.Time, from netip.AddrPort, data []byte) {
+	l.receiveSpeech(now, &l.rtp, from, data)
+}
+
+func (l *Leg) receiveSpeech(now time.Time, c *channel, from netip.AddrPort, data []byte) {
 	const version = 2
 	if _, err := l.header.Unmarshal(data); err != nil || l.header.Version != version {
 		l.stats.Malformed++
 		return
 	}
+	arrival := l.copies.arrival(now, data, c != &l.rtp)
+	if lag, isCopy := l.copies.match(l.header.SequenceNumber, arrival); isCopy {
+		l.stats.Merged, l.stats.BearerLag = l.stats.Merged+1, lag
+		return
+	}
 	packet, err := l.receiveMedia.openRTP(data, &l.header)
-	if l.passes(now, &l.rtp, from, l.receiveMedia, err) {
+	if l.passes(now, c, from, l.receiveMedia, err) {
+		l.copies.note(l.header.SequenceNumber, arrival)
 		l.handler.RTP(now, &l.header, packet)
 	}
 }
 
 func (l *Leg) receiveRTCP(now time.Time, from netip.AddrPort, data []byte) {
+	if l.hasHopKey() {
+		if packet, err := l.receiveControl.openRTCP(data); err == nil {
+			if !l.sendFloor.sent(packet, l.receiveControl) && l.passes(now, &l.rtcp, from, l.receiveControl, nil) {
+				l.handler.RTCP(now, packet, true)
+			}
+			return
+		}
+	}
 	packet, err := l.receiveMedia.openRTCP(data)
 	if l.passes(now, &l.rtcp, from, l.receiveMedia, err) {
-		l.handler.RTCP(now, packet)
+		l.handler.RTCP(now, packet, false)
 	}
 }
 
@@ -224,10 +247,33 @@ func (l *Leg) SendRTCP(packet []byte) {
 	l.send(&l.rtcp, sealed, err)
 }
 
+// SendReport sends RTCP that is for the neighbour itself. Where that cannot read
+// the media, it is protected as floor control is.
+func (l *Leg) SendReport(packet []byte) {
+	sealed, err := l.sendFloor.sealRTCP(packet)
+	l.send(&l.rtcp, sealed, err)
+}
+
+// hasHopKey reports whether floor control has a key of its own, such as a CSK.
+func (l *Leg) hasHopKey() bool { return l.sendFloor != nil && l.sendFloor != l.sendMedia }
+
 // SendFloor protects and sends floor control messages.
 func (l *Leg) SendFloor(packet []byte) {
 	sealed, err := l.sendFloor.sealRTCP(packet)
 	l.send(&l.floor, sealed, err)
+}
+
+// TrySendFloor is SendFloor for a packet that may be anything.
+func (l *Leg) TrySendFloor(packet []byte) error {
+	if !l.floor.remote.IsValid() {
+		return errors.New("the call has no floor control")
+	}
+	sealed, err := l.sendFloor.sealRTCP(packet)
+	if err != nil {
+		return fmt.Errorf("SRTCP cannot protect it: %w", err)
+	}
+	l.send(&l.floor, sealed, nil)
+	return nil
 }
 
 // KeepAlive opens NATs for the ports that are silent while we listen.
@@ -254,6 +300,7 @@ func (l *Leg) Stats() Stats { return l.stats }
 // Close frees the ports. The handler is not called again.
 func (l *Leg) Close() {
 	l.closed = true
+	l.Untune()
 	for _, c := range []*channel{&l.rtp, &l.rtcp, &l.floor} {
 		if c.socket != nil {
 			c.socket.Close()

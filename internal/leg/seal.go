@@ -53,6 +53,14 @@ func (l *Leg) rekey(media, floor srtpkey.Set) error {
 	return nil
 }
 
+// forgetOldKeys is safe because each call has new SSRCs.
+func (l *Leg) forgetOldKeys() {
+	l.used = slices.DeleteFunc(l.used, func(s *sealer) bool { return s != l.sendMedia && s != l.sendFloor })
+	if l.receiveMedia != nil {
+		l.receiveMedia.previous = nil
+	}
+}
+
 func (l *Leg) sealerFor(keys srtpkey.Set) (*sealer, error) {
 	if keys.IsZero() {
 		return nil, nil

@@ -27,6 +27,7 @@ type Body struct {
 	Presence   *Presence
 	Settings   *Settings
 	Location   *Location
+	Usage      *Usage
 	// MIKEY holds binary MIKEY messages (RFC 3830).
 	MIKEY [][]byte
 
@@ -75,6 +76,12 @@ var xmlParts = []xmlPart{
 		present:  func(b *Body) bool { return b.Location != nil },
 		document: func(b *Body) *element { return b.Location.document() },
 		read:     func(b *Body, r *fieldReader, root *element) { b.Location = r.location(root) },
+	},
+	{
+		mediaType: TypeUsage, root: usageRoot,
+		present:  func(b *Body) bool { return b.Usage != nil },
+		document: func(b *Body) *element { return b.Usage.document() },
+		read:     func(b *Body, r *fieldReader, root *element) { b.Usage = r.usage(root) },
 	},
 }
 

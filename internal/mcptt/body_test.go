@@ -96,8 +96,8 @@ var deviant = map[string]sample{
 	"parts in any order, with strangers": {
 		`Multipart/Mixed; boundary="b1"`,
 		"preamble\r\n" + join("b1", TypeInfo+"; charset=UTF-8", params("<session-type>chat</session-type>"),
-			"application/vnd.3gpp.mcptt-mbms-usage-info+xml", "<a/>", "Application/SDP", offer, TypePresence, "") + "epilogue",
-		Body{SDP: []byte(offer), Info: chat.Info, Ignored: []string{"application/vnd.3gpp.mcptt-mbms-usage-info+xml"}},
+			"application/vnd.3gpp.mcptt-signed+xml", "<a/>", "Application/SDP", offer, TypePresence, "") + "epilogue",
+		Body{SDP: []byte(offer), Info: chat.Info, Ignored: []string{"application/vnd.3gpp.mcptt-signed+xml"}},
 	},
 	"bare line feeds and no last line end": {
 		mixed, strings.TrimSpace(strings.ReplaceAll(join("b1", TypeInfo, params("<session-type>chat</session-type>")), "\r", "")), chat,

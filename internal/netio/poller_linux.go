@@ -7,6 +7,7 @@ import (
 	"os"
 	"sync"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -45,9 +46,10 @@ func (p *poller) run() {
 	events, buffer := make([]unix.EpollEvent, 512), make([]byte, MaxDatagram)
 	var ready int
 	poll := func(fd uintptr) bool {
-		var err error
-		ready, err = unix.EpollWait(int(fd), events, 0)
-		return ready > 0 || err != nil
+		// It cannot block, and made raw it does not wake the runtime's monitor.
+		n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, fd, uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0)
+		ready = int(n)
+		return ready > 0 || errno != 0
 	}
 	for raw.Read(poll) == nil {
 		now, load := time.Now(), 0

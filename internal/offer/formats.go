@@ -51,6 +51,7 @@ type match struct{ ours, theirs payload.Params }
 func common(local *Local, peer *Audio) ([]match, error) {
 	var matches []match
 	modeClash := false
+	isBB, isBlocks := func(m match) bool { return m.theirs.Format == payload.BB }, func(m match) bool { return m.theirs.Format == payload.TETRA }
 	for _, theirs := range withUnnamed(peer, local.Formats) {
 		i := slices.IndexFunc(local.Formats, func(ours payload.Params) bool {
 			return ours.Format == theirs.Format && ours.OctetAligned == theirs.OctetAligned
@@ -61,18 +62,20 @@ func common(local *Local, peer *Audio) ([]match, error) {
 		ours := local.Formats[i]
 		restricted, err := theirs.Restrict(modesOf(local.E2EE) & ours.Capable())
 		if err != nil {
-			modeClash = true
+			modeClash = modeClash || theirs.Format == payload.BB
 			continue
 		}
 		matches = append(matches, match{ours, restricted})
 	}
+	// Audio/TETRA cannot say that it has the same clash, and would give a call of silence.
+	if modeClash && !slices.ContainsFunc(matches, isBB) {
+		matches = slices.DeleteFunc(matches, isBlocks)
+	}
 	switch {
 	case len(matches) > 0:
 		return matches, nil
-	case modeClash && local.E2EE == e2ee.Required:
-		return nil, refuse(mcptt.WarnIncompatibleFormat, "no common encryption mode: end-to-end encryption is required, and the peer has only encryption-mode 0")
 	case modeClash:
-		return nil, refuse(mcptt.WarnIncompatibleFormat, "no common encryption mode: the peer requires end-to-end encryption, which is off or has no key here")
+		return nil, refuse(mcptt.WarnIncompatibleFormat, "no common encryption mode: one end requires end-to-end encryption, and the other has it off or has no key")
 	}
 	return nil, noCommonFormat(local, peer)
 }

@@ -1,6 +1,7 @@
 package offer
 
 import (
+	"cmp"
 	"encoding/base64"
 	"fmt"
 	"net/netip"
@@ -97,15 +98,33 @@ func (m media) milliseconds(name string) time.Duration {
 	return 0
 }
 
-func (m media) address() (netip.AddrPort, error) {
-	connection := m.section.ConnectionInformation
-	if connection == nil {
-		connection = m.session.ConnectionInformation
-	}
+// host returns the address in the c= line that applies, or nothing.
+func (m media) host() string {
+	connection := cmp.Or(m.section.ConnectionInformation, m.session.ConnectionInformation)
 	if connection == nil || connection.Address == nil {
+		return ""
+	}
+	return connection.Address.Address
+}
+
+func (m media) address() (netip.AddrPort, error) {
+	if m.host() == "" {
 		return netip.AddrPort{}, refuse(mcptt.WarnMiscellaneous, "malformed SDP: a stream has no c= line")
 	}
-	return unicast(connection.Address.Address, m.section.MediaName.Port.Value)
+	return unicast(m.host(), m.section.MediaName.Port.Value)
+}
+
+// mikey returns the key management message (RFC 4567), or nil.
+func (m media) mikey() ([]byte, error) {
+	encoded, ok := m.value("key-mgmt", "mikey")
+	if !ok {
+		return nil, nil
+	}
+	message, err := decodeBase64(encoded)
+	if err != nil || len(message) == 0 {
+		return nil, refuse(mcptt.WarnUnknownAttribute, "a=key-mgmt does not hold base64")
+	}
+	return message, nil
 }
 
 func unicast(host string, port int) (netip.AddrPort, error) {
@@ -139,12 +158,8 @@ func readAudio(m media, line mediaLine) (audio Audio, err error) {
 			audio.crypto = append(audio.crypto, c)
 		}
 	}
-	if encoded, ok := m.value("key-mgmt", "mikey"); ok {
-		if audio.MIKEY, err = decodeBase64(encoded); err != nil || len(audio.MIKEY) == 0 {
-			return audio, refuse(mcptt.WarnUnknownAttribute, "a=key-mgmt does not hold base64")
-		}
-	}
-	return audio, nil
+	audio.MIKEY, err = m.mikey()
+	return audio, err
 }
 
 func decodeBase64(text string) ([]byte, error) {

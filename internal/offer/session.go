@@ -274,7 +274,7 @@ func (s *Session) checkKeys(agreement *Agreement, peer *Audio) error {
 	keyed, keying := !agreement.SDES.IsZero(), s.Local.Keying
 	switch {
 	case keying == External && !peer.Secure:
-		return refuse(mcptt.WarnIncompatibleTransport, "SRTP with MIKEY keys is required, and the peer has clear RTP/AVP")
+		return refuse(mcptt.WarnIncompatibleTransport, "SRTP with MIKEY keys is required, and the other end has clear RTP/AVP")
 	case keying == External:
 		return nil
 	case keyed && agreement.SDES.Send.Equal(agreement.SDES.Receive):
@@ -282,11 +282,11 @@ func (s *Session) checkKeys(agreement *Agreement, peer *Audio) error {
 	case keyed:
 		return nil
 	case peer.Secure && keying == NoSRTP:
-		return refuse(mcptt.WarnIncompatibleTransport, "the peer requires SRTP, which is off here")
+		return refuse(mcptt.WarnIncompatibleTransport, "one end requires SRTP, and the other has it off")
 	case peer.Secure:
 		return refuse(mcptt.WarnUnknownAttribute, "no common SRTP keying: use a=crypto with %v or %v", srtpkey.AES128GCM, srtpkey.AES128CMSHA1)
 	case keying == SDESRequired:
-		return refuse(mcptt.WarnIncompatibleTransport, "SRTP is required, and the peer has clear RTP with no usable key")
+		return refuse(mcptt.WarnIncompatibleTransport, "SRTP is required, and the other end has clear RTP with no usable key")
 	case s.agreed != nil && !s.agreed.SDES.IsZero():
 		return refuse(mcptt.WarnIncompatibleTransport, "a call that has SRTP cannot give it up")
 	}
@@ -308,4 +308,15 @@ func (o FloorOptions) meet(answerer FloorOptions) FloorOptions {
 		Queueing: o.Queueing && answerer.Queueing, Priority: min(o.Priority, answerer.Priority),
 		ImplicitRequest: implicit, Granted: o.ImplicitRequest && o.Granted && answerer.Granted,
 	}
+}
+
+// ForReferral returns the SDP with which a REFER asks for a call on this
+// session: the agreed media, with the call's key and floor request.
+func (s *Session) ForReferral(mikey []byte, implicitRequest bool) []byte {
+	scratch := *s
+	d := &Description{lines: s.lines, Audio: Audio{RTP: s.Local.RTP, Direction: SendReceive, MIKEY: mikey}}
+	d.Floor = &FloorChannel{s.floorAddr(), s.Local.Floor}
+	scratch.keepToAgreement(d, false)
+	d.Audio.crypto, d.Floor.ImplicitRequest = nil, implicitRequest
+	return scratch.write(d)
 }

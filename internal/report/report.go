@@ -46,6 +46,7 @@ type Reporter struct {
 	talkers      map[uint32]heard
 	remote       Remote
 	breaker      breaker
+	clocks       [4]clock // the latest first
 }
 
 // New returns a Reporter whose first report is due in about half an interval.
@@ -109,6 +110,12 @@ func (r *Reporter) Receive(now time.Time, data []byte, us Sender) (Verdict, erro
 		return Verdict{}, err
 	}
 	var verdict Verdict
+	// A packet that only tells of quality leaves out the blocks, and so says nothing of the path.
+	if _, tellsQuality := qualityIn(packets); tellsQuality {
+		if report, ok := packets[0].(*rtcp.ReceiverReport); ok && len(report.Reports) == 0 {
+			return verdict, nil
+		}
+	}
 	for _, packet := range packets {
 		var blocks []rtcp.ReceptionReport
 		switch p := packet.(type) {
@@ -116,7 +123,10 @@ func (r *Reporter) Receive(now time.Time, data []byte, us Sender) (Verdict, erro
 			if talker, known := r.talkers[p.SSRC]; known {
 				r.talkers[p.SSRC] = heard{talker.reported, shortNTP(p.NTPTime), now}
 			}
-			blocks = p.Reports
+			r.noteClock(p)
+			if blocks = p.Reports; len(blocks) == 0 && len(packets) == 2 && isMark(packets[1]) {
+				continue
+			}
 		case *rtcp.ReceiverReport:
 			blocks = p.Reports
 		default:

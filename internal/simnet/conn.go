@@ -126,7 +126,7 @@ func (c *conn) Close() error {
 	if err := c.change("close", func() { c.closed, c.queue = true, nil }); err != nil {
 		return err
 	}
-	c.network.release(c.addr)
+	c.network.release(c)
 	return nil
 }
 

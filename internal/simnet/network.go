@@ -31,6 +31,7 @@ type Network struct {
 	mu       sync.Mutex
 	rule     Rule
 	conns    map[netip.AddrPort]*conn
+	members  []*conn    // of multicast groups
 	picked   int        // dynamic ports tried so far
 	inFlight []datagram // by time of arrival, then by time of sending
 	arrivals *time.Timer
@@ -51,7 +52,7 @@ func New(seed uint64) *Network {
 // ListenPacket opens a socket whose addresses are of type *net.UDPAddr. Port 0
 // picks a free port. A port in use gives an error that is syscall.EADDRINUSE.
 // A socket on the unspecified address gets what no other socket is bound to,
-// and sends from the loopback address.
+// and sends from the loopback address. Many sockets can share a multicast address.
 func (n *Network) ListenPacket(addr netip.AddrPort) (net.PacketConn, error) {
 	addr = unmap(addr)
 	fail := func(err error) (net.PacketConn, error) {
@@ -62,6 +63,10 @@ func (n *Network) ListenPacket(addr netip.AddrPort) (net.PacketConn, error) {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	if addr.Addr().IsMulticast() {
+		n.members = append(n.members, newConn(n, addr))
+		return n.members[len(n.members)-1], nil
+	}
 	if addr.Port() == 0 {
 		addr = n.pickPort(addr.Addr())
 	}
@@ -89,7 +94,7 @@ func (n *Network) pickPort(host netip.Addr) netip.AddrPort {
 func (n *Network) Sockets() int {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return len(n.conns)
+	return len(n.conns) + len(n.members)
 }
 
 // SetRule puts rule in charge of all that is sent from now on. With nil the
@@ -141,6 +146,11 @@ func (n *Network) deliverDue() {
 		if c := n.listener(n.inFlight[0].to); c != nil {
 			c.enqueue(n.inFlight[0])
 		}
+		for _, member := range n.members {
+			if member.addr == n.inFlight[0].to {
+				member.enqueue(n.inFlight[0])
+			}
+		}
 		n.inFlight = n.inFlight[1:]
 	}
 	if len(n.inFlight) == 0 {
@@ -169,10 +179,11 @@ func (n *Network) listener(to netip.AddrPort) *conn {
 	return n.conns[netip.AddrPortFrom(wildcard, to.Port())]
 }
 
-func (n *Network) release(addr netip.AddrPort) {
+func (n *Network) release(c *conn) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	delete(n.conns, addr)
+	delete(n.conns, c.addr)
+	n.members = slices.DeleteFunc(n.members, func(member *conn) bool { return member == c })
 }
 
 func unmap(addr netip.AddrPort) netip.AddrPort {

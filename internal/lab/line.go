@@ -1,0 +1,295 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/tetraphone/tetraphone/e2ee"
+	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/leg"
+	"github.com/tetraphone/tetraphone/internal/mcptt"
+	"github.com/tetraphone/tetraphone/internal/netio"
+	"github.com/tetraphone/tetraphone/internal/offer"
+	"github.com/tetraphone/tetraphone/internal/serial"
+	"github.com/tetraphone/tetraphone/media/srtpkey"
+)
+
+const (
+	byeWait = 2 * time.Second
+	// linger is how long speech that a BYE has overtaken is still relayed.
+	linger = 60 * time.Millisecond
+)
+
+// line is a client's dialog and media path. It serves one call, or as a
+// pre-established session one after another. The media lock guards it.
+type line struct {
+	lab  *Lab
+	user *user
+	leg  *leg.Leg
+	// floorKeys are under the user's CSK, for calls whose media keys we lack.
+	floorKeys srtpkey.Set
+	// updates keeps our re-INVITEs in their order.
+	updates serial.Queue
+
+	session   *offer.Session
+	agreement offer.Agreement
+	dialog    *dialog.Dialog
+
+	member   *member   // nil between calls
+	standing *standing // nil unless it is pre-established
+	check    *netio.Timer
+	closed   bool
+}
+
+var errNoCSK = refuse(dialog.Forbidden, "a call keyed by MIKEY needs the user's CSK for floor control; name the MCPTT server and authorise first")
+
+// newLine opens ports on host. The caller holds no lock.
+func (l *Lab) newLine(u *user, host netip.Addr, terms terms, queueing bool) (*line, error) {
+	l.mu.Lock()
+	n := &line{lab: l, user: u, floorKeys: u.floorKeys}
+	l.mu.Unlock()
+	opaque := terms.keying == offer.External
+	if opaque && terms.hasFloor && n.floorKeys.IsZero() {
+		return nil, errNoCSK
+	}
+	var err error
+	if n.leg, err = leg.Open(l.sockets, host, terms.hasFloor); err != nil {
+		return nil, err
+	}
+	local := n.leg.Local()
+	n.session = offer.NewSession(offer.Local{
+		RTP: local.RTP, FloorPort: local.Floor.Port(), Floor: offer.FloorOptions{Queueing: queueing, Priority: u.priority},
+		Formats: terms.formats, OwnTypes: opaque, E2EE: e2ee.Optional, Keying: terms.keying, MIKEY: terms.mikey,
+	})
+	n.check = l.sockets.NewTimer(n.checkAlive)
+	return n, nil
+}
+
+func (n *line) isOpaque() bool { return n.session.Local.Keying == offer.External }
+
+func (n *line) route() leg.Route {
+	agreed := n.agreement
+	route := leg.Route{
+		Remote: leg.Addresses{RTP: agreed.RTP, RTCP: agreed.RTCP}, Media: agreed.SDES, Floor: agreed.SDES,
+		Symmetric: n.lab.config.LearnAddresses,
+	}
+	if n.isOpaque() {
+		route.Floor = n.floorKeys
+	}
+	if agreed.Floor != nil {
+		route.Remote.Floor = agreed.Floor.Addr
+	}
+	return route
+}
+
+// answer agrees to the client's first offer. An implicit request is granted by
+// a floor message, once the call is confirmed.
+func (n *line) answer(offered *offer.Description) (sdp []byte, err error) {
+	n.lab.media.Lock()
+	defer n.lab.media.Unlock()
+	n.session.Local.Floor.ImplicitRequest = true
+	sdp, n.agreement, err = n.session.Answer(offered)
+	n.session.Local.Floor.ImplicitRequest = false
+	return sdp, err
+}
+
+func (n *line) takeAnswer(sdp []byte) error {
+	answer, err := offer.Parse(sdp)
+	if err != nil {
+		return err
+	}
+	n.lab.media.Lock()
+	defer n.lab.media.Unlock()
+	agreement, err := n.session.TakeAnswer(answer)
+	if err != nil {
+		return err
+	}
+	n.agreement = agreement
+	return n.leg.Update(n.route())
+}
+
+// keep notes the line's dialog, or ends that if the line has been closed meanwhile.
+func (n *line) keep(d *dialog.Dialog) error {
+	n.lab.media.Lock()
+	n.dialog = d
+	closed := n.closed
+	n.lab.media.Unlock()
+	if closed {
+		n.sayBye(n.lab.life, d)
+		return errAnswered
+	}
+	return nil
+}
+
+// start begins to take the client's packets and requests. The caller holds the media lock.
+func (n *line) start(now time.Time) error {
+	if err := n.leg.Start(&n.lab.media, n, n.route()); err != nil {
+		return err
+	}
+	n.check.Set(now.Add(n.lab.config.Timers.MemberCheck))
+	n.dialog.Serve(dialog.Handlers{Request: n.onRequest, Refresh: n.exchange(nil), Ended: func(cause error) {
+		why := "hung up"
+		if cause != nil {
+			why = cause.Error()
+		}
+		time.Sleep(linger)
+		n.drop(why)
+	}})
+	return nil
+}
+
+// drop ends the line, and its part in any call.
+func (n *line) drop(why string) {
+	n.lab.media.Lock()
+	defer n.lab.media.Unlock()
+	n.close(why)
+}
+
+// close is drop for one who holds the media lock.
+func (n *line) close(why string) {
+	if n.closed {
+		return
+	}
+	n.closed = true
+	n.check.Stop()
+	n.leg.Close()
+	if n.standing != nil {
+		n.standing.end(why)
+	}
+	if m := n.member; m != nil {
+		m.call.remove(m, why)
+	}
+	if d := n.dialog; d != nil {
+		n.lab.goodbyes.Go(func() { n.sayBye(context.Background(), d) })
+	}
+}
+
+func (n *line) sayBye(ctx context.Context, d *dialog.Dialog) {
+	ctx, cancel := context.WithTimeout(ctx, byeWait)
+	defer cancel()
+	_ = d.Bye(ctx, dialog.Message{}) // a silent client is gone too
+}
+
+// exchange is our new offer, with what info returns under the media lock.
+func (n *line) exchange(info func() *mcptt.Info) dialog.Exchange {
+	return dialog.Exchange{
+		Offer: func() dialog.Message {
+			n.lab.media.Lock()
+			defer n.lab.media.Unlock()
+			body := mcptt.Body{SDP: n.session.Offer(false)}
+			if info != nil {
+				body.Info = info()
+			}
+			return dialog.Message{Body: body}
+		},
+		Answer: func(response *dialog.Response) error {
+			err := n.takeAnswer(response.Body.SDP)
+			if err != nil {
+				n.drop(err.Error())
+			}
+			return err
+		},
+	}
+}
+
+func (n *line) onRequest(request *dialog.Request) {
+	if request.Method != dialog.Invite && request.Method != dialog.Update {
+		request.RejectMethod()
+		return
+	}
+	sdp, err := n.renegotiate(request)
+	if err != nil {
+		n.lab.reject(request, err)
+		return
+	}
+	ack, err := request.Confirm(dialog.Message{Body: mcptt.Body{SDP: sdp}})
+	if err == nil && sdp != nil && request.Body.SDP == nil {
+		if err := n.takeAnswer(ack.Body.SDP); err != nil {
+			n.drop(err.Error())
+		}
+	}
+}
+
+func (n *line) renegotiate(request *dialog.Request) (sdp []byte, err error) {
+	n.lab.media.Lock()
+	defer n.lab.media.Unlock()
+	m, info := n.member, request.Body.Info
+	if m != nil && n.user.noEmergency && mcptt.UrgencyAfter(m.call.urgency, info) != m.call.urgency {
+		return nil, errNoEmergency
+	}
+	switch {
+	case request.Body.SDP != nil:
+		if sdp, err = n.answerAgain(request.Body.SDP); err != nil {
+			return nil, err
+		}
+	case request.Method == dialog.Invite:
+		sdp = n.session.Offer(false)
+	}
+	if m != nil && info != nil {
+		m.call.changeUrgency(m, info)
+		m.told = m.call.urgency
+	}
+	return sdp, nil
+}
+
+func (n *line) answerAgain(text []byte) ([]byte, error) {
+	offered, err := offer.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	if key, held := offered.Audio.MIKEY, n.session.Local.MIKEY; key != nil && held != nil && string(key) != string(held) {
+		return nil, refuse(dialog.NotAcceptableHere, "the lab cannot pass on a new key during a call")
+	}
+	sdp, agreement, err := n.session.Answer(offered)
+	if err != nil {
+		return nil, err
+	}
+	n.agreement = agreement
+	return sdp, n.leg.Update(n.route())
+}
+
+// checkAlive asks a client that has long been silent whether it is still there.
+func (n *line) checkAlive(now time.Time) {
+	n.lab.media.Lock()
+	defer n.lab.media.Unlock()
+	limit := n.lab.config.Timers.MemberCheck
+	if due := n.leg.LastHeard().Add(limit); n.closed || due.After(now) {
+		if !n.closed {
+			n.check.Set(due)
+		}
+		return
+	}
+	go func() {
+		_, err := n.dialog.Do(n.lab.life, dialog.Options, dialog.Message{})
+		if status := dialog.StatusOf(err); errors.Is(err, dialog.ErrNoResponse) || status == dialog.NoSuchCall || status == dialog.RequestTimeout {
+			n.drop("vanished")
+		} else {
+			n.check.Set(time.Now().Add(limit))
+		}
+	}()
+}
+
+func (n *line) present() *member {
+	if n.member == nil || !n.member.isPresent {
+		return nil
+	}
+	return n.member
+}
+
+// RTP implements leg.Handler.
+func (n *line) RTP(now time.Time, header *rtp.Header, packet []byte) {
+	if m := n.present(); m != nil {
+		m.relay(now, header, packet)
+	}
+}
+
+// RTCP implements leg.Handler.
+func (n *line) RTCP(_ time.Time, packet []byte, hopByHop bool) {
+	if m := n.present(); m != nil {
+		m.takeReport(packet, hopByHop)
+	}
+}
