@@ -53,6 +53,10 @@ type Buffer struct {
 	origin time.Time // when first would have come by the quickest transit seen
 	start  time.Time // when index 0 is due
 
+	// leastLate is the lowest lateness among the packets counted since the last look for a step.
+	leastLate time.Duration
+	counted   int
+
 	slots      []Slot // by index
 	playing    bool
 	next       int64
@@ -89,6 +93,7 @@ func (b *Buffer) schedule(now time.Time, at Position) {
 		b.origin, lateness = b.origin.Add(lateness), 0
 	}
 	b.margin.observe(lateness, at.interval)
+	b.followStep(lateness)
 
 	earliest := b.origin.Add(-b.first.lag)
 	if b.format == payload.BB {
@@ -99,6 +104,19 @@ func (b *Buffer) schedule(now time.Time, at Position) {
 		wait = min(max(wait, b.start.Sub(earliest)-at.interval/catchUpLimit), maxMargin)
 	}
 	b.start = earliest.Add(wait)
+}
+
+// followStep takes a run of late packets for a longer path, as after a hand-over.
+// That is no jitter, and must not make later bursts wait.
+func (b *Buffer) followStep(lateness time.Duration) {
+	const run, leastStep = 25, 40 * time.Millisecond
+	if b.counted == 0 || lateness < b.leastLate {
+		b.leastLate = lateness
+	}
+	if b.counted = (b.counted + 1) % run; b.counted == 0 && b.leastLate >= leastStep {
+		b.origin = b.origin.Add(b.leastLate)
+		b.margin.excuse(b.leastLate)
+	}
 }
 
 // slot finds or makes the slot at index, or returns nil if its time has passed.

@@ -28,3 +28,8 @@ func (m *Margin) observe(lateness, interval time.Duration) {
 	margin = max(margin, lateness+lateness/4)
 	m.aboveFirst = min(max(margin, minMargin), maxMargin) - firstMargin
 }
+
+// excuse takes back what was learnt from a lateness that was no jitter.
+func (m *Margin) excuse(lateness time.Duration) {
+	m.aboveFirst = max(m.Duration()-lateness-lateness/4, minMargin) - firstMargin
+}

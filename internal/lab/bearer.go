@@ -148,7 +148,8 @@ func (l *Lab) takeStatus(u *user, request *dialog.Request) error {
 		l.bearer.inCoverage[u] = status.Listening
 	}
 	for _, c := range calls {
-		for _, m := range c.present {
+		// A status can overtake the ACK with which its member enters.
+		for _, m := range c.members {
 			if m.user == u && (status.GeneralPurpose && !status.Listening || session.User() == m.identity.User()) {
 				m.setListening(status.Listening)
 			}

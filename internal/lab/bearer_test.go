@@ -224,7 +224,7 @@ func TestUnicastIsDelayedToMatchTheMajority(t *testing.T) {
 			}
 			w.Pass(20 * time.Second)
 		}
-		if logged := n.logged("unicast_delay"); !slices.Equal(logged, []string{"120ms"}) || delays[1] < 200*time.Millisecond || (delays[0]-delays[1]).Abs() > 40*time.Millisecond {
+		if logged := n.logged("unicast_delay"); !slices.Equal(logged, []string{"120ms"}) || delays[1] < 200*time.Millisecond || delays[1] > 240*time.Millisecond || (delays[0]-delays[1]).Abs() > 10*time.Millisecond {
 			t.Errorf("the lab chose %v, and mouth to ear was %v", logged, delays)
 		}
 	})
