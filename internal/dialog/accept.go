@@ -42,7 +42,8 @@ func (r *Request) begin(user User) (*Dialog, error) {
 func (r *Request) RequiresReliableRinging() bool { return r.Headers.lists("Require", "100rel") }
 
 // Ring sends a provisional response, such as [Ringing]. If the caller requires
-// that to be reliable (RFC 3262), Ring returns once it is acknowledged.
+// that to be reliable (RFC 3262), Ring returns once it is acknowledged, and
+// sends nothing while an earlier one is not.
 func (r *Request) Ring(user User, status Status) error {
 	d, err := r.begin(user)
 	if err != nil {
@@ -52,9 +53,11 @@ func (r *Request) Ring(user User, status Status) error {
 	if !r.RequiresReliableRinging() {
 		return r.Respond(status, message)
 	}
-	number := strconv.Itoa(1 + rand.N(1<<30))
-	prack := d.await(Prack, fmt.Sprint(number, " ", r.raw.CSeq().SeqNo, " ", Invite), false)
-	response, err := r.respond(status, message.with("Require", "100rel").with("RSeq", number))
+	rseq, prack := d.awaitPrack(r.raw.CSeq().SeqNo)
+	if prack == nil {
+		return nil
+	}
+	response, err := r.respond(status, message.with("Require", "100rel").with("RSeq", strconv.Itoa(rseq)))
 	if err != nil {
 		return err
 	}
@@ -65,6 +68,9 @@ func (r *Request) Ring(user User, status Status) error {
 			_ = r.transaction.machine.Respond(response)
 		}
 	})
+	if r.Cancelled() {
+		return ErrCancelled
+	}
 	if errors.Is(err, ErrNoAck) {
 		r.Reject(ServerError, "no PRACK came")
 	}
@@ -99,7 +105,8 @@ func (r *Request) Confirm(answer Message) (Message, error) {
 	if r.Method != Invite {
 		return Message{}, r.Respond(OK, answer)
 	}
-	wait := d.await(Ack, strconv.Itoa(int(r.raw.CSeq().SeqNo)), r.Body.SDP == nil)
+	wait := newAwaited(strconv.Itoa(int(r.raw.CSeq().SeqNo)), r.Body.SDP == nil)
+	defer d.awaitAck(wait)()
 	response, err := r.respond(OK, answer)
 	if err != nil {
 		return Message{}, err
@@ -142,16 +149,38 @@ func (r *Request) repeat(d *Dialog, wait *awaited, longest time.Duration, resend
 	}
 }
 
-func (d *Dialog) await(method Method, name string, carriesAnswer bool) *awaited {
+func newAwaited(name string, carriesAnswer bool) *awaited {
+	return &awaited{name: name, carriesAnswer: carriesAnswer, arrived: make(chan *sip.Request, 1)}
+}
+
+// awaitAck holds off other offers until the ACK comes, or giveUp is called.
+func (d *Dialog) awaitAck(wait *awaited) (giveUp func()) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	wait := &awaited{name: name, carriesAnswer: carriesAnswer, arrived: make(chan *sip.Request, 1)}
-	if method == Ack {
-		d.ack = wait
-	} else {
-		d.prack = wait
+	d.ack = wait
+	return func() {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		if d.ack == wait {
+			d.ack = nil
+		}
 	}
-	return wait
+}
+
+// awaitPrack numbers the next reliable response. It returns nil while the last
+// one is not acknowledged (RFC 3262 §3).
+func (d *Dialog) awaitPrack(sequence uint32) (rseq int, wait *awaited) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.prack != nil {
+		return 0, nil
+	}
+	if d.rseq == 0 {
+		d.rseq = rand.N(1 << 30)
+	}
+	d.rseq++
+	d.prack = newAwaited(fmt.Sprint(d.rseq, " ", sequence, " ", Invite), false)
+	return d.rseq, d.prack
 }
 
 func (d *Dialog) receiveAck(ack *sip.Request) {

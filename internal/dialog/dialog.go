@@ -74,14 +74,18 @@ type Dialog struct {
 	routes      []URI
 	link        link // that its messages last came or went by
 	keepFlow    bool
+	bypass      bool // the neighbour on link is a proxy that has left the route
+	preferred   hop  // that has answered last
 	handlers    Handlers
 
 	localSequence, remoteSequence uint32
 
 	takesUpdate bool
+	calling     bool     // our first INVITE has no answer yet
 	offering    bool     // our re-INVITE or UPDATE is under way
 	incoming    *Request // the peer's, until it is answered
 	ack, prack  *awaited
+	rseq        int // of our latest reliable provisional response
 	timer       sessionTimer
 }
 
@@ -131,6 +135,19 @@ func (d *Dialog) learnFrom(r *Request) {
 	if contact := r.Contact().URI; !contact.IsZero() {
 		d.target = contact
 	}
+	d.chooseWay(!r.Proxy.IsZero())
+}
+
+// chooseWay settles whether a new dialog's requests follow its first one. They
+// do if the peer's Contact is behind a NAT, and do not if a proxy on the way
+// has not asked for them. TLS is never left, as the peer may have none of its own.
+func (d *Dialog) chooseWay(throughProxy bool) {
+	if len(d.routes) > 0 {
+		return
+	}
+	contact, _ := d.target.Addr()
+	d.keepFlow = d.keepFlow || contact.IsPrivate() && !d.link.Remote.Addr().IsPrivate()
+	d.bypass = throughProxy && d.link.Transport != TLS
 }
 
 func recordedRoutes(m wire) []URI {
@@ -231,6 +248,9 @@ func (d *Dialog) receive(r *Request) {
 func (d *Dialog) screen(r *Request) (status Status, unanswered *Request) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if d.calling {
+		return ServerError, nil // 481 would end the callee's early dialog
+	}
 	if !d.established {
 		d.learnFrom(r)
 	}
@@ -255,6 +275,9 @@ func (d *Dialog) screen(r *Request) (status Status, unanswered *Request) {
 	}
 	if r.Method == Bye {
 		return 0, unanswered
+	}
+	if unanswered != nil && r.Method != Options {
+		return ServerError, nil // nobody serves the dialog while it rings
 	}
 	return d.makeRoom(r), nil
 }

@@ -26,6 +26,9 @@ func strongest(fields []string) *digest.Challenge {
 		if err != nil {
 			continue
 		}
+		for i, qop := range challenge.QOP {
+			challenge.QOP[i] = strings.TrimSpace(qop)
+		}
 		// With auth-int alone we would have to hash the body.
 		plain := len(challenge.QOP) == 0 || challenge.SupportsQOP("auth")
 		if rank := slices.Index(digestAlgorithms, strings.ToUpper(challenge.Algorithm)); plain && rank > bestRank {
@@ -35,38 +38,51 @@ func strongest(fields []string) *digest.Challenge {
 	return best
 }
 
-// authorize adds the answer to a challenge to out (RFC 3261 §22), or reports
-// that there is none. A realm that asks again has refused the password.
+// challenge is one that a request answers each time it is sent.
+type challenge struct {
+	*digest.Challenge
+	field string // that takes the answer
+	uses  int
+}
+
+func (c *challenge) asker() string { return c.field + " " + c.Realm }
+
+// authorize makes out answer a response's challenge (RFC 3261 §22), or reports
+// that it cannot. A realm that asks again has refused the password.
 func (d *Dialog) authorize(out *outgoing, response *Response, answered *[]string) bool {
-	question, answer := "WWW-Authenticate", "Authorization"
+	question, field := "WWW-Authenticate", "Authorization"
 	if response.Status == ProxyAuthRequired {
-		question, answer = "Proxy-Authenticate", "Proxy-Authorization"
+		question, field = "Proxy-Authenticate", "Proxy-Authorization"
 	} else if response.Status != Unauthorized {
 		return false
 	}
 	d.mu.Lock()
+	hasPassword := d.user.Credentials.Password != nil
+	d.mu.Unlock()
+	asked := &challenge{Challenge: strongest(response.Headers.All(question)), field: field}
+	if asked.Challenge == nil || !hasPassword || slices.Contains(*answered, asked.asker()) && !asked.Stale {
+		return false
+	}
+	*answered = append(*answered, asked.asker())
+	out.challenges = append(slices.DeleteFunc(out.challenges, func(c *challenge) bool { return c.asker() == asked.asker() }), asked)
+	return true
+}
+
+// prove answers out's challenges anew: a server takes a repeated nonce count for a replay.
+func (d *Dialog) prove(out *outgoing) (proofs Headers) {
+	d.mu.Lock()
 	credentials := d.user.Credentials
 	target, _ := d.routing()
 	d.mu.Unlock()
-	challenge := strongest(response.Headers.All(question))
-	if challenge == nil || credentials.Password == nil {
-		return false
+	for _, c := range out.challenges {
+		c.uses++
+		proof, err := digest.Digest(c.Challenge, digest.Options{
+			Method: string(out.method), URI: target.String(), Count: c.uses,
+			Username: credentials.Username, Password: credentials.Password(),
+		})
+		if err == nil { // or else the server asks again, which ends the request
+			proofs = proofs.With(c.field, proof.String())
+		}
 	}
-	asker := answer + " " + challenge.Realm
-	if slices.Contains(*answered, asker) && !challenge.Stale {
-		return false
-	}
-	proof, err := digest.Digest(challenge, digest.Options{
-		Method: string(out.method), URI: target.String(), Count: 1,
-		Username: credentials.Username, Password: credentials.Password(),
-	})
-	if err != nil {
-		return false
-	}
-	*answered = append(*answered, asker)
-	out.credentials = slices.DeleteFunc(out.credentials, func(h Header) bool {
-		earlier, err := digest.ParseCredentials(h.Value)
-		return h.Name == answer && err == nil && earlier.Realm == challenge.Realm
-	}).With(answer, proof.String())
-	return true
+	return proofs
 }

@@ -102,6 +102,7 @@ type Endpoint struct {
 	mu      sync.Mutex
 	clients map[string]*clientTransaction
 	servers map[string]*serverTransaction
+	origins map[origin]bool // of the server transactions outside a dialog
 	dialogs map[dialogID]*Dialog
 
 	streams streamPool
@@ -124,7 +125,7 @@ func Listen(config Config) (*Endpoint, error) {
 	e := &Endpoint{
 		config: config, parser: sip.NewParser(), allow: "INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK",
 		listeners: map[Transport]net.Listener{}, clients: map[string]*clientTransaction{},
-		servers: map[string]*serverTransaction{}, dialogs: map[dialogID]*Dialog{},
+		servers: map[string]*serverTransaction{}, origins: map[origin]bool{}, dialogs: map[dialogID]*Dialog{},
 	}
 	for _, method := range config.Methods {
 		e.allow += ", " + string(method)
@@ -225,6 +226,7 @@ func (e *Endpoint) Stats() Stats { return Stats{Malformed: e.malformed.Load(), S
 func (e *Endpoint) Close() {
 	e.end()
 	e.closeSockets()
+	e.readers.Wait()
 	e.mu.Lock()
 	servers, dialogs := slices.Collect(maps.Values(e.servers)), slices.Collect(maps.Values(e.dialogs))
 	e.mu.Unlock()
@@ -234,7 +236,6 @@ func (e *Endpoint) Close() {
 	for _, d := range dialogs {
 		d.Close()
 	}
-	e.readers.Wait()
 }
 
 func (e *Endpoint) closeSockets() {

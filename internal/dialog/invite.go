@@ -18,6 +18,8 @@ const (
 	maxForks   = 16
 	// prackNumbers are the CSeq numbers that an early dialog's PRACKs may take.
 	prackNumbers = 100
+	// longestBusy is the most that a peer with an offer in hand asks us to wait (RFC 3261 §14.2).
+	longestBusy = 10 * time.Second
 )
 
 // Invite makes a call and returns once it is answered and acknowledged. Its
@@ -80,8 +82,11 @@ type fork struct {
 func (c *invitation) run(ctx context.Context, message Message) (*Response, error) {
 	d := c.dialog
 	c.request = &outgoing{method: Invite, provisional: c.provisional}
+	d.calling = true
+	d.endpoint.remember(d)
 	response, err := d.requestSession(ctx, c.request, message)
 	if err != nil {
+		d.Close()
 		return nil, err
 	}
 	if early := c.fork(response); early != nil {
@@ -93,11 +98,12 @@ func (c *invitation) run(ctx context.Context, message Message) (*Response, error
 		}
 	}
 	d.establish(c.request, response)
-	d.endpoint.remember(d)
 	d.adoptTimer(response.Headers)
 	d.acknowledge(c.request, c.forked)
 	if response.bodyErr != nil {
+		d.endpoint.countMalformed(response.Flow, "bad body")
 		d.abandon(response.bodyErr)
+		d.Serve(Handlers{}) // nobody else will, and the peer's requests must be answered
 		return nil, fmt.Errorf("the answer cannot be read: %w", response.bodyErr)
 	}
 	return response, nil
@@ -213,20 +219,26 @@ type Exchange struct {
 }
 
 // Modify changes the session by [Invite] or [Update]. It waits out glare
-// (RFC 3261 §14.1), and ends the dialog if the peer is gone (§12.2.1.2).
+// (RFC 3261 §14.1), and ends the dialog if the peer is gone (§12.2.1.2). An
+// INVITE outlasts ctx until its outcome is known, so that both ends agree on it.
 func (d *Dialog) Modify(ctx context.Context, method Method, exchange Exchange) error {
-	const attempts = 8
-	err := errBusy
-	for range attempts {
-		err = d.exchange(ctx, method, exchange)
+	limit := time.Now().Add(2 * transactionLife) // the peer's own offer may take half of that
+	for {
+		err := d.exchange(ctx, method, exchange)
 		wait := d.glareWait()
+		asked, hasRetry := retryAfter(err)
 		switch status := StatusOf(err); {
 		case status == NoSuchCall, status == RequestTimeout, errors.Is(err, ErrNoResponse):
 			d.abandon(fmt.Errorf("the peer is gone: %w", err))
 			return err
 		case errors.Is(err, errBusy):
 			wait = t1
+		case status == ServerError && hasRetry && asked <= longestBusy:
+			wait = max(asked, t1)
 		case status != RequestPending:
+			return err
+		}
+		if time.Now().After(limit) {
 			return err
 		}
 		select {
@@ -237,7 +249,6 @@ func (d *Dialog) Modify(ctx context.Context, method Method, exchange Exchange) e
 			return ErrEnded
 		}
 	}
-	return err
 }
 
 var errBusy = errors.New("the call is being changed already; try again")
@@ -254,7 +265,13 @@ func (d *Dialog) exchange(ctx context.Context, method Method, exchange Exchange)
 		return err
 	}
 	request := &outgoing{method: method}
-	response, err := d.requestSession(ctx, request, exchange.Offer())
+	// After a provisional response no timer of the transaction's would end the wait.
+	limited, cancel := context.WithTimeout(ctx, transactionLife)
+	defer cancel()
+	response, err := d.requestSession(limited, request, exchange.Offer())
+	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
+		err = fmt.Errorf("%w to %s", ErrNoResponse, method)
+	}
 	if err == nil {
 		d.refreshTarget(response.Contact())
 		d.adoptTimer(response.Headers)

@@ -152,11 +152,13 @@ func (e *Endpoint) upgrade(ctx context.Context, udp link) (link, bool) {
 	limited, cancel := context.WithTimeout(ctx, upgradeTimeout)
 	defer cancel()
 	tcp, err := e.connect(limited, hop{streamKey: streamKey{Flow: Flow{TCP, udp.Remote}}})
-	if err != nil {
-		e.streams.markUDPOnly(udp.Remote)
-		return udp, false
+	if err == nil {
+		return tcp, true
 	}
-	return tcp, true
+	if ctx.Err() == nil {
+		e.streams.markUDPOnly(udp.Remote)
+	}
+	return udp, false
 }
 
 func (e *Endpoint) dial(key streamKey) (*stream, error) {

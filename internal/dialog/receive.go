@@ -12,6 +12,14 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
+const version = "SIP/2.0"
+
+// origin is what the copies of a request share that a proxy has forked.
+type origin struct {
+	callID, fromTag string
+	cseq            sip.CSeqHeader
+}
+
 // serverTransaction lets retransmissions, ACK and CANCEL find their request.
 type serverTransaction struct {
 	machine *sip.ServerTx
@@ -66,10 +74,33 @@ func (e *Endpoint) parse(data []byte) (sip.Message, error) {
 	case message.Via() == nil || message.From() == nil || message.To() == nil || message.CallID() == nil || message.CSeq() == nil:
 		return message, errors.New("one of Via, From, To, Call-ID and CSeq is missing")
 	}
-	if request, ok := message.(*sip.Request); ok && request.CSeq().MethodName != request.Method {
-		return message, errors.New("CSeq names another method than the request")
+	cseq := message.CSeq()
+	cseq.MethodName = sip.RequestMethod(strings.TrimSpace(string(cseq.MethodName))) // the parser expects a single space
+	return message, checkMessage(message)
+}
+
+// checkMessage finds what the parser lets pass.
+func checkMessage(message sip.Message) error {
+	for _, name := range []string{"From", "To", "Call-ID", "CSeq", "Content-Length"} {
+		if len(message.GetHeaders(name)) > 1 {
+			return fmt.Errorf("there is more than one %s", name)
+		}
 	}
-	return message, nil
+	switch m := message.(type) {
+	case *sip.Request:
+		if !strings.EqualFold(m.SipVersion, version) {
+			m.SipVersion = version // which the response copies
+			return errors.New("the version is not " + version)
+		}
+		if m.CSeq().MethodName != m.Method {
+			return errors.New("CSeq names another method than the request")
+		}
+	case *sip.Response:
+		if m.StatusCode < 100 || m.StatusCode > 699 {
+			return errors.New("the status is not from 100 to 699")
+		}
+	}
+	return nil
 }
 
 func (e *Endpoint) countMalformed(from Flow, cause string) {
@@ -127,27 +158,54 @@ func (e *Endpoint) receiveRequest(from, back link, raw *sip.Request) {
 	case Cancel:
 		e.receiveCancel(back, raw)
 	default:
-		key, repeated := e.findServer(raw, raw.Method)
-		if repeated != nil {
-			_ = repeated.machine.Receive(raw)
-			return
-		}
-		inDialog := tagOf(raw.To().Params) != ""
-		d := e.findDialog(from, raw)
-		switch {
-		case inDialog && d == nil:
-			e.answerStatelessly(back, raw, NoSuchCall, Message{})
-		case inDialog:
+		if key, repeated := e.findServer(raw, raw.Method); repeated != nil {
+			repeated.receiveAgain(raw)
+		} else if tagOf(raw.To().Params) == "" {
+			e.receiveOutsideDialog(key, from, back, raw)
+		} else if d := e.findDialog(from, raw); d != nil {
 			d.receive(e.newRequest(key, from, back, raw))
-		case e.pending.Load() >= int64(e.config.MaxPending):
-			e.shed.Add(1)
-			e.answerStatelessly(back, raw, ServiceUnavailable, e.explanation("too many requests at once").with("Retry-After", "1"))
-		default:
-			// Every response then has the same tag, also those that sipgo makes.
-			raw.To().Params.Add("tag", newToken())
-			go e.handle(e.newRequest(key, from, back, raw))
+		} else {
+			e.answerStatelessly(back, raw, NoSuchCall, Message{})
 		}
 	}
+}
+
+// receiveAgain repeats the last response.
+func (t *serverTransaction) receiveAgain(raw *sip.Request) {
+	_ = t.machine.Receive(raw)
+	// That has made the machine forget its 100, without which no CANCEL can come.
+	if request := t.request.Load(); request != nil && request.Method == Invite {
+		request.sayTrying()
+	}
+}
+
+func (e *Endpoint) receiveOutsideDialog(key string, from, back link, raw *sip.Request) {
+	if e.pending.Load() >= int64(e.config.MaxPending) {
+		e.shed.Add(1)
+		e.answerStatelessly(back, raw, ServiceUnavailable, e.explanation("too many requests at once").with("Retry-After", "1"))
+		return
+	}
+	sender := origin{raw.CallID().Value(), tagOf(raw.From().Params), *raw.CSeq()}
+	e.mu.Lock()
+	merged := e.origins[sender]
+	e.origins[sender] = true
+	e.mu.Unlock()
+	if merged {
+		e.answerStatelessly(back, raw, LoopDetected, Message{}) // RFC 3261 §8.2.2.2
+		return
+	}
+	// Every response then has the same tag, also those that sipgo makes.
+	raw.To().Params.Add("tag", newToken())
+	request := e.newRequest(key, from, back, raw)
+	forget := func(string, error) {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		delete(e.origins, sender)
+	}
+	if !request.transaction.machine.OnTerminate(forget) {
+		forget(key, nil)
+	}
+	go e.handle(request)
 }
 
 func (e *Endpoint) receiveCancel(back link, raw *sip.Request) {

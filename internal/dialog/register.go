@@ -10,6 +10,9 @@ import (
 const (
 	firstRetry, longestRetry = time.Second, time.Minute
 	shortestRefresh          = time.Second
+	// A binding that is lost sooner than steadyAfter counts as a failure, so that
+	// a registrar that closes each connection is not asked without end.
+	steadyAfter = 2 * time.Second
 )
 
 // Registration keeps a user's binding alive at a registrar (RFC 3261 §10).
@@ -49,21 +52,28 @@ func (r *Registration) Run(ctx context.Context, report func(Binding)) {
 	backOff, held := firstRetry, false
 	for ctx.Err() == nil {
 		lifetime, err := r.register(ctx)
+		if err == nil && lifetime == 0 {
+			err = errors.New("the registrar agrees, but keeps the binding for no time")
+		}
 		if ctx.Err() != nil {
 			return
 		}
 		if err == nil {
 			report(Binding{Lifetime: lifetime, Renewed: held, Flow: r.link.Flow})
-			backOff, held = firstRetry, r.hold(ctx, max(lifetime/2, shortestRefresh))
+			began := time.Now()
+			if held = r.hold(ctx, max(lifetime/2, shortestRefresh)); held || time.Since(began) >= steadyAfter {
+				backOff = firstRetry
+			}
+		}
+		if err == nil && held {
 			continue
 		}
 		// Clients that failed together must not come back together (RFC 5626 §4.5).
-		retry := backOff/2 + rand.N(backOff/2)
-		if refusal, ok := errors.AsType[Refusal](err); ok {
-			asked, _ := refusal.Headers.Seconds("Retry-After")
-			retry = max(retry, min(asked, time.Hour))
+		asked, _ := retryAfter(err)
+		retry := max(backOff/2+rand.N(backOff/2), min(asked, time.Hour))
+		if err != nil {
+			report(Binding{Err: err, Retry: retry})
 		}
-		report(Binding{Err: err, Retry: retry})
 		backOff, held = min(2*backOff, longestRetry), false
 		pause(ctx, retry)
 	}
@@ -138,7 +148,6 @@ func (r *Registration) hold(ctx context.Context, refreshAfter time.Duration) boo
 		case <-ctx.Done():
 			return true
 		case <-broken:
-			pause(ctx, rand.N(firstRetry))
 			return false
 		case <-check:
 			if !r.isBound(ctx) {

@@ -37,7 +37,7 @@ type Request struct {
 
 	mu       sync.Mutex
 	answered bool
-	status   Status
+	status   Status  // of the latest response
 	dialog   *Dialog // that it is in, or has begun
 }
 
@@ -142,8 +142,8 @@ func (r *Request) respond(status Status, message Message) (*sip.Response, error)
 	if r.answered {
 		return nil, ErrCancelled
 	}
-	if status.isFinal() {
-		r.answered, r.status = true, status
+	if r.status = status; status.isFinal() {
+		r.answered = true
 		defer close(r.done)
 		r.transaction.request.Store(nil)
 		r.transaction.refused.Store(!status.isSuccess())
@@ -153,6 +153,16 @@ func (r *Request) respond(status Status, message Message) (*sip.Response, error)
 		}
 	}
 	return response, machine.Respond(response)
+}
+
+// sayTrying sends 100, unless there has been a response.
+func (r *Request) sayTrying() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if machine := r.transaction.machine; r.status == 0 {
+		r.status = Trying
+		_ = machine.Respond(sip.NewResponseFromRequest(machine.Origin(), int(Trying), Trying.Phrase(), nil))
+	}
 }
 
 // Reject refuses the request, with a Warning if a reason is given.

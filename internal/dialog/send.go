@@ -1,8 +1,10 @@
 package dialog
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -28,12 +30,13 @@ type Outgoing struct {
 type outgoing struct {
 	method  Method
 	message Message
-	// credentials answer the challenges met so far.
-	credentials Headers
+	// challenges are those met so far.
+	challenges []*challenge
 	// provisional, if set, is told of each 1xx. It must not block.
 	provisional func(*Response)
 
 	// Of the latest attempt.
+	credentials Headers
 	link        link
 	sequence    uint32
 	transaction *clientTransaction
@@ -85,11 +88,14 @@ func (d *Dialog) establish(request *outgoing, response *Response) {
 	if d.established {
 		return
 	}
-	d.established, d.remote, d.routes, d.link = true, response.to, response.routes, request.link
+	d.established, d.calling = true, false
+	d.remote, d.routes, d.link = response.to, response.routes, request.link
 	d.takesUpdate = response.Headers.lists("Allow", string(Update))
 	if contact := response.Contact().URI; !contact.IsZero() {
 		d.target = contact
 	}
+	contact, isAddress := d.target.Addr()
+	d.chooseWay(isAddress && netip.AddrPortFrom(contact, uint16(cmp.Or(d.target.parsed.Port, defaultPort))) != d.link.Remote)
 }
 
 // request sends out, and again for each challenge that it can answer.
@@ -125,6 +131,11 @@ func (d *Dialog) tryHops(ctx context.Context, out *outgoing) (response *Response
 			response, err = d.transact(ctx, out, link, hop.mayUpgrade && hop.Transport == UDP)
 		}
 		down := errors.Is(err, ErrNoResponse) || err == nil && response.Status == ServiceUnavailable
+		if !down {
+			d.mu.Lock()
+			d.preferred = hop
+			d.mu.Unlock()
+		}
 		if !down || ctx.Err() != nil {
 			break
 		}
@@ -139,18 +150,31 @@ func (d *Dialog) nextHops(ctx context.Context) (hops []hop, open link, err error
 	if len(d.routes) > 0 {
 		next = d.routes[0]
 	}
-	secure := last.Transport == TLS || d.target.parsed.IsEncrypted()
+	transport := Auto
+	if last.Transport == TLS || d.target.parsed.IsEncrypted() {
+		transport = TLS
+	}
+	bypass, preferred := d.bypass && !keepFlow, d.preferred
 	d.mu.Unlock()
 
+	connected := established && last.stream != nil && last.stream.isOpen()
+	sameWay := []hop{{streamKey: streamKey{Flow: last.Flow}}}
 	switch {
-	case established && last.stream != nil && last.stream.isOpen():
+	case connected && !bypass:
 		return nil, last, nil
 	case keepFlow && last.Remote.IsValid() && (last.stream == nil || !established):
-		return []hop{{streamKey: streamKey{Flow: last.Flow}}}, link{}, nil
-	case secure:
-		hops, err = d.endpoint.locate(ctx, next, TLS)
-	default:
-		hops, err = d.endpoint.locate(ctx, next, Auto)
+		return sameWay, link{}, nil
+	}
+	hops, err = d.endpoint.locate(ctx, next, transport)
+	switch {
+	case err != nil && connected:
+		return nil, last, nil
+	case err != nil && established && last.stream == nil:
+		return sameWay, link{}, nil // the peer has named an address that we cannot reach
+	}
+	// Servers of equal rank come in any order, but only one knows its own nonce and bindings.
+	if i := slices.Index(hops, preferred); i > 0 {
+		hops = slices.Insert(slices.Delete(hops, i, i+1), 0, preferred)
 	}
 	return hops, link{}, err
 }
@@ -161,6 +185,7 @@ func (d *Dialog) transact(ctx context.Context, out *outgoing, link link, mayUpgr
 	d.localSequence++
 	out.sequence, out.link = d.localSequence, link
 	d.mu.Unlock()
+	out.credentials = d.prove(out)
 	request, err := d.build(out)
 	if err != nil {
 		return nil, err

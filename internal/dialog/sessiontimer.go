@@ -77,7 +77,6 @@ func (d *Dialog) requestSession(ctx context.Context, out *outgoing, message Mess
 		d.mu.Lock()
 		d.timer.least, d.timer.interval = least, max(least, d.timer.interval)
 		d.mu.Unlock()
-		out.credentials = nil
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/tetraphone/tetraphone/internal/mcptt"
 )
@@ -31,6 +32,7 @@ const (
 	IntervalTooBrief       Status = 423
 	TemporarilyUnavailable Status = 480
 	NoSuchCall             Status = 481
+	LoopDetected           Status = 482
 	BusyHere               Status = 486
 	RequestTerminated      Status = 487
 	NotAcceptableHere      Status = 488
@@ -49,7 +51,7 @@ var phrases = map[Status]string{
 	UnsupportedMediaType: "Unsupported Media Type", BadExtension: "Bad Extension",
 	SessionIntervalSmall: "Session Interval Too Small", IntervalTooBrief: "Interval Too Brief",
 	TemporarilyUnavailable: "Temporarily Unavailable", NoSuchCall: "Call/Transaction Does Not Exist",
-	BusyHere: "Busy Here", RequestTerminated: "Request Terminated", NotAcceptableHere: "Not Acceptable Here",
+	LoopDetected: "Loop Detected", BusyHere: "Busy Here", RequestTerminated: "Request Terminated", NotAcceptableHere: "Not Acceptable Here",
 	BadEvent: "Bad Event", RequestPending: "Request Pending", ServerError: "Server Internal Error",
 	ServiceUnavailable: "Service Unavailable", Decline: "Decline",
 }
@@ -131,6 +133,14 @@ func (r Refusal) Cause() mcptt.Cause {
 		}
 	}
 	return 0
+}
+
+// retryAfter returns how long a refusal asks us to wait, if it does.
+func retryAfter(err error) (time.Duration, bool) {
+	if refusal, ok := errors.AsType[Refusal](err); ok {
+		return refusal.Headers.Seconds("Retry-After")
+	}
+	return 0, false
 }
 
 // StatusOf returns the status with which err says a request was refused, or zero.

@@ -3,6 +3,8 @@ package dialog
 import (
 	"bufio"
 	"bytes"
+	"cmp"
+	"crypto/tls"
 	"errors"
 	"net"
 	"net/netip"
@@ -30,6 +32,7 @@ type stream struct {
 	local  netip.AddrPort
 	tap    netio.Tap
 	closed chan struct{}
+	cause  error // why, once it is closed
 }
 
 func newStream(transport Transport, conn net.Conn, tap netio.Tap) *stream {
@@ -45,9 +48,13 @@ func (s *stream) write(data []byte) error {
 	}
 	_ = s.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
 	_, err := s.conn.Write(data)
-	if err != nil {
-		_ = s.conn.Close() // part of a message may have left
+	if err == nil {
+		return nil
 	}
+	if !s.isOpen() {
+		return s.cause
+	}
+	_ = s.conn.Close() // part of a message may have left
 	return err
 }
 
@@ -72,12 +79,19 @@ func (e *Endpoint) acceptAll(transport Transport, listener net.Listener) {
 			time.Sleep(t1)
 			continue
 		}
-		netio.Mark(conn, e.config.DSCP)
+		netio.Mark(socketOf(conn), e.config.DSCP)
 		s := newStream(transport, conn, e.config.Tap)
 		if err := e.serveStream(streamKey{Flow: s.Flow}, s, firstMessageWait); err != nil {
 			e.shed.Add(1)
 		}
 	}
+}
+
+func socketOf(conn net.Conn) net.Conn {
+	if secured, ok := conn.(*tls.Conn); ok {
+		return secured.NetConn()
+	}
+	return conn
 }
 
 // serveStream reads s until it closes or stays idle.
@@ -111,7 +125,7 @@ func (e *Endpoint) readStream(s *stream, wait time.Duration) {
 		e.receive(link{s.Flow, e, s}, data)
 		wait = idleLimit
 	}
-	if err := messages.Err(); errors.Is(err, bufio.ErrTooLong) {
+	if s.cause = cmp.Or(messages.Err(), errors.New("it closed the connection")); errors.Is(s.cause, bufio.ErrTooLong) {
 		e.countMalformed(s.Flow, "a message is too long")
 	}
 }

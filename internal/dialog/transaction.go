@@ -1,6 +1,7 @@
 package dialog
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,6 +22,7 @@ type clientTransaction struct {
 	mu       sync.Mutex
 	machine  *sip.ClientTx // nil after the final response
 	repeated func(*sip.Response)
+	unsent   error // why a write failed, without the machine's wording around it
 }
 
 // WriteMsg notes the ACK with which the machine answers a refusal.
@@ -29,7 +31,11 @@ func (t *clientTransaction) WriteMsg(m sip.Message) error {
 	if request, ok := m.(*sip.Request); ok && request.IsAck() {
 		t.onRepeat(func(*sip.Response) { _ = t.write(data) })
 	}
-	return t.write(data)
+	err := t.write(data)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.unsent = err
+	return err
 }
 
 // onRepeat sets what is done when another final response comes. It must not block.
@@ -86,7 +92,7 @@ func (t *clientTransaction) run(ctx context.Context, request *sip.Request, provi
 	if err = machine.Init(); err == nil {
 		response, err = t.wait(ctx, machine, provisional)
 	} else {
-		err = fmt.Errorf("%w from %v: %w", ErrNoResponse, t.Flow, err)
+		err = t.explain(err)
 	}
 	if err == nil && request.IsInvite() {
 		time.AfterFunc(transactionLife, forget)
@@ -124,7 +130,7 @@ func (t *clientTransaction) wait(ctx context.Context, machine *sip.ClientTx, pro
 		case <-limit:
 			return nil, ctx.Err()
 		case <-broken:
-			return nil, fmt.Errorf("%w from %v: it closed the connection", ErrNoResponse, t.Flow)
+			return nil, t.explain(t.stream.cause)
 		case <-machine.Done():
 			return nil, t.explain(machine.Err())
 		case <-t.endpoint.life.Done():
@@ -141,7 +147,9 @@ func (t *clientTransaction) explain(err error) error {
 	if errors.Is(err, sip.ErrTransactionTimeout) {
 		return fmt.Errorf("%w from %v in %v; check the address, and that something listens there", ErrNoResponse, t.Flow, transactionLife)
 	}
-	return fmt.Errorf("%w from %v: %w", ErrNoResponse, t.Flow, err)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return fmt.Errorf("%w from %v: %w", ErrNoResponse, t.Flow, cmp.Or(t.unsent, err))
 }
 
 func (t *clientTransaction) cancel(invite *sip.Request) {

@@ -16,6 +16,7 @@ type URI struct{ parsed sip.Uri }
 
 var (
 	uriCharacters = regexp.MustCompile(`^[A-Za-z0-9\-_.!~*'()%;/:@&=+$,\[\]#]+$`) // RFC 3261 §25.1, without "?"
+	notInUser     = regexp.MustCompile(`[^A-Za-z0-9\-_.!~*'()%;/&=+$,#]`)
 	hostName      = regexp.MustCompile(`^[A-Za-z0-9_]([A-Za-z0-9_.-]*[A-Za-z0-9.])?$`)
 	otherScheme   = regexp.MustCompile(`^[A-Za-z]+://`)
 )
@@ -57,7 +58,7 @@ func (u URI) wellFormed() bool {
 
 // NewURI returns the URI of a user, who may be empty, at an address.
 func NewURI(user string, addr netip.AddrPort) URI {
-	return URI{sip.Uri{Scheme: "sip", User: user, Host: addr.Addr().WithZone("").String(), Port: int(addr.Port())}}
+	return URI{sip.Uri{Scheme: "sip", User: escapeUser(user), Host: addr.Addr().WithZone("").String(), Port: int(addr.Port())}}
 }
 
 // IsZero reports whether u is no URI.
@@ -85,8 +86,18 @@ func (u URI) User() string { return u.parsed.User }
 
 // WithUser returns the URI of another user at the same place.
 func (u URI) WithUser(user string) URI {
-	u.parsed.User = user
+	u.parsed.User = escapeUser(user)
 	return u
+}
+
+// escapeUser keeps a name from ending the URI or the line that it stands in.
+func escapeUser(user string) string {
+	return notInUser.ReplaceAllStringFunc(user, func(char string) (escaped string) {
+		for _, octet := range []byte(char) {
+			escaped += fmt.Sprintf("%%%02X", octet)
+		}
+		return escaped
+	})
 }
 
 // Host returns the host's name or address, without brackets.
