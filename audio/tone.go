@@ -16,6 +16,7 @@ const (
 	TalkPermit             // the floor is ours
 	Deny                   // the floor was refused or taken away
 	ClearCall              // this call is not encrypted end to end
+	Alarm                  // someone has an emergency
 )
 
 // note is a sine, or a rest if it has no frequency.
@@ -33,6 +34,7 @@ var melodies = [...]struct {
 	TalkPermit: {[]note{{880, 40}, {1320, 60}}, false},
 	Deny:       {[]note{{400, 150}, {0, 30}, {300, 300}}, false},
 	ClearCall:  {[]note{{1400, 80}, {0, 70}, {1400, 80}, {0, 70}, {1400, 80}}, false},
+	Alarm:      {[]note{{1600, 200}, {1100, 200}, {1600, 200}, {1100, 200}, {1600, 200}, {1100, 200}}, false},
 }
 
 const (

@@ -7,7 +7,7 @@ import (
 )
 
 func TestTonesThatSoundOnce(t *testing.T) {
-	for tone, want := range map[Tone]int{TalkPermit: 100, Deny: 480, ClearCall: 380, 99: 0} {
+	for tone, want := range map[Tone]int{TalkPermit: 100, Deny: 480, ClearCall: 380, Alarm: 1200, 99: 0} {
 		for _, rate := range []int{8000, 44100} {
 			samples := must(ReadAll(tone.Source(rate)))
 			if got := len(samples) * 1000 / rate; got != want {

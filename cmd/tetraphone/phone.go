@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"cmp"
 	"context"
+	"errors"
 	"io"
 	"os"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
+	"github.com/tetraphone/tetraphone/internal/console"
 	"github.com/tetraphone/tetraphone/internal/phone"
 	"github.com/tetraphone/tetraphone/internal/sound"
 	"github.com/tetraphone/tetraphone/internal/tui"
@@ -42,6 +44,10 @@ func runPhone(c *cli.Context) (err error) {
 	if !bool(settings.JSON) && !(isTerminal(c.App.Reader) && isTerminal(c.App.Writer)) {
 		return badUsage("the phone needs a terminal; add --json to steer it from a program, or see tetraphone --help")
 	}
+	if c.Bool("echo") {
+		// No server could reach the partner, so the phone stays off the network.
+		settings.Registrar, settings.Proxy, settings.Server, settings.KMS, settings.Groups = "", "", "", "", nil
+	}
 	settings.AssumeServer()
 	settings.ListenToward(c.Context, "")
 	w, err := openWorkspace(c, settings)
@@ -62,6 +68,9 @@ func runPhone(c *cli.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	if !settings.JSON {
+		config.Describe = tui.Describe
+	}
 	if c.Bool("echo") {
 		partner, err := phone.StartEcho(&config.Agent)
 		if err != nil {
@@ -78,6 +87,7 @@ func runPhone(c *cli.Context) (err error) {
 	w.metrics.WatchAgent(p.Agent())
 	w.sayListening(p.Agent())
 	if p.Start(); c.Bool("echo") {
+		w.print(console.Note("hint", "Talk, and then stop: echo says it back, through TETRA and its encryption."))
 		err = p.Do(phone.Command{Action: phone.Dial, Target: "echo"})
 	}
 	switch {
@@ -103,6 +113,13 @@ func phoneConfig(ctx context.Context, w *workspace) (config phone.Config, err er
 	return config, err
 }
 
+func readError(err error) error {
+	if errors.Is(err, bufio.ErrTooLong) {
+		return errors.New("a line on standard input is longer than 64 KiB; write one command a line")
+	}
+	return err
+}
+
 // obey does the commands on in, until one says quit or they end.
 func obey(ctx context.Context, p *phone.Phone, in io.Reader, w *workspace) error {
 	lines, scanner := make(chan string), bufio.NewScanner(in)
@@ -122,7 +139,7 @@ func obey(ctx context.Context, p *phone.Phone, in io.Reader, w *workspace) error
 			return nil
 		case line, more := <-lines:
 			if !more {
-				return badInput(scanner.Err())
+				return badInput(readError(scanner.Err()))
 			}
 			if strings.TrimSpace(line) == "" {
 				continue

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tetraphone/tetraphone/audio"
 	"github.com/tetraphone/tetraphone/internal/robot"
 	"github.com/tetraphone/tetraphone/internal/sound"
 	"github.com/tetraphone/tetraphone/media"
@@ -22,10 +21,12 @@ const hangUpWait = 3 * time.Second
 type argument uint8
 
 const (
-	nothing argument = iota
-	aTarget
+	aTarget argument = 1 << iota
 	aCall
 	aGain
+
+	nothing       argument = 0
+	aTargetOrCall          = aTarget | aCall
 )
 
 // An action runs under the phone's lock.
@@ -38,33 +39,27 @@ var actions = map[Action]action{
 	Dial:          {aTarget, func(p *Phone, c Command) error { return p.dial(c, ua.Private, ua.Normal) }},
 	Group:         {aTarget, func(p *Phone, c Command) error { return p.dial(c, ua.Prearranged, ua.Normal) }},
 	Broadcast:     {aTarget, func(p *Phone, c Command) error { return p.dial(c, ua.Broadcast, ua.Normal) }},
-	Emergency:     {aTarget, urgent(ua.Emergency)},
-	ImminentPeril: {aTarget, urgent(ua.ImminentPeril)},
+	Emergency:     {aTargetOrCall, urgent(ua.Emergency)},
+	ImminentPeril: {aTargetOrCall, urgent(ua.ImminentPeril)},
 	Normal:        {aCall, urgent(ua.Normal)},
 
 	Answer:  {aCall, whileRinging(func(p *Phone, l *line) { p.selectLine(l); p.answer(l) })},
-	Decline: {aCall, whileRinging(func(p *Phone, l *line) { p.run(Decline, l.call.Decline) })},
-	HangUp: {aCall, inCall(func(ctx context.Context, call *ua.Call) error {
-		ctx, cancel := context.WithTimeout(ctx, hangUpWait)
-		defer cancel()
-		return call.HangUp(ctx)
-	})},
-	Hold:     {aCall, inCall(func(ctx context.Context, call *ua.Call) error { return call.Hold(ctx, true) })},
-	Resume:   {aCall, inCall(func(ctx context.Context, call *ua.Call) error { return call.Hold(ctx, false) })},
-	Rekey:    {aCall, inCall(func(ctx context.Context, call *ua.Call) error { return call.Rekey(ctx) })},
-	Position: {aCall, inCall(func(_ context.Context, call *ua.Call) error { call.RequestPosition(); return nil })},
-	Select:   {aCall, (*Phone).choose},
+	Decline: {aCall, whileRinging((*Phone).hangUp)},
+	HangUp:  {aCall, withLine((*Phone).hangUp)},
+	Select:  {aCall, withLine((*Phone).selectLine)},
+	Hold:    {aCall, changes(func(ctx context.Context, call *ua.Call) error { return call.Hold(ctx, true) })},
+	Resume:  {aCall, changes(func(ctx context.Context, call *ua.Call) error { return call.Hold(ctx, false) })},
+	Rekey:   {aCall, changes(func(ctx context.Context, call *ua.Call) error { return call.Rekey(ctx) })},
+
 	Press:    {aCall, (*Phone).press},
 	Release:  {aCall, always((*Phone).release)},
+	Position: {aCall, withLine(func(_ *Phone, l *line) { l.call.RequestPosition() })},
 
-	Alert:       {aTarget, inGroup(func(p *Phone, group string) error { return p.agent.Alert(p.life, group, true) })},
-	CancelAlert: {aTarget, inGroup(func(p *Phone, group string) error { return p.agent.Alert(p.life, group, false) })},
-	Affiliate: {aTarget, inGroup(func(p *Phone, group string) error {
-		return p.agent.Affiliate(p.life, append(p.agent.Groups(), group)...)
-	})},
-	Deaffiliate: {aTarget, inGroup(func(p *Phone, group string) error {
-		return p.agent.Affiliate(p.life, slices.DeleteFunc(p.agent.Groups(), func(g string) bool { return sameGroup(g, group) })...)
-	})},
+	Alert:       {aTarget, (*Phone).alert},
+	CancelAlert: {aTarget, (*Phone).alert},
+	Dismiss:     {nothing, always((*Phone).dismiss)},
+	Affiliate:   {aTarget, (*Phone).affiliate},
+	Deaffiliate: {aTarget, (*Phone).affiliate},
 
 	Mute:    {nothing, always(func(p *Phone) { p.microphone.SetMuted(true) })},
 	Unmute:  {nothing, always(func(p *Phone) { p.microphone.SetMuted(false) })},
@@ -116,11 +111,31 @@ func (p *Phone) find(number int) (*line, error) {
 	return nil, fmt.Errorf("there is no call %d", number)
 }
 
-func inCall(f func(context.Context, *ua.Call) error) func(*Phone, Command) error {
+// findUp is find for what cannot be done while a call rings.
+func (p *Phone) findUp(number int) (*line, error) {
+	l, err := p.find(number)
+	if err == nil && l.call.Info().State != ua.Up {
+		return nil, fmt.Errorf("call %d is not up", l.call.ID())
+	}
+	return l, err
+}
+
+func withLine(f func(*Phone, *line)) func(*Phone, Command) error {
 	return func(p *Phone, c Command) error {
 		l, err := p.find(c.Call)
 		if err == nil {
-			p.run(c.Action, func() error { return f(p.life, l.call) })
+			f(p, l)
+		}
+		return err
+	}
+}
+
+// changes is an action that negotiates a call anew.
+func changes(f func(context.Context, *ua.Call) error) func(*Phone, Command) error {
+	return func(p *Phone, c Command) error {
+		l, err := p.findUp(c.Call)
+		if err == nil {
+			p.runIn(&l.changing, c.Action, func() error { return f(p.life, l.call) })
 		}
 		return err
 	}
@@ -129,37 +144,28 @@ func inCall(f func(context.Context, *ua.Call) error) func(*Phone, Command) error
 func whileRinging(f func(*Phone, *line)) func(*Phone, Command) error {
 	return func(p *Phone, c Command) error {
 		for _, l := range p.lines {
-			if info := l.call.Info(); info.Incoming && info.State == ua.SettingUp && !l.answered && (c.Call == 0 || c.Call == l.call.ID()) {
+			if l.rings && (c.Call == 0 || c.Call == l.call.ID()) {
 				f(p, l)
 				return nil
 			}
 		}
-		return errors.New("no such call is ringing")
-	}
-}
-
-// inGroup acts on the group that is named, or else that of the selected call.
-func inGroup(f func(p *Phone, group string) error) func(*Phone, Command) error {
-	return func(p *Phone, c Command) error {
-		group := p.lookUp(c.Target).Address
-		if group == "" && p.selected != nil {
-			group = p.selected.call.Info().Group
+		if c.Call != 0 {
+			return fmt.Errorf("call %d is not ringing", c.Call)
 		}
-		if group == "" {
-			return errors.New("name a group")
-		}
-		p.run(c.Action, func() error { return f(p, group) })
-		return nil
+		return errors.New("no call is ringing")
 	}
 }
 
 // urgent makes an urgent call if there is a target, and else changes the one that is up.
 func urgent(urgency ua.Urgency) func(*Phone, Command) error {
-	change := inCall(func(ctx context.Context, call *ua.Call) error { return call.SetUrgency(ctx, urgency) })
 	return func(p *Phone, c Command) error {
 		switch {
-		case c.Target == "" || urgency == ua.Normal:
-			return change(p, c)
+		case c.Target == "":
+			l, err := p.findUp(c.Call)
+			if err == nil {
+				p.setUrgency(l, c.Action, urgency)
+			}
+			return err
 		case urgency == ua.ImminentPeril:
 			return p.dial(c, ua.Prearranged, urgency)
 		}
@@ -167,12 +173,21 @@ func urgent(urgency ua.Urgency) func(*Phone, Command) error {
 	}
 }
 
-func (p *Phone) choose(c Command) error {
-	l, err := p.find(c.Call)
-	if err == nil {
-		p.selectLine(l)
+func (p *Phone) setUrgency(l *line, action Action, urgency ua.Urgency) {
+	l.asked = urgency
+	p.runIn(&l.changing, action, func() error { return l.call.SetUrgency(p.life, urgency) })
+}
+
+func (p *Phone) hangUp(l *line) {
+	l.declined = l.rings
+	if l.stopRinging(); l == p.selected {
+		p.release()
 	}
-	return err
+	p.run(HangUp, func() error {
+		ctx, cancel := context.WithTimeout(p.life, hangUpWait)
+		defer cancel()
+		return l.call.HangUp(ctx)
+	})
 }
 
 func (p *Phone) lookUp(target string) Contact {
@@ -195,7 +210,7 @@ func (p *Phone) dial(c Command, kind ua.Kind, urgency ua.Urgency) error {
 	for _, l := range p.lines {
 		if info := l.call.Info(); kind == ua.Prearranged && info.State == ua.Up && sameGroup(info.Group, contact.Address) {
 			if p.selectLine(l); urgency != ua.Normal {
-				p.run(c.Action, func() error { return l.call.SetUrgency(p.life, urgency) })
+				p.setUrgency(l, c.Action, urgency)
 			}
 			return nil
 		}
@@ -213,9 +228,9 @@ func (p *Phone) dial(c Command, kind ua.Kind, urgency ua.Urgency) error {
 }
 
 func (p *Phone) answer(l *line) {
-	l.answered = true
-	l.ringing.Stop()
+	l.stopRinging()
 	p.run(Answer, func() error {
+		defer l.call.Decline() //nolint:errcheck // it works only where a recording could not be opened
 		return p.attend(l.call.Info(), func(sink media.Sink) (*ua.Call, error) {
 			_ = l.call.Answer(ua.AnswerOptions{Sink: sink}) // the call's last event tells
 			return l.call, nil
@@ -235,53 +250,4 @@ func (p *Phone) attend(info ua.CallInfo, connect func(media.Sink) (*ua.Call, err
 		<-call.Done()
 	}
 	return errors.Join(err, part.Close())
-}
-
-// press is the button while it is down.
-type press struct{ letGo context.CancelFunc }
-
-func (p *Phone) press(c Command) error {
-	if err := p.choose(c); err != nil || p.button != nil {
-		return err
-	}
-	call := p.selected.call
-	if err := p.microphone.Status().Err; err != nil {
-		p.speaker.PlayTone(audio.Deny)
-		return fmt.Errorf("cannot talk without a microphone: %w", err)
-	}
-	ctx, letGo := context.WithCancel(p.life)
-	button, previous, done := &press{letGo}, p.lastTalk, make(chan struct{})
-	p.button, p.lastTalk = button, done
-	p.run(Press, func() error {
-		defer close(done)
-		if previous != nil {
-			<-previous // whose last frames are leaving
-		}
-		err := call.Talk(ctx, media.LiveSpeech(func(rate int) audio.Source { return closingBurst{p.microphone.NewBurst(rate)} }))
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		if p.button == button {
-			p.release()
-		}
-		if errors.Is(err, media.ErrDenied) || errors.Is(err, media.ErrRevoked) {
-			return nil // which floor control has told already
-		}
-		return err
-	})
-	return nil
-}
-
-func (p *Phone) release() {
-	if p.button != nil {
-		p.button.letGo()
-		p.button = nil
-	}
-}
-
-// closingBurst is an io.Closer, so that the stream stops the capture with the burst.
-type closingBurst struct{ *sound.Burst }
-
-func (b closingBurst) Close() error {
-	b.Burst.Close()
-	return nil
 }

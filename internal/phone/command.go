@@ -1,7 +1,6 @@
 package phone
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -35,6 +34,7 @@ const (
 	Normal        Action = "normal"
 	Alert         Action = "alert"
 	CancelAlert   Action = "cancel_alert"
+	Dismiss       Action = "dismiss"
 	Affiliate     Action = "affiliate"
 	Deaffiliate   Action = "deaffiliate"
 	Rekey         Action = "rekey"
@@ -61,9 +61,9 @@ type Command struct {
 func ParseCommand(text string) (Command, error) {
 	var c Command
 	if text = strings.TrimSpace(strings.TrimPrefix(text, "\ufeff")); strings.HasPrefix(text, "{") {
-		decoder := json.NewDecoder(bytes.NewReader([]byte(text)))
-		if decoder.DisallowUnknownFields(); decoder.Decode(&c) != nil {
-			return c, errors.New(`not a command; write one as {"command":"dial","target":"sip:bob@example.org"}, with no fields but command, target, call and db`)
+		decoder := json.NewDecoder(strings.NewReader(text))
+		if decoder.DisallowUnknownFields(); decoder.Decode(&c) != nil || decoder.InputOffset() != int64(len(text)) {
+			return Command{}, errors.New(`not a command; write one as {"command":"dial","target":"sip:bob@example.org"}, with no fields but command, target, call and db`)
 		}
 		return c, c.check()
 	}
@@ -74,7 +74,7 @@ func ParseCommand(text string) (Command, error) {
 	}
 	var err error
 	switch actions[c.Action].takes {
-	case aTarget:
+	case aTarget, aTargetOrCall:
 		c.Target = argument
 	case aCall:
 		c.Call, err = strconv.Atoi(argument)
@@ -90,9 +90,24 @@ func ParseCommand(text string) (Command, error) {
 }
 
 func (c Command) check() error {
-	if _, known := actions[c.Action]; known {
-		return nil
+	action, known := actions[c.Action]
+	// Ignoring a field would act on the selected call, which may be the wrong one.
+	switch takes := action.takes; {
+	case !known:
+		return c.unknown()
+	case c.Target != "" && takes&aTarget == 0:
+		return fmt.Errorf("%s takes no target", c.Action)
+	case c.Call != 0 && takes&aCall == 0:
+		return fmt.Errorf("%s takes no call", c.Action)
+	case c.Decibels != 0 && takes&aGain == 0:
+		return fmt.Errorf("%s takes no db", c.Action)
+	case c.Target != "" && c.Call != 0:
+		return fmt.Errorf("%s takes a target or a call, not both", c.Action)
 	}
+	return nil
+}
+
+func (c Command) unknown() error {
 	var names []string
 	for _, action := range slices.Sorted(maps.Keys(actions)) {
 		names = append(names, string(action))

@@ -2,12 +2,12 @@ package phone
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/tetraphone/tetraphone/audio"
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/console"
 	"github.com/tetraphone/tetraphone/internal/sound"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
@@ -16,8 +16,13 @@ import (
 // line is what the phone knows of a call from its events.
 type line struct {
 	call     *ua.Call
-	ringing  *sound.Playback
-	answered bool
+	tone     *sound.Playback // ring or ringback
+	changing lane
+	// rings says that the call waits for the user's answer.
+	rings, declined, wasUp bool
+	// known is the call as its last event gave it, and asked the urgency that we last asked for.
+	known ua.CallInfo
+	asked ua.Urgency
 	// heard holds the talker of each burst that is being played.
 	heard []media.Burst
 	Activity
@@ -32,7 +37,13 @@ type Activity struct {
 	Talking bool
 	// TalkUntil is when our floor will be revoked, if the server said.
 	TalkUntil time.Time
-	Position  int
+	// Position is our place in the queue, or zero if the server has not said.
+	Position int
+	// ListenOnly says that the floor would be denied to us.
+	ListenOnly bool
+	// Refusal says why the floor was last denied or taken away, at RefusedAt.
+	Refusal   string
+	RefusedAt time.Time
 	// Muted says why the last speech could not be played, Clear that it was not
 	// encrypted, and Rejected that SRTP refuses what comes.
 	Muted           error
@@ -42,28 +53,26 @@ type Activity struct {
 func (p *Phone) onEvent(event ua.Event) {
 	p.mu.Lock()
 	if event.Call == nil {
-		p.noteService(event.What)
+		p.noteService(event)
 	} else {
 		p.noteCall(event)
 	}
 	p.mu.Unlock()
-	p.config.Print(console.Describe(event))
+	p.config.Print(p.config.Describe(event))
 	if also := p.config.Agent.OnEvent; also != nil {
 		also(event)
 	}
 }
 
-func (p *Phone) noteService(what ua.Detail) {
-	switch e := what.(type) {
+func (p *Phone) noteService(event ua.Event) {
+	switch e := event.What.(type) {
 	case ua.Registration:
 		p.service.Registered, p.service.Transport, p.service.Err = e.Err == nil, e.Transport, e.Err
 	case ua.Authorisation:
 		p.service.Authorised, p.service.Err = e.Err == nil, e.Err
 	case ua.Alert:
-		p.alerts = slices.DeleteFunc(p.alerts, func(a ua.Alert) bool { return a.From == e.From && a.Group == e.Group })
-		if e.Active {
-			p.alerts = append(p.alerts[max(0, len(p.alerts)-maxHistory):], e)
-			p.speaker.PlayTone(audio.Deny)
+		if p.noteAlert(Alarm{At: event.At, From: e.From, Group: e.Group}, e.Active); e.Active {
+			p.soundAlarm()
 		}
 	}
 }
@@ -78,7 +87,7 @@ func (p *Phone) noteCall(event ua.Event) {
 	case ua.Dialling:
 		p.selectLine(l)
 	case ua.Ringing:
-		l.Ringing, l.ringing = true, p.speaker.PlayTone(audio.Ringback)
+		l.Ringing, l.tone = true, p.speaker.PlayTone(audio.Ringback)
 	case ua.Incoming:
 		// A call that comes in never takes the button from the one that the user chose.
 		if p.selected == nil {
@@ -87,23 +96,67 @@ func (p *Phone) noteCall(event ua.Event) {
 		if e.AutoAnswer || p.config.Agent.Service.AnswerMode == ua.AnswerAuto {
 			p.answer(l)
 		} else {
-			l.ringing = p.speaker.PlayTone(audio.Ring)
+			l.rings, l.tone = true, p.speaker.PlayTone(audio.Ring)
 		}
+		p.noteUrgency(l, e.Urgency)
 	case ua.Established:
-		l.Ringing = false
-		if l.ringing.Stop(); !e.Security.E2EE {
+		l.stopRinging()
+		l.wasUp, l.known = true, e.CallInfo
+		if !e.Security.E2EE {
 			p.speaker.PlayTone(audio.ClearCall)
 		}
+	case ua.Changed:
+		if l.known.Security.E2EE && !e.Security.E2EE {
+			p.speaker.PlayTone(audio.ClearCall)
+		}
+		p.noteUrgency(l, e.Urgency)
+		l.known = e.CallInfo
 	case ua.Media:
 		p.noteMedia(l, event.At, e.Event)
 	case ua.Ended:
-		l.ringing.Stop()
+		l.stopRinging()
 		p.lines = slices.Delete(p.lines, i, i+1)
-		p.history = append(p.history[max(0, len(p.history)+1-maxHistory):], Past{event.At, e.CallInfo, e.Err})
+		p.history = append(p.history[max(0, len(p.history)+1-maxHistory):], Past{event.At, e.CallInfo, l.outcome(e), e.Err})
 		if p.selected == l {
 			p.selectLine(last(p.lines))
 		}
 	}
+}
+
+// noteUrgency sounds the alarm when someone else makes a call more urgent.
+func (p *Phone) noteUrgency(l *line, urgency ua.Urgency) {
+	if urgency > l.known.Urgency && urgency != l.asked {
+		p.soundAlarm()
+	}
+	if urgency != l.known.Urgency {
+		l.asked = ua.Normal
+	}
+}
+
+// soundAlarm starts afresh, since many at once would only clip.
+func (p *Phone) soundAlarm() {
+	p.alarm.Stop()
+	p.alarm = p.speaker.PlayTone(audio.Alarm)
+}
+
+func (l *line) stopRinging() {
+	l.tone.Stop()
+	l.rings, l.Ringing = false, false
+}
+
+func (l *line) outcome(e ua.Ended) Outcome {
+	unanswered := errors.Is(e.Err, ua.ErrCancelled) || errors.Is(e.Err, ua.ErrDeclined)
+	switch {
+	case l.declined:
+		return Declined
+	case l.wasUp && e.Err == nil:
+		return Completed
+	case !l.wasUp && e.Incoming && unanswered:
+		return Missed
+	case unanswered:
+		return Cancelled
+	}
+	return Failed
 }
 
 func last(lines []*line) *line {
@@ -149,17 +202,29 @@ func (p *Phone) noteMedia(l *line, at time.Time, event media.Event) {
 func (p *Phone) noteFloor(l *line, at time.Time, notice floor.Notice) {
 	switch n := notice.(type) {
 	case floor.Granted:
-		if l.Holder = ""; n.Duration > 0 {
+		if l.Holder, l.Position, l.Refusal = "", 0, ""; n.Duration > 0 {
 			l.TalkUntil = at.Add(n.Duration)
 		}
 		p.speaker.PlayTone(audio.TalkPermit)
 	case floor.Taken:
-		l.Holder = cmp.Or(n.UserID, "another user")
+		l.Holder, l.ListenOnly = cmp.Or(n.UserID, "another user"), n.ListenOnly
 	case floor.Idle, floor.BurstEnded:
-		l.Holder = ""
+		l.Holder, l.ListenOnly = "", false
 	case floor.Queued:
 		l.Position = n.Position
-	case floor.Denied, floor.Revoked, floor.TimedOut:
-		p.speaker.PlayTone(audio.Deny)
+	case floor.Denied:
+		p.refuse(l, at, "denied: "+n.Cause.String())
+	case floor.Revoked:
+		p.refuse(l, at, "revoked: "+n.Cause.String())
+	case floor.TimedOut:
+		if n.Unanswered != floor.FloorRelease {
+			p.refuse(l, at, "the floor server does not answer")
+		}
 	}
+}
+
+// refuse tells the ear too, since a talker does not look at the screen.
+func (p *Phone) refuse(l *line, at time.Time, why string) {
+	l.Refusal, l.RefusedAt = why, at
+	p.speaker.PlayTone(audio.Deny)
 }

@@ -32,8 +32,10 @@ type Config struct {
 	Input, Output         sound.Opener
 	InputGain, OutputGain float64
 	Contacts              []Contact
-	// Print is told what happens. It must be safe for concurrent use.
+	// Print is told what happens. It must be safe for concurrent use, and not call the phone.
 	Print func(console.Line)
+	// Describe puts an event into words. The default is [console.Describe].
+	Describe func(ua.Event) console.Line
 }
 
 // Phone is a running softphone. It is safe for concurrent use, and none of its
@@ -51,15 +53,20 @@ type Phone struct {
 	lines    []*line // the oldest first
 	selected *line
 	button   *press // nil unless it is down
-	lastTalk <-chan struct{}
 	service  Service
-	alerts   []ua.Alert
+	alerts   []Alarm
+	alarm    *sound.Playback
 	history  []Past
+
+	talking, affiliating, alerting lane
 }
 
 // New opens the devices and starts the agent. A missing device is only reported.
 func New(config Config) (*Phone, error) {
 	p := &Phone{config: config}
+	if config.Describe == nil {
+		p.config.Describe = console.Describe
+	}
 	p.service = Service{HasRegistrar: config.Agent.SIP.Registrar != "", HasServer: config.Agent.Service.Server != ""}
 	for _, group := range config.Agent.Service.Groups {
 		p.config.Contacts = append(slices.Clip(p.config.Contacts), Contact{Name: shortName(group), Address: group, IsGroup: true})
@@ -76,6 +83,7 @@ func New(config Config) (*Phone, error) {
 	defer p.mu.Unlock()
 	var err error
 	if p.agent, err = ua.New(agentConfig); err != nil {
+		p.end()
 		p.microphone.Close()
 		p.speaker.Close()
 		return nil, err
@@ -113,6 +121,23 @@ func (p *Phone) run(action Action, f func() error) {
 	})
 }
 
+// A lane keeps slow commands in order, so that a hold cannot overtake its
+// resume. It is closed when the latest is done, and nil at first.
+type lane <-chan struct{}
+
+// runIn is run, once all that came before in a lane is done.
+func (p *Phone) runIn(l *lane, action Action, f func() error) {
+	previous, done := *l, make(chan struct{})
+	*l = done
+	p.run(action, func() error {
+		defer close(done)
+		if previous != nil {
+			<-previous
+		}
+		return f()
+	})
+}
+
 // Failure returns the line for a command that failed.
 func Failure(action Action, err error) console.Line {
 	return console.Line{Event: "command_failed", Text: err.Error(), Trouble: true, Fields: []slog.Attr{
@@ -122,7 +147,9 @@ func Failure(action Action, err error) console.Line {
 
 // Close hangs up, unregisters and frees the devices.
 func (p *Phone) Close(ctx context.Context) {
+	p.mu.Lock() // so that no command is half begun
 	p.end()
+	p.mu.Unlock()
 	p.agent.Close(ctx)
 	p.tasks.Wait()
 	p.microphone.Close()
@@ -133,8 +160,19 @@ func (p *Phone) Close(ctx context.Context) {
 type Past struct {
 	At time.Time
 	ua.CallInfo
-	Err error
+	Outcome Outcome
+	Err     error
 }
 
-// Missed reports whether the call rang here and was not taken.
-func (p Past) Missed() bool { return p.Incoming && p.SetUpTime == 0 }
+// Outcome is how a call went.
+type Outcome string
+
+// The outcomes. A call that rang here was Missed unless the user Declined it.
+// One that we gave up before the answer was Cancelled.
+const (
+	Completed Outcome = "completed"
+	Missed    Outcome = "missed"
+	Declined  Outcome = "declined"
+	Cancelled Outcome = "cancelled"
+	Failed    Outcome = "failed"
+)

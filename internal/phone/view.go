@@ -9,6 +9,7 @@ import (
 	"github.com/tetraphone/tetraphone/floor"
 	"github.com/tetraphone/tetraphone/internal/console"
 	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/sound"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -17,13 +18,15 @@ import (
 type View struct {
 	ID, Address string
 	Service     Service
-	Contacts    []ContactView
-	Calls       []CallView
+	// SRTP and E2EE are what calls must have.
+	SRTP, E2EE ua.Policy
+	Contacts   []ContactView
+	Calls      []CallView
 	// Pressed says that the button is down.
 	Pressed             bool
 	Microphone, Speaker DeviceView
-	Alerts              []ua.Alert
-	History             []Past // the oldest first
+	Alerts              []Alarm // the oldest first
+	History             []Past  // the oldest first
 }
 
 // Service is our standing with the network.
@@ -44,6 +47,8 @@ type ContactView struct {
 type CallView struct {
 	Number   int
 	Selected bool
+	// Rings says that it waits for the user to answer or decline.
+	Rings bool
 	ua.CallInfo
 	Activity
 	// Talkers are those who are being heard.
@@ -54,10 +59,10 @@ type CallView struct {
 
 // DeviceView is the microphone or the speaker.
 type DeviceView struct {
+	sound.Status
 	// Level is in dB below full scale, and Gain in dB.
 	Level, Gain float64
 	Muted       bool
-	Err         error
 }
 
 // View returns the phone as it is now.
@@ -71,16 +76,17 @@ func (p *Phone) view() View {
 	v := View{
 		ID: p.agent.ID(), Address: p.agent.Contact(), Service: p.service, Pressed: p.button != nil,
 		Alerts: slices.Clone(p.alerts), History: slices.Clone(p.history),
-		Microphone: DeviceView{p.microphone.Level(), p.microphone.Gain(), p.microphone.Muted(), p.microphone.Status().Err},
-		Speaker:    DeviceView{p.speaker.Level(), p.speaker.Gain(), p.speaker.Muted(), p.speaker.Status().Err},
+		Microphone: DeviceView{p.microphone.Status(), p.microphone.Level(), p.microphone.Gain(), p.microphone.Muted()},
+		Speaker:    DeviceView{p.speaker.Status(), p.speaker.Level(), p.speaker.Gain(), p.speaker.Muted()},
 	}
+	v.SRTP, v.E2EE = p.agent.Policies()
 	affiliated := p.agent.Groups()
 	for _, contact := range p.contacts() {
 		isAffiliated := slices.ContainsFunc(affiliated, func(group string) bool { return sameGroup(group, contact.Address) })
 		v.Contacts = append(v.Contacts, ContactView{contact, contact.IsGroup && isAffiliated})
 	}
 	for _, l := range p.lines {
-		call := CallView{Number: l.call.ID(), Selected: l == p.selected, CallInfo: l.call.Info(), Activity: l.Activity, Stats: l.call.Stats()}
+		call := CallView{Number: l.call.ID(), Selected: l == p.selected, Rings: l.rings, CallInfo: l.call.Info(), Activity: l.Activity, Stats: l.call.Stats()}
 		call.FloorState, _ = l.call.FloorState()
 		for _, burst := range l.heard {
 			call.Talkers = append(call.Talkers, cmp.Or(burst.Talker, l.Holder, call.Peer))
@@ -124,6 +130,8 @@ func objectOf(fields []slog.Attr) object {
 		switch {
 		case field.Value.Kind() == slog.KindGroup:
 			o[field.Key] = objectOf(field.Value.Group())
+		case field.Value.Kind() == slog.KindString:
+			o[field.Key] = console.Clean(field.Value.String())
 		case field.Key != "":
 			o[field.Key] = field.Value.Any()
 		}
@@ -131,12 +139,21 @@ func objectOf(fields []slog.Attr) object {
 	return o
 }
 
+// cleaned is never nil, so that it is a list in JSON.
+func cleaned(texts []string) []string {
+	all := make([]string, len(texts))
+	for i, text := range texts {
+		all[i] = console.Clean(text)
+	}
+	return all
+}
+
 func (v View) status() console.Line {
 	calls := []object{}
 	for _, call := range v.Calls {
 		calls = append(calls, objectOf(append(console.CallFields(call.CallInfo),
 			slog.Int("call", call.Number), slog.String("state", call.State.String()), slog.Bool("selected", call.Selected),
-			slog.Bool("talking", call.Talking), slog.Any("talkers", append([]string{}, call.Talkers...)),
+			slog.Bool("talking", call.Talking), slog.Bool("queued", call.FloorState == floor.InQueue), slog.Any("talkers", cleaned(call.Talkers)),
 			slog.Float64("loss", call.Stats.Loss()), console.Milliseconds("jitter_ms", call.Stats.Jitter))))
 	}
 	groups := []string{}
@@ -145,10 +162,15 @@ func (v View) status() console.Line {
 			groups = append(groups, contact.Address)
 		}
 	}
+	alerts := []object{}
+	for _, alert := range v.Alerts {
+		alerts = append(alerts, object{"from": console.Clean(alert.From), "group": console.Clean(alert.Group), "ours": alert.Ours})
+	}
 	return console.Line{Event: "status", Fields: []slog.Attr{
 		slog.String("id", v.ID), slog.Bool("registered", v.Service.Registered), slog.Bool("authorised", v.Service.Authorised),
-		slog.Any("groups", groups), slog.Bool("pressed", v.Pressed), slog.Bool("muted", v.Microphone.Muted),
+		slog.Any("groups", cleaned(groups)), slog.Bool("pressed", v.Pressed), slog.Bool("muted", v.Microphone.Muted),
 		slog.Float64("microphone_dbfs", v.Microphone.Level), slog.Float64("speaker_dbfs", v.Speaker.Level), slog.Any("calls", calls),
+		slog.Any("alerts", alerts),
 	}}
 }
 
@@ -157,7 +179,7 @@ func (v View) history() console.Line {
 	for _, past := range v.History {
 		calls = append(calls, objectOf(append(console.CallFields(past.CallInfo),
 			slog.String("time", past.At.UTC().Format(time.RFC3339)), slog.Bool("incoming", past.Incoming),
-			slog.Bool("missed", past.Missed()), slog.Bool("failed", past.Err != nil), console.Milliseconds("duration_ms", past.Duration))))
+			slog.String("outcome", string(past.Outcome)), console.Milliseconds("duration_ms", past.Duration))))
 	}
 	return console.Line{Event: "history", Fields: []slog.Attr{slog.Any("calls", calls)}}
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-	"time"
 
 	tea "charm.land/bubbletea/v2"
 
@@ -13,11 +12,7 @@ import (
 	"github.com/tetraphone/tetraphone/ua"
 )
 
-const (
-	gainStep = 2.0
-	// Spaces closer than this are a held key's repeats, not presses.
-	repeatGap = 120 * time.Millisecond
-)
+const gainStep = 2.0 // dB
 
 // binding is a key and what it does. The help page lists them in this order.
 type binding struct {
@@ -31,19 +26,21 @@ var bindings = []binding{
 	{[]string{"d"}, "dial an address", asks(phone.Dial)},
 	{[]string{"g"}, "call a group by address", asks(phone.Group)},
 	{[]string{"enter"}, "call the marked contact", func(m *model) { m.callMarked(phone.Dial) }},
-	{[]string{"up"}, "mark the contact above", func(m *model) { m.move(-1) }},
-	{[]string{"down"}, "mark the contact below", func(m *model) { m.move(1) }},
+	{[]string{"up", "k"}, "mark the contact above", func(m *model) { m.move(-1) }},
+	{[]string{"down", "j"}, "mark the contact below", func(m *model) { m.move(1) }},
 	{[]string{"a"}, "answer", does(phone.Answer)},
 	{[]string{"r"}, "decline", does(phone.Decline)},
 	{[]string{"x"}, "hang up", does(phone.HangUp)},
 	{[]string{"o"}, "hold, or resume", func(m *model) { m.toggle(m.selected().Holding, phone.Hold, phone.Resume, "") }},
 	{[]string{"tab"}, "select the next call", (*model).selectNext},
+	{[]string{"1-9"}, "select that row of calls", nil},
 	{[]string{"p"}, "ask for the queue position", does(phone.Position)},
 	{[]string{"b"}, "broadcast to marked group", func(m *model) { m.callMarked(phone.Broadcast) }},
 	{[]string{"f"}, "affiliate to it, or leave", (*model).toggleAffiliation},
 	{[]string{"E"}, "emergency, or cancel it", urgency(ua.Emergency, phone.Emergency)},
 	{[]string{"I"}, "imminent peril, or cancel", urgency(ua.ImminentPeril, phone.ImminentPeril)},
 	{[]string{"!"}, "emergency alert, or cancel", (*model).toggleAlert},
+	{[]string{"c"}, "clear another's alert", does(phone.Dismiss)},
 	{[]string{"m"}, "mute the microphone", func(m *model) { m.toggle(m.view.Microphone.Muted, phone.Mute, phone.Unmute, "") }},
 	{[]string{"+", "="}, "speaker louder", func(m *model) { m.step(phone.Volume, m.view.Speaker, gainStep) }},
 	{[]string{"-"}, "speaker softer", func(m *model) { m.step(phone.Volume, m.view.Speaker, -gainStep) }},
@@ -51,21 +48,34 @@ var bindings = []binding{
 	{[]string{"["}, "microphone softer", func(m *model) { m.step(phone.Gain, m.view.Microphone, -gainStep) }},
 	{[]string{"h"}, "history", func(m *model) { m.turnTo(historyPage) }},
 	{[]string{"?"}, "this help", func(m *model) { m.turnTo(helpPage) }},
-	{[]string{"esc"}, "back", func(m *model) { m.page = mainPage }},
-	{[]string{"q"}, "quit", nil},
+	{[]string{"esc"}, "back", func(m *model) { m.turnTo(mainPage) }},
+	{[]string{"q"}, "quit", func(m *model) { m.quitting = true }},
 }
 
+// grave keys act once however long they are held, or an emergency would come and go.
+var grave = []string{"E", "I", "!", "c", "x", "enter", "b"}
+
 func (m *model) onKey(key tea.KeyPressMsg) tea.Cmd {
-	name := key.String()
+	name, confirmed := key.String(), m.quitting
+	if key.IsRepeat && m.asking == "" && name != "up" && name != "down" {
+		return nil
+	}
+	mayRepeat := !m.holdToTalk && name == m.lastKey && m.now.Sub(m.lastKeyAt) <= firstRepeat
+	m.quitting, m.lastKey, m.lastKeyAt = false, name, m.now
 	switch {
-	case name == "ctrl+c" || name == "q" && m.asking == "":
+	case name == "ctrl+c":
 		return tea.Quit
 	case m.asking != "":
 		return m.onPromptKey(key)
-	case key.IsRepeat && name != "up" && name != "down":
+	case mayRepeat && slices.Contains(grave, name):
 		return nil
+	case name == "q" && (confirmed || len(m.view.Calls) == 0):
+		return tea.Quit
+	case len(name) == 1 && "1" <= name && name <= "9":
+		m.selectRow(int(name[0] - '1'))
 	}
-	if i := slices.IndexFunc(bindings, func(b binding) bool { return slices.Contains(b.keys, name) }); i >= 0 {
+	if i := slices.IndexFunc(bindings, func(b binding) bool { return slices.Contains(b.keys, name) }); i >= 0 && bindings[i].do != nil {
+		m.helpStops = len(m.helpRows()) - m.pageHeight() + 1
 		bindings[i].do(m)
 	}
 	if m.asking != "" {
@@ -77,7 +87,9 @@ func (m *model) onKey(key tea.KeyPressMsg) tea.Cmd {
 func (m *model) onPromptKey(key tea.KeyPressMsg) (next tea.Cmd) {
 	switch key.String() {
 	case "enter":
-		m.do(phone.Command{Action: m.asking, Target: strings.TrimSpace(m.prompt.Value())})
+		if target := strings.TrimSpace(m.prompt.Value()); target != "" {
+			m.do(phone.Command{Action: m.asking, Target: target})
+		}
 		fallthrough
 	case "esc":
 		m.asking = ""
@@ -92,8 +104,12 @@ func asks(action phone.Action) func(*model) {
 	return func(m *model) {
 		m.asking, m.prompt.Prompt = action, string(action)+": "
 		m.prompt.Reset()
+		m.sizePrompt()
+		m.button(phone.Release) // Space now types, and could not stop the talk.
 	}
 }
+
+func (m *model) sizePrompt() { m.prompt.SetWidth(max(1, m.width-len(m.prompt.Prompt)-3)) }
 
 func does(action phone.Action) func(*model) {
 	return func(m *model) { m.do(phone.Command{Action: action}) }
@@ -107,12 +123,10 @@ func (m *model) toggle(isOn bool, on, off phone.Action, target string) {
 }
 
 func (m *model) onSpace() {
-	repeated := m.now.Sub(m.lastSpace) < repeatGap
-	switch m.lastSpace = m.now; {
-	case m.holdToTalk:
-		m.do(phone.Command{Action: phone.Press})
-	case !repeated:
-		m.toggle(m.view.Pressed, phone.Press, phone.Release, "")
+	if m.holdToTalk {
+		m.button(phone.Press)
+	} else {
+		m.button(m.spaceBar.space(m.now, m.view.Pressed))
 	}
 }
 
@@ -129,7 +143,13 @@ func (m *model) selected() phone.CallView {
 func (m *model) selectNext() {
 	calls := m.view.Calls
 	if i := slices.IndexFunc(calls, func(c phone.CallView) bool { return c.Selected }); i >= 0 {
-		m.do(phone.Command{Action: phone.Select, Call: calls[(i+1)%len(calls)].Number})
+		m.selectRow((i + 1) % len(calls))
+	}
+}
+
+func (m *model) selectRow(row int) {
+	if row < len(m.view.Calls) {
+		m.do(phone.Command{Action: phone.Select, Call: m.view.Calls[row].Number})
 	}
 }
 
@@ -142,21 +162,25 @@ func (m *model) marked() phone.ContactView {
 
 func (m *model) move(by int) {
 	cursor, length := &m.contact, len(m.view.Contacts)
-	if m.page == historyPage {
-		cursor, length = &m.past, len(m.view.History)
+	switch m.page {
+	case historyPage:
+		cursor, length = &m.row, len(m.view.History)
+	case helpPage:
+		cursor, length = &m.row, m.helpStops
+	case mainPage:
 	}
 	*cursor = max(0, min(*cursor+by, length-1))
 }
 
 func (m *model) callMarked(action phone.Action) {
 	target := m.marked().Address
-	if history := m.view.History; m.page == historyPage && m.past < len(history) {
-		past := history[len(history)-1-m.past]
+	if history := m.view.History; m.page == historyPage && m.row < len(history) {
+		past := history[len(history)-1-m.row]
 		if target = cmp.Or(past.Group, past.Peer); past.Group != "" && action == phone.Dial {
 			action = phone.Group
 		}
 	}
-	m.page = mainPage
+	m.turnTo(mainPage)
 	m.do(phone.Command{Action: action, Target: target})
 }
 
@@ -179,13 +203,24 @@ func urgency(level ua.Urgency, action phone.Action) func(*model) {
 	}
 }
 
+// toggleAlert cancels ours, or else alerts the selected call's group, the marked
+// one or the first that we are affiliated to. In an emergency it asks nothing.
 func (m *model) toggleAlert() {
-	group := m.selected().Group
-	if marked := m.marked(); group == "" && marked.IsGroup {
-		group = marked.Address
+	if i := slices.IndexFunc(m.view.Alerts, isOurs); i >= 0 {
+		m.do(phone.Command{Action: phone.CancelAlert, Target: m.view.Alerts[i].Group})
+		return
 	}
-	m.toggle(m.alerted[group], phone.Alert, phone.CancelAlert, group)
-	m.alerted[group] = group != "" && !m.alerted[group]
+	group := m.selected().Group
+	for _, contact := range append([]phone.ContactView{m.marked()}, m.view.Contacts...) {
+		if contact.Affiliated {
+			group = cmp.Or(group, contact.Address)
+		}
+	}
+	if group == "" {
+		asks(phone.Alert)(m)
+		return
+	}
+	m.do(phone.Command{Action: phone.Alert, Target: group})
 }
 
 func (m *model) step(action phone.Action, device phone.DeviceView, by float64) {
@@ -193,8 +228,11 @@ func (m *model) step(action phone.Action, device phone.DeviceView, by float64) {
 }
 
 func (m *model) turnTo(to page) {
+	if m.page == historyPage {
+		m.historySeen = m.now
+	}
 	if m.page == to {
 		to = mainPage
 	}
-	m.page, m.past = to, 0
+	m.page, m.row = to, 0
 }

@@ -11,7 +11,8 @@ import (
 	"github.com/tetraphone/tetraphone/internal/console"
 )
 
-const leastWidth, leastHeight = 60, 18
+// A smaller window gets only the essential rows.
+const leastWidth, leastHeight = 60, 20
 
 // Colour only repeats what the words say, so nothing is lost without it.
 var (
@@ -42,10 +43,14 @@ func spread(left, right string, width int) string {
 	return fit(fit(left, max(0, width-ansi.StringWidth(right)-1))+" "+right, width)
 }
 
-// box frames rows, to a size that includes the frame.
-func box(title string, rows []string, width, height int) []string {
-	top := faint.Render("╭─ ") + title + " " + faint.Render(strings.Repeat("─", width))
-	framed := []string{ansi.Truncate(top, width-1, "") + faint.Render("╮")}
+// box frames rows, to a size that includes the frame. The note stands opposite the title.
+func box(title, note string, rows []string, width, height int) []string {
+	if note != "" {
+		note = " " + note + " "
+	}
+	room := width - len("+-  -+") - ansi.StringWidth(note)
+	title = ansi.Truncate(title, room, "…")
+	framed := []string{faint.Render("╭─ ") + title + " " + faint.Render(strings.Repeat("─", max(0, room-ansi.StringWidth(title)))) + note + faint.Render("─╮")}
 	for _, row := range padded(rows, height-2) {
 		framed = append(framed, faint.Render("│")+" "+fit(row, width-4)+" "+faint.Render("│"))
 	}
@@ -62,39 +67,83 @@ func around(rows []string, cursor, height int) []string {
 }
 
 func (m *model) render() string {
+	var rows []string
 	if m.width < leastWidth || m.height < leastHeight {
-		rows := []string{m.talkBar(), text(plain, "The window is too small: %dx%d is the least.", leastWidth, leastHeight)}
-		return strings.Join([]string{fit(rows[0], m.width), fit(rows[1], m.width)}[:min(2, max(1, m.height))], "\n")
+		rows = m.essentials()
+	} else {
+		rows = slices.Concat([]string{m.header()}, m.banners(), m.body(), []string{m.talkBar(), m.meters(), m.footer()})
 	}
-	middle := m.height - 4
-	var body []string
-	switch m.page {
-	case helpPage:
-		body = box(text(strong, "Keys"), m.helpRows(middle-2), m.width, middle)
-	case historyPage:
-		body = box(text(strong, "History")+text(faint, " (enter calls again)"), around(m.historyRows(), m.past, middle-2), m.width, middle)
-	case mainPage:
-		body = m.mainRows(middle)
-	}
-	rows := slices.Concat([]string{m.header()}, body, []string{m.talkBar(), m.meters(), m.footer()})
 	for i, row := range rows {
 		rows[i] = fit(row, m.width)
 	}
 	return strings.Join(rows, "\n")
 }
 
-func (m *model) mainRows(height int) []string {
-	const detailHeight, leastLog = 6, 2
-	listHeight := max(5, min(height-detailHeight-leastLog-2, max(len(m.view.Contacts), len(m.view.Calls))+2, height/2))
-	contactsWidth := max(22, m.width*3/10)
-	contacts := box(text(strong, "Contacts"), around(m.contactRows(), m.contact, listHeight-2), contactsWidth, listHeight)
-	callRows, selected := m.callRows(m.width - contactsWidth - 4)
-	calls := box(text(strong, "Calls"), around(callRows, selected, listHeight-2), m.width-contactsWidth, listHeight)
-	for i := range contacts {
-		contacts[i] += calls[i]
+// essentials fills a small window with the most urgent rows that fit.
+func (m *model) essentials() []string {
+	rows := slices.Concat(m.banners(), []string{m.talkBar(), m.footer()})
+	if m.asking != "" || m.quitting {
+		slices.Reverse(rows)
 	}
-	title, details := m.details()
-	return slices.Concat(contacts, box(title, details, m.width, detailHeight), m.logRows(height-listHeight-detailHeight))
+	switch m.page {
+	case helpPage:
+		rows = append(rows, from(m.helpRows(), m.row)...)
+	case historyPage:
+		rows = append(rows, from(m.historyRows(), m.row)...)
+	case mainPage:
+		calls, _ := m.callRows(m.width)
+		rows = slices.Concat(rows, calls, []string{m.standing(), m.meters()}, from(m.contactRows(), m.contact)[:1])
+		rows = append(rows, m.logRows(max(0, m.height-len(rows)))...)
+	}
+	return padded(rows, max(1, m.height))
+}
+
+// from returns at least the last row.
+func from(rows []string, first int) []string { return rows[min(first, len(rows)-1):] }
+
+// pageHeight is the room inside a box that fills the middle of the screen.
+func (m *model) pageHeight() int {
+	const header, frame, bottom = 1, 2, 3
+	return max(1, m.height-header-len(m.banners())-frame-bottom)
+}
+
+func (m *model) body() []string {
+	height := m.pageHeight()
+	switch m.page {
+	case helpPage:
+		rows, note := m.helpRows(), "esc goes back"
+		if len(rows) > height {
+			note = "down shows more; " + note
+		}
+		return box(text(strong, "Keys"), text(faint, "%s", note), from(rows, m.row), m.width, height+2)
+	case historyPage:
+		return box(text(strong, "History"), text(faint, "enter calls again; esc goes back"), around(m.historyRows(), m.row, height), m.width, height+2)
+	default:
+		return m.mainRows(height + 2)
+	}
+}
+
+func (m *model) mainRows(height int) []string {
+	const leastList, leastLog = 5, 4
+	details := m.details()
+	height -= len(details)
+	listHeight := max(leastList, min(height-leastLog, max(len(m.view.Contacts), len(m.view.Calls))+2))
+	contactsWidth := max(22, min(m.width*3/10, 40))
+	lists := box(text(strong, "Contacts"), more(len(m.view.Contacts), listHeight-2), around(m.contactRows(), m.contact, listHeight-2), contactsWidth, listHeight)
+	callRows, selected := m.callRows(m.width - contactsWidth - 4)
+	calls := box(text(strong, "Calls"), more(len(callRows), listHeight-2), around(callRows, selected, listHeight-2), m.width-contactsWidth, listHeight)
+	for i := range lists {
+		lists[i] += calls[i]
+	}
+	return slices.Concat(lists, details, m.logRows(height-listHeight))
+}
+
+// more says how many rows are out of sight, if any are.
+func more(rows, shown int) string {
+	if rows <= shown {
+		return ""
+	}
+	return text(faint, "+%d", rows-shown)
 }
 
 // logRows wraps the latest lines, since the remedy in a message stands last.
@@ -106,7 +155,7 @@ func (m *model) logRows(height int) []string {
 		if line.Trouble {
 			style = caution
 		}
-		wrapped := strings.Split(ansi.Wrap(console.Clean(line.Text), m.width-len(indent), ""), "\n")
+		wrapped := strings.Split(ansi.Wrap(m.withNames(console.Clean(line.Text)), max(1, m.width-len(indent)), ""), "\n")
 		for _, part := range wrapped[:min(len(wrapped), 3)] {
 			rows, margin = append(rows, margin+text(style, "%s", part)), indent
 		}
@@ -114,11 +163,18 @@ func (m *model) logRows(height int) []string {
 	return padded(rows[max(0, len(rows)-height):], height)
 }
 
-func (m *model) helpRows(height int) []string {
-	perColumn := min(height, (len(bindings)+1)/2)
-	rows := make([]string, perColumn)
+func (m *model) helpRows() []string {
+	const columnWidth = 36
+	columns := max(1, min(2, (m.width-4)/columnWidth))
+	rows := make([]string, (len(bindings)+columns-1)/columns)
 	for i, b := range bindings {
-		rows[i%perColumn] += fit(text(strong, "%-6s", b.keys[0])+text(plain, "%s", b.help), (m.width-4)/((len(bindings)+perColumn-1)/perColumn))
+		rows[i%len(rows)] += fit(text(strong, "%-6s", b.keys[0])+text(plain, "%s", b.help), columnWidth+2)
 	}
-	return append(rows, "", text(faint, "We can be called directly at %s", m.view.Address))
+	for i, row := range rows {
+		rows[i] = strings.TrimRight(row, " ")
+	}
+	if m.holdToTalk {
+		return rows
+	}
+	return append(rows, "", text(faint, "This terminal reports no key release: tap space to start and to stop."))
 }

@@ -4,54 +4,21 @@ package tui
 import (
 	"context"
 	"errors"
-	"slices"
-	"sync"
 	"time"
 
 	"charm.land/bubbles/v2/textinput"
 	tea "charm.land/bubbletea/v2"
 
-	"github.com/tetraphone/tetraphone/internal/console"
 	"github.com/tetraphone/tetraphone/internal/phone"
 )
 
-const (
-	// refreshEvery is quick enough for the level meters.
-	refreshEvery = 80 * time.Millisecond
-	maxLog       = 200
-)
+// refreshEvery is quick enough for the level meters.
+const refreshEvery = 80 * time.Millisecond
 
 // Phone is what the screen shows and steers.
 type Phone interface {
 	View() phone.View
 	Do(phone.Command) error
-}
-
-// Log keeps the latest lines for the screen. The zero value is empty, and it is
-// safe for concurrent use.
-type Log struct {
-	mu    sync.Mutex
-	lines []console.Line
-}
-
-// Print adds a line, unless the screen shows the same elsewhere.
-func (l *Log) Print(line console.Line) {
-	shownElsewhere := []string{"floor_idle", "floor_taken", "floor_granted", "floor_queued", "burst_started", "talk_started"}
-	if line.Text == "" || slices.Contains(shownElsewhere, line.Event) {
-		return
-	}
-	if line.At.IsZero() {
-		line.At = time.Now()
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.lines = append(l.lines[max(0, len(l.lines)+1-maxLog):], line)
-}
-
-func (l *Log) latest(n int) []console.Line {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return slices.Clone(l.lines[max(0, len(l.lines)-n):])
 }
 
 // Run shows the phone until the user quits or ctx ends.
@@ -80,21 +47,29 @@ type model struct {
 	view          phone.View
 	width, height int
 	page          page
-	// contact and past are the cursors in their lists.
-	contact, past int
+	// contact is the cursor among the contacts, and row that of the other pages.
+	contact, row int
+	// helpStops is how many of its rows the help can be scrolled to.
+	helpStops int
 	// prompt asks for the target of this action, if it is not empty.
 	asking phone.Action
 	prompt textinput.Model
 	// holdToTalk says that the terminal reports when a key is let go.
 	holdToTalk bool
-	lastSpace  time.Time
-	alerted    map[string]bool // the groups in which we have raised an alert
+	spaceBar   toggle
+	lastKey    string
+	lastKeyAt  time.Time
+	// quitting says that q has been pressed once during a call.
+	quitting bool
+	// historySeen is when the user last looked at the history.
+	historySeen time.Time
 }
 
 func newModel(p Phone, log *Log) *model {
 	prompt := textinput.New()
 	prompt.CharLimit = 256
-	return &model{phone: p, log: log, now: time.Now(), view: p.View(), width: 80, height: 24, prompt: prompt, alerted: map[string]bool{}}
+	prompt.SetStyles(textinput.Styles{Focused: textinput.StyleState{Prompt: strong}})
+	return &model{phone: p, log: log, now: time.Now(), view: p.View(), width: 80, height: 24, prompt: prompt}
 }
 
 type tick time.Time
@@ -106,21 +81,24 @@ func (m *model) Init() tea.Cmd {
 func (m *model) Update(message tea.Msg) (tea.Model, tea.Cmd) {
 	var next tea.Cmd
 	m.now = time.Now()
+	m.button(m.spaceBar.settle(m.now))
+	m.view = m.phone.View() // A key acts on the phone as it is now.
 	switch msg := message.(type) {
 	case tick:
-		next = m.Init()
+		return m, m.Init()
 	case tea.WindowSizeMsg:
 		m.width, m.height = msg.Width, msg.Height
+		m.sizePrompt()
 	case tea.KeyboardEnhancementsMsg:
 		m.holdToTalk = msg.SupportsEventTypes()
 	case tea.KeyReleaseMsg:
-		if msg.Code == tea.KeySpace {
-			m.do(phone.Command{Action: phone.Release})
+		if msg.Code == tea.KeySpace && m.holdToTalk {
+			m.button(phone.Release)
 		}
 	case tea.BlurMsg:
 		// The key's release would go to another window, and leave the microphone open.
 		if m.holdToTalk {
-			m.do(phone.Command{Action: phone.Release})
+			m.button(phone.Release)
 		}
 	case tea.KeyPressMsg:
 		next = m.onKey(msg)
@@ -129,6 +107,12 @@ func (m *model) Update(message tea.Msg) (tea.Model, tea.Cmd) {
 	}
 	m.view = m.phone.View()
 	return m, next
+}
+
+func (m *model) button(action phone.Action) {
+	if action != "" {
+		m.do(phone.Command{Action: action})
+	}
 }
 
 func (m *model) do(command phone.Command) {
