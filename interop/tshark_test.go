@@ -28,7 +28,7 @@ func dissect(t *testing.T, path string) capture {
 	if faults := run(t, "tshark", append(read, "-Y", faulty, "-V")...); faults != "" {
 		t.Errorf("tshark finds fault with packets in %s:\n%.6000s", path, faults)
 	}
-	args := append(read, "-T", "fields", "-E", "aggregator=|")
+	args := slices.Concat(read, []string{"-T", "fields", "-E", "aggregator=|"})
 	for _, field := range captureFields {
 		args = append(args, "-e", field)
 	}
