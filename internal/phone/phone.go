@@ -138,9 +138,12 @@ func (p *Phone) runIn(l *lane, action Action, f func() error) {
 	})
 }
 
+// FailureEvent names the lines of [Failure].
+const FailureEvent = "command_failed"
+
 // Failure returns the line for a command that failed.
 func Failure(action Action, err error) console.Line {
-	return console.Line{Event: "command_failed", Text: err.Error(), Trouble: true, Fields: []slog.Attr{
+	return console.Line{Event: FailureEvent, Text: err.Error(), Trouble: true, Fields: []slog.Attr{
 		slog.String("command", string(action)), slog.String("error", err.Error()),
 	}}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/charmbracelet/x/ansi"
 
 	"github.com/tetraphone/tetraphone/internal/console"
+	"github.com/tetraphone/tetraphone/internal/phone"
 )
 
 // A smaller window gets only the essential rows.
@@ -128,7 +129,7 @@ func (m *model) mainRows(height int) []string {
 	details := m.details()
 	height -= len(details)
 	listHeight := max(leastList, min(height-leastLog, max(len(m.view.Contacts), len(m.view.Calls))+2))
-	contactsWidth := max(22, min(m.width*3/10, 40))
+	contactsWidth := max(22, min(m.width/3, 40))
 	lists := box(text(strong, "Contacts"), more(len(m.view.Contacts), listHeight-2), around(m.contactRows(), m.contact, listHeight-2), contactsWidth, listHeight)
 	callRows, selected := m.callRows(m.width - contactsWidth - 4)
 	calls := box(text(strong, "Calls"), more(len(callRows), listHeight-2), around(callRows, selected, listHeight-2), m.width-contactsWidth, listHeight)
@@ -155,7 +156,11 @@ func (m *model) logRows(height int) []string {
 		if line.Trouble {
 			style = caution
 		}
-		wrapped := strings.Split(ansi.Wrap(m.withNames(console.Clean(line.Text)), max(1, m.width-len(indent)), ""), "\n")
+		words := console.Clean(line.Text)
+		if line.Event != phone.FailureEvent { // whose remedy may spell out an address
+			words = m.withNames(words)
+		}
+		wrapped := strings.Split(ansi.Wrap(words, max(1, m.width-len(indent)), ""), "\n")
 		for _, part := range wrapped[:min(len(wrapped), 3)] {
 			rows, margin = append(rows, margin+text(style, "%s", part)), indent
 		}

@@ -25,7 +25,8 @@ func (m *model) name(address string) string {
 	}
 	// A stranger must not pass for a contact by having the same user name.
 	taken := slices.ContainsFunc(m.view.Contacts, func(c phone.ContactView) bool { return strings.EqualFold(c.Name, user) })
-	if strings.HasSuffix(m.view.ID, "@"+host) && !taken {
+	hasDomain := m.view.Service.HasRegistrar || m.view.Service.HasServer
+	if hasDomain && strings.HasSuffix(m.view.ID, "@"+host) && !taken {
 		return user
 	}
 	return user + "@" + host
