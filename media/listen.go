@@ -79,7 +79,8 @@ func (p *player) Play(heard *burst.Heard, frame *burst.Frame) {
 	}
 	if p.sink != nil {
 		p.sink.Play(p.describe(heard), Frame{
-			Samples: frame.Samples, Coded: Coded(frame.Coded), Concealed: frame.Kind == burst.Concealed, Muted: frame.Kind == burst.Muted,
+			Samples: frame.Samples, Coded: Coded(frame.Coded), Data: frame.Data,
+			Concealed: frame.Kind == burst.Concealed, Muted: frame.Kind == burst.Muted,
 		})
 	}
 }

@@ -18,6 +18,8 @@ type Probe struct {
 	Control func(message floor.Message, sent bool) bool
 	// Speech sees each RTP packet before it leaves, and may change it.
 	Speech func(packet *rtp.Packet) (delay time.Duration, drop bool)
+	// Paced is told how long after its time each RTP packet leaves.
+	Paced func(late time.Duration)
 }
 
 func (p Probe) passes(message floor.Message, sent bool) bool {
@@ -46,6 +48,9 @@ func (s *Stream) sendSpeech(packet *rtp.Packet) {
 	var drop bool
 	if disturb := s.description.Probe.Speech; disturb != nil {
 		delay, drop = disturb(packet)
+	}
+	if paced := s.description.Probe.Paced; paced != nil {
+		paced(s.talker.Late())
 	}
 	s.sent.Packets++
 	s.sent.Octets += int64(len(packet.Payload))

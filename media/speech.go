@@ -53,14 +53,30 @@ type Frame struct {
 	Samples []int16
 	// Coded is the decrypted frame. It is Bad in formats other than TETRA's.
 	Coded Coded
+	// Data is the decrypted frame in the burst's own format, and nil if none came
+	// or it is muted.
+	Data []byte
 	// Concealed frames stand for ones that were lost or stolen. Muted ones are
 	// silence for speech that must not be played.
 	Concealed, Muted bool
 }
 
 // Sink takes what a stream hears, in real time. Bursts overlap under dual floor.
-// Its methods must not block, call the stream, or keep the samples.
+// Its methods must not block, call the stream, or keep the samples or data.
 type Sink interface {
 	Play(burst Burst, frame Frame)
 	End(burst Burst)
+}
+
+// CodedSink is a [Sink] that has no use for samples. Nothing is decoded for it,
+// which spares most of a listener's work.
+type CodedSink interface {
+	Sink
+	// CodedOnly marks the type, and is never called.
+	CodedOnly()
+}
+
+func wantsSamples(sink Sink) bool {
+	_, codedOnly := sink.(CodedSink)
+	return sink != nil && !codedOnly
 }

@@ -7,6 +7,9 @@ type Stats struct {
 	BurstsSent, FramesSent, PacketsSent int64
 	// Unsent packets were refused by our own system.
 	Unsent int64
+	// Overflowed packets came, but our own system dropped them because they were
+	// not read in time. Only Linux tells, and only once the stream is closed.
+	Overflowed int64
 
 	BurstsHeard int64
 	// Received and Lost count RTP packets. Late ones came after their time to
@@ -82,7 +85,7 @@ func (s *Stream) currentStats(now time.Time) Stats {
 		return stats
 	}
 	heard, path, remote := s.listener.Stats(), s.pathStats(), s.reporter.Remote()
-	stats.PacketsSent, stats.Unsent = s.sent.Packets, path.Unsent
+	stats.PacketsSent, stats.Unsent, stats.Overflowed = s.sent.Packets, path.Unsent, path.Overflowed
 	stats.Received, stats.Lost, stats.Late = heard.Received, heard.Lost, heard.Late
 	stats.Frames, stats.Concealed, stats.Muted = heard.Frames, heard.Concealed, heard.Muted
 	stats.Jitter, stats.Buffer = heard.Jitter, heard.Margin

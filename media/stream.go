@@ -80,7 +80,7 @@ func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 	s.description, s.sink, s.notify = d, sink, notify
 	s.talker.Epoch, s.watch.since, s.quality.began = now, now, now
 	s.reporter = report.New(now, rand.Text()[:16]) // RFC 7022 §4.2
-	s.listener = burst.NewListener(d.listening(sink != nil), (*player)(s))
+	s.listener = burst.NewListener(d.listening(wantsSamples(sink)), (*player)(s))
 	var err error
 	if d.Floor != nil {
 		s.control, err = newControl(s, *d.Floor)
@@ -129,7 +129,7 @@ func (s *Stream) Update(d Description) error {
 	now, before := time.Now(), s.description
 	d.Floor = before.Floor
 	s.description, s.watch.since = d, now
-	s.listener.Configure(d.listening(s.sink != nil))
+	s.listener.Configure(d.listening(wantsSamples(s.sink)))
 	if d.NoSend || d.Send != before.Send || d.Encrypts() != before.Encrypts() {
 		s.suspendTurn(now)
 	}

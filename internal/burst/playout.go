@@ -26,6 +26,8 @@ type Frame struct {
 	Samples []int16
 	// Coded is the decrypted frame, in the TETRA formats.
 	Coded Coded
+	// Data is the decrypted frame in any format, and nil if none is played.
+	Data []byte
 }
 
 // Heard describes a burst that is being played.
@@ -100,6 +102,7 @@ func (p *playout) play(now time.Time, slot *jitter.Slot, out Output, stats *Stat
 		clear(p.samples)
 	case slot.Frame.Status == payload.Present:
 		p.frame.Coded = Coded{Bits: *slot.Frame.ACELP(), Bad: !p.Format.IsTETRA()}
+		p.frame.Data = slot.Frame.Data()
 	case !slot.Quiet:
 		p.frame.Kind = Concealed
 		p.Concealed++

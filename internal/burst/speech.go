@@ -3,6 +3,7 @@ package burst
 import (
 	"errors"
 	"io"
+	"time"
 
 	"github.com/tetraphone/tetraphone/audio"
 	"github.com/tetraphone/tetraphone/codec/acelp"
@@ -22,7 +23,7 @@ func (c Coded) store(f *payload.Frame) {
 	}
 }
 
-// Speech is what a burst says: one of its fields is set. A burst uses it up, so
+// Speech is what a burst says: Open, Coded or Clip. A burst uses it up, so
 // that speech which was interrupted goes on where it stopped.
 type Speech struct {
 	// Open is called when a burst begins, and returns samples at the given rate.
@@ -30,6 +31,9 @@ type Speech struct {
 	Open func(rate int) audio.Source
 	// Coded goes into the TETRA formats bit for bit, and is transcoded for others.
 	Coded []Coded
+	// Clip is repeated for Length, of which Said has been sent.
+	Clip         *Clip
+	Length, Said time.Duration
 }
 
 // errNotYet is a live source's answer when it has less than a frame.
@@ -49,6 +53,9 @@ type framer interface {
 }
 
 func (s *Speech) frames(format payload.Format) (framer, error) {
+	if s.Clip != nil {
+		return &clipFramer{speech: s, format: format}, nil
+	}
 	if s.Open == nil && format.IsTETRA() {
 		return &codedFramer{speech: s}, nil
 	}

@@ -69,6 +69,7 @@ type Talker struct {
 	sent      Sent
 	ended     bool // the speech has, though packets may be left
 	due       time.Time
+	late      time.Duration
 
 	frame  payload.Frame
 	packet rtp.Packet
@@ -144,7 +145,7 @@ func (t *Talker) Next(now time.Time) (packet *rtp.Packet, over bool) {
 			return nil, true
 		}
 		// Counting from the last deadline, not from now, leaves no drift.
-		t.due = t.due.Add(next.Interval)
+		t.late, t.due = now.Sub(t.due), t.due.Add(next.Interval)
 		if len(next.Payload) == 0 {
 			continue
 		}
@@ -158,6 +159,9 @@ func (t *Talker) Next(now time.Time) (packet *rtp.Packet, over bool) {
 	}
 	return nil, false
 }
+
+// Late returns how long after its time [Talker.Next] was asked for the latest packet.
+func (t *Talker) Late() time.Duration { return t.late }
 
 // gather queues what the next packet needs, or reports false if it must wait.
 func (t *Talker) gather() bool {

@@ -299,6 +299,9 @@ func (l *Leg) Stats() Stats { return l.stats }
 
 // Close frees the ports. The handler is not called again.
 func (l *Leg) Close() {
+	if l.started && !l.closed {
+		l.stats.Overflowed = l.rtp.socket.Overflowed()
+	}
 	l.closed = true
 	l.Untune()
 	for _, c := range []*channel{&l.rtp, &l.rtcp, &l.floor} {

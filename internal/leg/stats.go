@@ -13,6 +13,8 @@ type Stats struct {
 	Malformed int64
 	// Unsent packets were refused by our own system.
 	Unsent int64
+	// Overflowed speech packets found no room in their socket. [Leg.Close] counts them.
+	Overflowed int64
 	// Merged packets came both ways, and BearerLag is how much later than by
 	// unicast the last of them came by the bearer.
 	Merged    int64

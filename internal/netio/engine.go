@@ -33,6 +33,9 @@ const (
 	slot     = 3 * time.Millisecond
 )
 
+// The default ports lie below those that systems hand out, so that neighbours are free too.
+const DefaultFirstPort, DefaultLastPort = 10000, 32767
+
 // Network opens UDP sockets in place of the operating system.
 type Network interface {
 	ListenPacket(addr netip.AddrPort) (net.PacketConn, error)
@@ -98,8 +101,7 @@ func (e *Engine) ListenPair(host netip.Addr) (even, odd *Socket, err error) {
 func (e *Engine) listenRun(host netip.Addr, n int) ([]*Socket, error) {
 	first, last := int(e.config.FirstPort), int(e.config.LastPort)
 	if first == 0 {
-		// Below the ports that systems hand out, so that neighbours are free too.
-		first, last = 10000, 32767
+		first, last = DefaultFirstPort, DefaultLastPort
 	}
 	for range last - first + 1 {
 		port := first + e.takePort()%(last-first+1)

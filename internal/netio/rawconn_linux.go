@@ -103,6 +103,16 @@ func (c *rawConn) send(to netip.AddrPort, data []byte) error {
 	return nil
 }
 
+func (c *rawConn) overflowed() int64 {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	var memory [unix.SK_MEMINFO_VARS]uint32
+	size := uint32(unsafe.Sizeof(memory))
+	_, _, _ = unix.RawSyscall6(unix.SYS_GETSOCKOPT, uintptr(c.fd), unix.SOL_SOCKET, unix.SO_MEMINFO,
+		uintptr(unsafe.Pointer(&memory)), uintptr(unsafe.Pointer(&size)), 0) // a failure leaves zeros
+	return int64(memory[unix.SK_MEMINFO_DROPS])
+}
+
 func (c *rawConn) close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -16,6 +16,7 @@ type Receiver func(now time.Time, from netip.AddrPort, data []byte)
 type conn interface {
 	start(Receiver) error
 	send(to netip.AddrPort, data []byte) error
+	overflowed() int64
 	close()
 }
 
@@ -48,6 +49,10 @@ func (s *Socket) Send(to netip.AddrPort, data []byte) error {
 	}
 	return s.conn.send(to, data)
 }
+
+// Overflowed returns how many datagrams the system has dropped for want of room,
+// or zero if it does not tell.
+func (s *Socket) Overflowed() int64 { return s.conn.overflowed() }
 
 // Close frees the port. Closing again is harmless.
 func (s *Socket) Close() { s.conn.close() }
