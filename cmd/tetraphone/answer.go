@@ -23,7 +23,7 @@ func answerCommand() *cli.Command {
 	return &cli.Command{
 		Name: "answer", Usage: "answer every call, with no screen",
 		Description: "It listens on 127.0.0.1:5060 unless told otherwise. With --group it affiliates, and takes that group's calls.",
-		Flags: append(settingFlags(agentSections...),
+		Flags: append(append(settingFlags(agentSections...), answerLoadFlags()...),
 			&cli.UintFlag{Name: "calls", Usage: "exit after `N` calls", Category: category, DefaultText: "never"},
 			&cli.BoolFlag{Name: "echo", Usage: "talk back each burst that is heard", Category: category, DisableDefaultText: true},
 		),
@@ -35,6 +35,9 @@ func runAnswer(c *cli.Context) (err error) {
 	settings, err := readSettings(c)
 	if err = cmp.Or(err, expectArguments(c, 0, 0)); err != nil {
 		return err
+	}
+	if answersLoad(c) {
+		return runLoad(c, settings, true)
 	}
 	settings.AssumeServer()
 	settings.AnswerMode = cmp.Or(settings.AnswerMode, ua.AnswerAuto)

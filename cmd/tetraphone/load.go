@@ -1,0 +1,235 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/tetraphone/tetraphone/internal/config"
+	"github.com/tetraphone/tetraphone/internal/console"
+	"github.com/tetraphone/tetraphone/internal/load"
+	"github.com/tetraphone/tetraphone/internal/load/figures"
+	"github.com/tetraphone/tetraphone/internal/load/locust"
+	"github.com/tetraphone/tetraphone/internal/load/users"
+	"github.com/tetraphone/tetraphone/media"
+	"github.com/tetraphone/tetraphone/media/payload"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+func loadCommand() *cli.Command {
+	const arrivals, calls, machines = "How many calls", "Each call", "More than one machine"
+	text := func(category, name, usage string) cli.Flag {
+		return &cli.StringFlag{Name: name, Usage: usage, Category: category}
+	}
+	toggle := func(category, name, usage string) cli.Flag {
+		return &cli.BoolFlag{Name: name, Usage: usage, Category: category, DisableDefaultText: true}
+	}
+	return &cli.Command{
+		Name: "load", Usage: "make many calls, and measure them", ArgsUsage: "TARGET",
+		Description: "TARGET is an address such as sip:bob@127.0.0.1:5060, or a range of them such as 'sip:user{1..50}@example.org'.\n" +
+			"With --group the calls are to groups, and TARGET, which may then be left out, is the MCPTT server.\n" +
+			"A SPAN is a time (3s), a range (2s..6s), or exponential with a mean (exp:10s).\n" +
+			"For the other end, run tetraphone answer --load.",
+		Flags: slices.Concat(settingFlags(networkSection, mediaSection, securitySection, "pcap", "json", "metrics"), loadFlags(calls), []cli.Flag{
+			&cli.UintFlag{Name: "calls", Usage: "make `N` calls in all", Category: arrivals, DefaultText: "until --duration or Ctrl-C"},
+			text(arrivals, "rate", "calls `PER_SECOND`, or a ramp such as 10..200 (default: 10, or what reaches --concurrent)"),
+			text(arrivals, "ramp", "the `TIME` in which the rate climbs (default: the whole run)"),
+			text(arrivals, "duration", "start calls for this `TIME`; with --find-capacity, in each step"),
+			toggle(arrivals, "poisson", "space the calls at random"),
+			toggle(arrivals, "find-capacity", "raise the rate step by step until a threshold breaks"),
+			text(arrivals, "step", "what each step adds, in calls `PER_SECOND` (default: the first rate)"),
+			text(calls, "play", "talk this `FILE` round and round, and expect to hear it (default: a siren)"),
+			text(calls, "hold", "stay in each call for this `SPAN` (default 10s)"),
+			text(calls, "timeout", "fail a call whose set-up or goodbye takes this `TIME` (default 10s)"),
+			text(calls, "kind", "the group calls' `KIND`: prearranged, chat or broadcast"),
+			text(calls, "urgency", "`LEVEL` normal, imminent-peril or emergency"),
+			text(machines, "locust", "work for the Locust master at `HOST:PORT`"),
+			toggle(machines, "merge", "make no calls, but one report of the JSON reports that are the arguments"),
+		}),
+		Action: func(c *cli.Context) error {
+			if c.Bool("merge") {
+				return runMerge(c)
+			}
+			settings, err := readSettings(c)
+			if err = cmp.Or(err, expectArguments(c, 0, 1)); err != nil {
+				return err
+			}
+			return runLoad(c, settings, false)
+		},
+	}
+}
+
+// loadFlags are those that both ends of a load run have.
+func loadFlags(category string) []cli.Flag {
+	return []cli.Flag{
+		&cli.UintFlag{Name: "concurrent", Usage: "have at most `N` calls at once", Category: category, DefaultText: "no cap"},
+		&cli.StringFlag{Name: "users", Usage: "a CSV `FILE`, or a range such as 'sip:user{1..500}@example.org'; {n} in the password is the number", Category: category},
+		&cli.StringFlag{Name: "share", Usage: "take only share `K/N` of the users", Category: category},
+		&cli.StringFlag{Name: "talk", Usage: "the `SPAN` of each talk burst, or off (default: a caller talks throughout; in groups 2s..6s)", Category: category},
+		&cli.StringFlag{Name: "pause", Usage: "the `SPAN` from a burst to the same user's next request (default exp:10s)", Category: category},
+		&cli.Uint64Flag{Name: "seed", Usage: "seed the random draws with this `NUMBER`", Category: category, DefaultText: "at random"},
+		&cli.StringSliceFlag{Name: "threshold", Usage: "fail unless this `CONDITION` holds, such as 'access.p95<300ms'; may be repeated", Category: outputSection},
+		&cli.StringSliceFlag{Name: "report", Usage: "write the report to `FILE.json|.html`; may be repeated", Category: outputSection},
+	}
+}
+
+// answerLoadFlags are those with which the command answer is the other end of a load run.
+func answerLoadFlags() []cli.Flag {
+	const category = "Answering a load"
+	return append(loadFlags(category), &cli.BoolFlag{
+		Name: "load", Usage: "check and count what is heard, and show figures in place of events; the flags below imply it",
+		Category: category, DisableDefaultText: true,
+	})
+}
+
+func answersLoad(c *cli.Context) bool {
+	return slices.ContainsFunc(answerLoadFlags(), func(flag cli.Flag) bool { return c.IsSet(flag.Names()[0]) })
+}
+
+// loadRun is a load run with all that it writes to.
+type loadRun struct {
+	*workspace
+	*loadOrder
+	output    *loadOutput
+	room      load.Resources
+	generator *load.Generator
+	worker    *locust.Worker
+}
+
+func runLoad(c *cli.Context, settings config.Settings, onlyAnswers bool) (err error) {
+	for _, flag := range []string{"echo", "record", "scenario"} {
+		if c.IsSet(flag) {
+			return badUsage("--%s is for single calls, and does not go with --load", flag)
+		}
+	}
+	settings.Record = ""
+	r := &loadRun{room: load.Resources{
+		FirstPort: settings.MediaPorts.First, LastPort: settings.MediaPorts.Last, Descriptors: load.DescriptorLimit(), NoFloor: !bool(settings.Floor),
+	}}
+	if r.loadOrder, err = readLoadOrder(c, &settings, onlyAnswers); err != nil {
+		return err
+	}
+	if r.workspace, err = openWorkspace(c, settings); err != nil {
+		return err
+	}
+	defer r.close(&err)
+	r.inputs = append(r.inputs, c.String("users"))
+	if r.output, err = newLoadOutput(c, r.workspace); err != nil {
+		return err
+	}
+	ours, _ := r.share.Take(r.users) // which has been tried
+	if r.master == "" {
+		if err := r.checkRoom(ours, r.peak()); err != nil {
+			return err
+		}
+	}
+	scales := make(chan scaling, 1)
+	if r.master != "" {
+		if r.worker, err = r.newWorker(scales); err != nil {
+			return err
+		}
+	}
+	if err := r.start(c.Context, ours[0]); err != nil {
+		return err
+	}
+	capacity, err := r.drive(c.Context, ours, scales)
+	report := r.generator.Close()
+	if err != nil && report.Counts[figures.Attempted]+report.Counts[figures.Answered] == 0 && !report.Stopped {
+		r.output.clear()
+		return err
+	}
+	r.conclude(report, capacity)
+	if report.Stopped {
+		err = nil
+	}
+	return cmp.Or(err, r.output.finish(report))
+}
+
+func (r *loadRun) peak() int {
+	if r.onlyAnswers {
+		return r.plan.Concurrent
+	}
+	return r.plan.Peak()
+}
+
+func (r *loadRun) checkRoom(ours []users.User, calls int) error {
+	return badInput(r.room.Check(&r.plan, ours, calls))
+}
+
+func (r *loadRun) start(ctx context.Context, first users.User) error {
+	agents, err := newLoadAgents(ctx, r.workspace, first)
+	if err != nil {
+		return err
+	}
+	common := agents.common
+	formats := common.Media.Formats
+	if len(formats) == 0 {
+		formats = media.BuiltInFormats()
+	}
+	if common.Security.E2EE == ua.Required || common.Security.E2EE == 0 && len(common.Security.TrafficKeys) > 0 {
+		formats = slices.DeleteFunc(slices.Clone(formats), func(f payload.Format) bool { return !f.IsTETRA() })
+	}
+	r.generator, err = load.New(ctx, load.Config{
+		Plan: r.plan, OnlyAnswers: r.onlyAnswers, Speech: r.script.Play, Formats: formats, Agent: agents.configure, Warn: r.warn,
+		Media: media.Config{FirstPort: common.Media.FirstPort, LastPort: common.Media.LastPort, DSCP: common.Media.DSCP, Tap: common.Tap},
+		OnSecond: func(sample load.Sample) {
+			if r.output.show(sample); r.worker != nil {
+				r.worker.Note(sample.Latest)
+			}
+		},
+	})
+	return badInput(err)
+}
+
+// drive makes the traffic.
+func (r *loadRun) drive(ctx context.Context, ours []users.User, scales <-chan scaling) (*figures.Capacity, error) {
+	r.print(console.Note("load_plan", r.describe()))
+	if r.worker != nil {
+		return nil, r.work(ctx, scales)
+	}
+	if err := r.generator.Connect(ours); err != nil {
+		return nil, err
+	}
+	switch {
+	case r.onlyAnswers:
+		r.sayListening(r.generator.Agents()[0])
+		r.generator.Serve()
+	case r.search != nil:
+		r.search.OnStep = r.output.step
+		r.search.Room = func(calls int) error { return r.checkRoom(ours, calls) }
+		return r.generator.FindCapacity(*r.search), nil
+	default:
+		r.generator.Run()
+	}
+	return nil, nil
+}
+
+func (r *loadRun) describe() string {
+	switch calls := r.plan.Describe(r.users); {
+	case r.onlyAnswers:
+		return "answering as " + console.Count(len(r.users), "user")
+	case r.worker != nil:
+		return calls + "; as many as Locust asks for"
+	case r.search != nil:
+		return fmt.Sprintf("%s; from %v a second upward, by %.6g every %v", calls, r.plan.Rate, r.search.Step, r.search.Length)
+	default:
+		return calls + "; " + r.plan.DescribeArrivals()
+	}
+}
+
+// conclude judges a search by its last step that held, since the one after it is meant to break.
+func (r *loadRun) conclude(report *figures.Report, capacity *figures.Capacity) {
+	report.Plan, report.Capacity = r.describe(), capacity
+	if report.Conclude(r.thresholds); capacity == nil {
+		return
+	}
+	report.Passed = capacity.Rate > 0
+	for _, step := range capacity.Steps {
+		if step.Held {
+			report.Thresholds, report.Valid, report.Shortfalls = step.Thresholds, true, nil
+		}
+	}
+}

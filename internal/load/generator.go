@@ -1,0 +1,232 @@
+// Package load makes and answers many push-to-talk calls, and measures them.
+//
+// Each user is a [ua.Agent], and all share one media engine and one coded clip.
+// A call has one goroutine, which sleeps while the engine paces its packets.
+package load
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tetraphone/tetraphone/internal/load/figures"
+	"github.com/tetraphone/tetraphone/internal/load/users"
+	"github.com/tetraphone/tetraphone/internal/speechfile"
+	"github.com/tetraphone/tetraphone/media"
+	"github.com/tetraphone/tetraphone/media/payload"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+const (
+	// atOnce is how many users connect, or calls hang up at the end, at the same
+	// time. Thousands of requests at once would overflow the server's socket.
+	atOnce = 32
+	// goodbyeWait is what peers and the registrar get to confirm that we leave,
+	// with goodbyeEach more for each call or user.
+	goodbyeWait, goodbyeEach = 2 * time.Second, 2 * time.Millisecond
+	maxWarnings              = 20
+)
+
+// Config sets up a [Generator].
+type Config struct {
+	Plan Plan
+	// OnlyAnswers makes the plan's number and cap those of the calls that come in. See [Generator.Serve].
+	OnlyAnswers bool
+	// Speech is said in every burst, round and round. Nil is a siren.
+	Speech *speechfile.Speech
+	// Formats are all that a call may have.
+	Formats []payload.Format
+	Media   media.Config
+	// Agent returns a user's configuration. It is called from many goroutines.
+	Agent func(context.Context, users.User) (ua.Config, error)
+
+	// OnSecond is told how the run stands, once a second and at the end.
+	OnSecond func(Sample)
+	// Warn is told the first of each kind of trouble, in full.
+	Warn func(string)
+}
+
+// Generator is one run. After [Generator.Connect], one of Run, FindCapacity,
+// Serve and Loop makes its traffic, and [Generator.Close] reports.
+type Generator struct {
+	config Config
+	plan   *Plan
+	speech *speech
+	engine *media.Engine
+	meter  *meter
+	pool   *pool
+
+	// life ends when the calls are to hang up, and patience when they may wait no longer.
+	life, patience context.Context
+	end, giveUp    context.CancelFunc
+	goodbyes       chan struct{}
+	// numbered seeds each call's draws, and dialled takes the targets in turn.
+	numbered, dialled atomic.Uint64
+	// taken counts the calls that have come in, and served those of them that are over.
+	taken, served atomic.Int64
+	// behind is how long the latest held call waited.
+	behind atomic.Int64
+
+	mu      sync.Mutex
+	members []*member
+	warned  map[string]bool
+}
+
+// member is a user at work.
+type member struct {
+	users.User
+	agent *ua.Agent
+	calls int // guarded by the pool's lock
+}
+
+// New codes the speech and starts to measure. Ending ctx hangs up every call.
+func New(ctx context.Context, config Config) (*Generator, error) {
+	speech, err := newSpeech(config.Speech, config.Formats)
+	if err != nil {
+		return nil, err
+	}
+	g := &Generator{
+		config: config, plan: &config.Plan, speech: speech, engine: media.NewEngine(config.Media), meter: startMeter(config.OnSecond),
+		pool: newPool(config.Plan.Concurrent), goodbyes: make(chan struct{}, atOnce), warned: map[string]bool{},
+	}
+	g.life, g.end = context.WithCancel(ctx)
+	g.patience, g.giveUp = context.WithCancel(context.WithoutCancel(ctx))
+	return g, nil
+}
+
+// Connect starts the users' agents, and registers and affiliates them. It
+// stops at the first that fails, since a run without it would be a smaller one.
+func (g *Generator) Connect(all []users.User) error {
+	ctx, fail := context.WithCancelCause(g.life)
+	defer fail(nil)
+	var done atomic.Int64
+	g.meter.enter("connecting users", func() float64 { return float64(done.Load()) / float64(len(all)) })
+	members := make([]*member, len(all))
+	inParallel(len(all), func(i int) {
+		if members[i] = (&member{User: all[i]}); ctx.Err() != nil {
+			return
+		}
+		if err := g.connect(ctx, members[i]); err != nil && all[i].ID != "" {
+			fail(fmt.Errorf("%s: %w", all[i].ID, err))
+		} else if err != nil {
+			fail(err)
+		}
+		done.Add(1)
+	})
+	g.pool.setCallers(g.callersAmong(members, all))
+	return context.Cause(ctx)
+}
+
+// callersAmong leaves out the users who are called, unless all are.
+func (g *Generator) callersAmong(members []*member, all []users.User) (callers []*member) {
+	called := g.plan.callees(all)
+	everyone := !slices.Contains(called, false)
+	for i, m := range members {
+		if m.Group != "" || m.Target != "" || len(g.plan.Targets) > 0 && (everyone || !called[i]) {
+			callers = append(callers, m)
+		}
+	}
+	return callers
+}
+
+func (g *Generator) connect(ctx context.Context, m *member) error {
+	config, err := g.config.Agent(g.patience, m.User)
+	if err != nil {
+		return err
+	}
+	config.Probe.Paced, config.MaxCalls = g.meter.paced, math.MaxInt
+	config.OnEvent = func(event ua.Event) { g.onEvent(m, event) }
+	if m.agent, err = ua.New(config); err != nil {
+		return err
+	}
+	g.mu.Lock()
+	g.members = append(g.members, m)
+	g.mu.Unlock()
+
+	// A server that we have nothing to show to, such as an open lab, is just called.
+	shown := cmp.Or(config.SIP.Password.Reveal(), config.Service.AccessToken.Reveal()) != "" || m.agent.UsesMIKEY()
+	if config.SIP.Registrar == "" && (config.Service.Server == "" || !shown && !config.Service.PreEstablish) {
+		return nil
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, g.plan.Timeout, fmt.Errorf("the registrar or server did not answer in %v; check its address", g.plan.Timeout))
+	defer cancel()
+	began := time.Now()
+	if err := m.agent.Connect(ctx); err != nil {
+		return err
+	}
+	g.meter.time(figures.Register, time.Since(began))
+	if g.meter.count(figures.Registered); len(m.agent.Groups()) > 0 {
+		g.meter.count(figures.Affiliated)
+	}
+	return nil
+}
+
+// inParallel calls do for each number below n, for a few at a time.
+func inParallel(n int, do func(i int)) {
+	var next atomic.Int64
+	var workers sync.WaitGroup
+	for range min(n, atOnce) {
+		workers.Go(func() {
+			for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
+				do(i)
+			}
+		})
+	}
+	workers.Wait()
+}
+
+// Agents returns the users' agents.
+func (g *Generator) Agents() (agents []*ua.Agent) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for _, m := range g.members {
+		agents = append(agents, m.agent)
+	}
+	return agents
+}
+
+// warnOnce tells text unless something of its kind has been told.
+func (g *Generator) warnOnce(kind, text string) {
+	g.mu.Lock()
+	isNews := !g.warned[kind] && len(g.warned) < maxWarnings
+	if isNews {
+		g.warned[kind] = true
+	}
+	g.mu.Unlock()
+	if isNews && g.config.Warn != nil {
+		g.config.Warn(text)
+	}
+}
+
+// Close hangs up, unregisters, and returns the report, which is still to be concluded.
+func (g *Generator) Close() *figures.Report {
+	stopped := g.life.Err() != nil
+	g.meter.enter("hanging up", endless)
+	g.end()
+	calls, cancel := context.WithTimeout(g.patience, goodbyeWait+goodbyeEach*time.Duration(g.pool.close()))
+	defer cancel()
+	g.pool.awaitIdle(calls)
+	// The calls that still wait for their turn now send their BYE, unconfirmed.
+	g.giveUp()
+	g.pool.awaitIdle(context.Background())
+
+	agents := g.Agents()
+	leaving, cancel := context.WithTimeout(context.Background(), goodbyeWait+goodbyeEach*time.Duration(len(agents)))
+	defer cancel()
+	inParallel(len(agents), func(i int) { agents[i].Close(leaving) })
+	g.engine.Close()
+	g.meter.enter("ended", func() float64 { return 1 })
+
+	report := g.meter.close()
+	for _, agent := range agents {
+		report.Counts[figures.Shed] += agent.Stats().Shed
+	}
+	report.Runs, report.Stopped = []string{rand.Text()}, stopped
+	return report
+}

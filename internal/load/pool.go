@@ -1,0 +1,110 @@
+package load
+
+import (
+	"context"
+	"sync"
+)
+
+// pool knows who is in a call, and finds a caller for the next.
+type pool struct {
+	limit int // on the calls that are capped; zero for none
+
+	mu      sync.Mutex
+	callers []*member
+	next    int
+	// calls counts all that are not over, and capped those that the limit applies to.
+	calls, capped int
+	closed        bool
+	// changed, unless nobody waits, is closed when a call ends.
+	changed chan struct{}
+}
+
+func newPool(limit int) *pool { return &pool{limit: limit} }
+
+func (p *pool) setCallers(callers []*member) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.callers = callers
+}
+
+func (p *pool) hasRoom() bool { return !p.closed && (p.limit == 0 || p.capped < p.limit) }
+
+// await returns once ready, which runs under the lock, reports true, or else
+// when ctx ends. It says whether it had to wait.
+func (p *pool) await(ctx context.Context, ready func() bool) (waited bool) {
+	for {
+		p.mu.Lock()
+		if ready() {
+			p.mu.Unlock()
+			return waited
+		}
+		if p.changed == nil {
+			p.changed = make(chan struct{})
+		}
+		changed := p.changed
+		p.mu.Unlock()
+		select {
+		case <-changed:
+			waited = true
+		case <-ctx.Done():
+			return true
+		}
+	}
+}
+
+// takeCaller returns the next user who may dial, or nil if ctx ends first. A
+// user is in its group only once, but may have any number of private calls.
+func (p *pool) takeCaller(ctx context.Context) (caller *member, waited bool) {
+	waited = p.await(ctx, func() bool {
+		for i := 0; i < len(p.callers) && p.hasRoom() && caller == nil; i++ {
+			m := p.callers[p.next]
+			if p.next = (p.next + 1) % len(p.callers); m.Group == "" || m.calls == 0 {
+				caller = m
+				p.add(m, true, 1)
+			}
+		}
+		return caller != nil
+	})
+	return caller, waited
+}
+
+// admit counts a call that comes in, unless there is no room for it.
+func (p *pool) admit(m *member, capped bool) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.closed || capped && !p.hasRoom() {
+		return false
+	}
+	p.add(m, capped, 1)
+	return true
+}
+
+func (p *pool) add(m *member, capped bool, n int) {
+	m.calls += n
+	if p.calls += n; capped {
+		p.capped += n
+	}
+}
+
+func (p *pool) release(m *member, capped bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.add(m, capped, -1); p.changed != nil {
+		close(p.changed)
+		p.changed = nil
+	}
+}
+
+// awaitCapped returns when the calls that we dialled are over.
+func (p *pool) awaitCapped(ctx context.Context) { p.await(ctx, func() bool { return p.capped == 0 }) }
+
+// awaitIdle returns when all calls are over.
+func (p *pool) awaitIdle(ctx context.Context) { p.await(ctx, func() bool { return p.calls == 0 }) }
+
+// close lets no more calls begin, and returns how many there are.
+func (p *pool) close() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.closed = true
+	return p.calls
+}

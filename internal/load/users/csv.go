@@ -1,0 +1,169 @@
+package users
+
+import (
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/yamlfile"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+const (
+	idColumn = "id"
+	// maxPreamble is how many lines of title and comment may stand above the header.
+	maxPreamble = 100
+)
+
+var columns = map[string]func(u *User, text string) error{
+	idColumn:       func(u *User, text string) error { u.ID = text; return nil },
+	"username":     func(u *User, text string) error { u.Username = text; return nil },
+	"password":     func(u *User, text string) error { u.Password = ua.NewSecret(text); return nil },
+	"access_token": func(u *User, text string) error { u.AccessToken = ua.NewSecret(text); return nil },
+	"mcptt_id":     func(u *User, text string) error { u.MCPTTID = text; return checkAddress(text) },
+	"group":        func(u *User, text string) error { u.Group = text; return checkAddress(text) },
+	"target":       func(u *User, text string) error { u.Target = text; return checkAddress(text) },
+}
+
+const columnList = "id, password, username, mcptt_id, access_token, group, target"
+
+func checkAddress(text string) error {
+	if _, err := dialog.ParseURI(text); err != nil {
+		return errors.New("not an address; write it as sip:name@example.org")
+	}
+	return nil
+}
+
+// ParseCSV reads a table of users whose header names its columns. It takes what
+// spreadsheets write, and errors call the file name. No error repeats a value.
+func ParseCSV(name string, data []byte) ([]User, error) {
+	text, err := yamlfile.Text(name, data)
+	if err != nil {
+		return nil, err
+	}
+	table, err := findHeader(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	users, err := table.read()
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("%s:%d: %w", name, table.line, err)
+	case len(users) == 0:
+		return nil, fmt.Errorf("%s lists no users; add a row for each below the header", name)
+	}
+	return users, nil
+}
+
+type table struct {
+	reader  *csv.Reader
+	header  []string
+	skipped int // lines above the header
+	line    int
+}
+
+func newReader(text string, separator rune) *csv.Reader {
+	reader := csv.NewReader(strings.NewReader(text))
+	reader.Comma, reader.FieldsPerRecord, reader.TrimLeadingSpace = separator, -1, separator != '\t'
+	return reader
+}
+
+// findHeader goes by the first line in which some separator sets off the id column.
+func findHeader(text string) (*table, error) {
+	for skipped := 0; text != "" && skipped < maxPreamble; skipped++ {
+		line, rest, _ := strings.Cut(text, "\n")
+		for _, separator := range ",;\t|" {
+			header, _ := newReader(line, separator).Read() // a title need not be CSV
+			for i, name := range header {
+				header[i] = strings.NewReplacer(" ", "_", "-", "_").Replace(strings.ToLower(strings.TrimSpace(name)))
+			}
+			if slices.Contains(header, idColumn) && !strings.HasPrefix(header[0], "#") {
+				return &table{reader: newReader(rest, separator), header: header, skipped: skipped + 1, line: skipped + 1}, nil
+			}
+		}
+		text = rest
+	}
+	return nil, errors.New("no header names the column id; begin with a line such as id,password")
+}
+
+func (t *table) checkHeader() error {
+	for i, name := range t.header {
+		switch {
+		case name == "" || name == "note":
+		case columns[name] == nil:
+			return fmt.Errorf("column %d has an unknown name; choose among %s, or note for one that is to be skipped", i+1, columnList)
+		case slices.Index(t.header, name) < i:
+			return fmt.Errorf("there are two columns %s; keep one", name)
+		}
+	}
+	return nil
+}
+
+func (t *table) read() (users []User, err error) {
+	if err := t.checkHeader(); err != nil {
+		return nil, err
+	}
+	lines := map[string]int{}
+	for {
+		row, err := t.nextRow()
+		if errors.Is(err, io.EOF) {
+			return users, nil
+		} else if err != nil {
+			return nil, err
+		}
+		user, err := t.userIn(row)
+		if err != nil {
+			return nil, err
+		}
+		id, err := identity(user.ID)
+		switch {
+		case err != nil:
+			return nil, fmt.Errorf("the id is %w", err)
+		case lines[id] != 0:
+			return nil, fmt.Errorf("this user is on line %d already; keep one", lines[id])
+		case len(users) == Max:
+			return nil, fmt.Errorf("there are more than %d users; split the file", Max)
+		}
+		user.Number = strconv.Itoa(len(users) + 1)
+		users, lines[id] = append(users, user), t.line
+	}
+}
+
+// nextRow skips comments and empty rows.
+func (t *table) nextRow() ([]string, error) {
+	for {
+		row, err := t.reader.Read()
+		if bad, ok := errors.AsType[*csv.ParseError](err); ok {
+			t.line = t.skipped + bad.StartLine
+			return nil, errors.New(`a quote is out of place; put the whole value in quotes, and write "" for one within it`)
+		} else if err != nil {
+			return nil, err
+		}
+		line, _ := t.reader.FieldPos(0)
+		t.line = t.skipped + line
+		isComment := t.header[0] == idColumn && strings.HasPrefix(row[0], "#") // a password may begin so
+		if !isComment && strings.TrimSpace(strings.Join(row, "")) != "" {
+			return row, nil
+		}
+	}
+}
+
+func (t *table) userIn(row []string) (user User, err error) {
+	for i, text := range row {
+		switch text = strings.TrimSpace(text); {
+		case text == "":
+		case i >= len(t.header):
+			return user, fmt.Errorf("there are more values than the header's %d; put one that holds the separator in quotes", len(t.header))
+		case columns[t.header[i]] != nil:
+			if err := columns[t.header[i]](&user, text); err != nil {
+				return user, fmt.Errorf("the %s is %w", t.header[i], err)
+			}
+		}
+	}
+	return user, nil
+}
