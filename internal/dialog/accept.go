@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -181,6 +182,23 @@ func (d *Dialog) awaitPrack(sequence uint32) (rseq int, wait *awaited) {
 	d.rseq++
 	d.prack = newAwaited(fmt.Sprint(d.rseq, " ", sequence, " ", Invite), false)
 	return d.rseq, d.prack
+}
+
+func (d *Dialog) receivePrack(r *Request) {
+	d.mu.Lock()
+	wait := d.prack
+	matches := wait != nil && strings.EqualFold(wait.name, strings.Join(strings.Fields(r.Headers.Get("RAck")), " "))
+	if matches {
+		d.prack = nil
+	}
+	d.mu.Unlock()
+	if !matches {
+		r.Reject(NoSuchCall, "")
+		return
+	}
+	// The response goes first, so that the INVITE's cannot overtake it.
+	_ = r.Respond(OK, Message{})
+	wait.arrived <- r.raw
 }
 
 func (d *Dialog) receiveAck(ack *sip.Request) {

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -85,7 +86,8 @@ type Dialog struct {
 	offering    bool     // our re-INVITE or UPDATE is under way
 	incoming    *Request // the peer's, until it is answered
 	ack, prack  *awaited
-	rseq        int // of our latest reliable provisional response
+	rseq        int           // of our latest reliable provisional response
+	ackSent     chan struct{} // closed when the answer to our latest offer has been dealt with
 	timer       sessionTimer
 }
 
@@ -230,6 +232,8 @@ func (d *Dialog) receive(r *Request) {
 		_ = r.Respond(status, Message{})
 	case r.Method == Options:
 		r.answerOptions()
+	case r.Method == Prack:
+		d.receivePrack(r)
 	case r.Method == Bye:
 		// The response goes first: whoever is told of the end may close the endpoint.
 		_ = r.Respond(OK, Message{})
@@ -263,7 +267,7 @@ func (d *Dialog) screen(r *Request) (status Status, unanswered *Request) {
 		d.link = r.link
 	}
 	if r.Method == Prack {
-		return d.takePrack(r), nil
+		return 0, nil
 	}
 	// The peer has our 200, so its ACK was lost or overtaken.
 	if d.ack != nil && (r.Method == Bye || !d.ack.carriesAnswer) {
@@ -295,15 +299,6 @@ func (d *Dialog) makeRoom(r *Request) Status {
 		d.incoming = r
 	}
 	return 0
-}
-
-func (d *Dialog) takePrack(r *Request) Status {
-	if d.prack == nil || !strings.EqualFold(d.prack.name, strings.Join(strings.Fields(r.Headers.Get("RAck")), " ")) {
-		return NoSuchCall
-	}
-	d.prack.arrived <- r.raw
-	d.prack = nil
-	return OK
 }
 
 func (d *Dialog) deliver(r *Request) {
@@ -369,6 +364,16 @@ func (d *Dialog) Bye(ctx context.Context, message Message) error {
 
 func (d *Dialog) sendBye(ctx context.Context, message Message) error {
 	defer d.endpoint.forget(d)
+	d.mu.Lock()
+	ackSent := d.ackSent
+	d.mu.Unlock()
+	// Whoever hangs up on hearing of an answer must not overtake its ACK.
+	if ackSent != nil {
+		select {
+		case <-ackSent:
+		case <-time.After(t1):
+		}
+	}
 	_, err := d.request(ctx, &outgoing{method: Bye, message: message})
 	if StatusOf(err) == NoSuchCall {
 		return nil

@@ -80,6 +80,24 @@ func TestModify(t *testing.T) {
 	}
 }
 
+func TestByeDoesNotOvertakeAck(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := simulated(t, Config{})
+		c, _ := b.outgoingCall()
+		exchange := offering(nil)
+		exchange.Answer = func(*Response) error {
+			c.hangUp(t.Context())
+			time.Sleep(time.Millisecond)
+			return nil
+		}
+		done := background(func() error { return c.Modify(t.Context(), Invite, exchange) })
+		b.peer.reply(b.peer.expect("INVITE"), 200)
+		b.peer.expect("ACK")
+		b.peer.expect("BYE")
+		outcome(t, done, nil)
+	})
+}
+
 func TestGlare(t *testing.T) {
 	for _, role := range []struct {
 		name             string

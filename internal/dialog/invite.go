@@ -273,6 +273,11 @@ func (d *Dialog) exchange(ctx context.Context, method Method, exchange Exchange)
 		err = fmt.Errorf("%w to %s", ErrNoResponse, method)
 	}
 	if err == nil {
+		ackSent := make(chan struct{})
+		defer close(ackSent)
+		d.mu.Lock()
+		d.ackSent = ackSent
+		d.mu.Unlock()
 		d.refreshTarget(response.Contact())
 		d.adoptTimer(response.Headers)
 		err = exchange.Answer(response)
