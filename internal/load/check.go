@@ -36,7 +36,7 @@ func (s *script) follow(place int, frame []byte) (next int, right bool) {
 	if right = frame == nil || place != nowhere && bytes.Equal(frame, s.frames[place]); !right {
 		found, known := s.places[string(frame)]
 		// One slip is one wrong frame, and those after it are in order again.
-		if right = known && place == nowhere; known {
+		if right = known && place == nowhere; known && found != nowhere {
 			place = found
 		}
 	}
