@@ -34,7 +34,7 @@ func main() {
 	flag.StringVar(&o.speech, "speech", "codec/acelp/testdata/speech_en_male.raw", "a `file` of 8 kHz 16-bit little-endian samples")
 	flag.IntVar(&o.bursts, "bursts", 15, "talk bursts to time in each format; 0 leaves out the delay")
 	flag.IntVar(&o.rounds, "rounds", 3, "how often to measure the CPU time; 0 leaves it out")
-	flag.DurationVar(&o.window, "window", 10*time.Second, "the length of each round")
+	flag.DurationVar(&o.window, "window", 20*time.Second, "the length of each round")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)

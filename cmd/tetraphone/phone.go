@@ -41,7 +41,7 @@ func runPhone(c *cli.Context) (err error) {
 	if err = cmp.Or(err, expectArguments(c, 0, 0)); err != nil {
 		return err
 	}
-	if !bool(settings.JSON) && !(isTerminal(c.App.Reader) && isTerminal(c.App.Writer)) {
+	if hasScreen := isTerminal(c.App.Reader) && isTerminal(c.App.Writer); !hasScreen && !bool(settings.JSON) {
 		return badUsage("the phone needs a terminal; add --json to steer it from a program, or see tetraphone --help")
 	}
 	if c.Bool("echo") {

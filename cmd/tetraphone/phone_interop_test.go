@@ -114,7 +114,7 @@ func (r phoneRig) testScreenWithLab(t *testing.T) {
 	alice.await("registered (UDP), MCPTT authorised", "fire (group)")
 
 	alice.press("Down", "Down", "Down", "Enter")
-	alice.await("FLOOR IDLE in fire", "E2EE on", "SRTP on the group's key", "TLS OFF", "unicast bearer", "SPACE toggles talk")
+	alice.await("FLOOR IDLE in fire", "E2EE on", "SRTP on the group's key", "TLS OFF", "unicast bearer", "SPACE toggles talk", "fire: connected")
 	if !colour.MatchString(alice.tmux("capture-pane", "-p", "-e")) {
 		t.Error("the screen has no colour")
 	}

@@ -132,7 +132,7 @@ func (w *world) user(name string, options ...func(*Config)) *user {
 }
 
 // member starts a phone that is affiliated to fire, and the lab if it is the first.
-func (w *world) member(name string, options ...func(*Config)) *user {
+func (w *world) member(name string) *user {
 	w.t.Helper()
 	password, crew := ua.NewSecret("secret"), []string{"alice", "bob", "carol"}
 	config := lab.Config{Domain: "example.org", Timers: lab.Timers{MaxTalk: 10 * time.Second}, Groups: []lab.GroupConfig{
@@ -149,10 +149,10 @@ func (w *world) member(name string, options ...func(*Config)) *user {
 		}
 		w.t.Cleanup(func() { w.lab.Close(context.Background()) })
 	}
-	u := w.user(name, append(options, func(c *Config) {
+	u := w.user(name, func(c *Config) {
 		c.Agent.SIP = ua.SIPConfig{Registrar: w.lab.Addr().String(), Password: password}
 		c.Agent.Service = ua.ServiceConfig{Server: lab.Identity(config), Groups: []string{fire}}
-	})...)
+	})
 	pass(100 * ms)
 	return u
 }

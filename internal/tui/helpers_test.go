@@ -106,7 +106,8 @@ func (d *desk) wait(length time.Duration) {
 }
 
 // hold is a key that is held in a terminal without key release.
-func (d *desk) hold(key string, first, next, length time.Duration) {
+func (d *desk) hold(key string, first, next time.Duration) {
+	const length = 3 * time.Second
 	d.press(key)
 	d.wait(first)
 	for range (length - first) / next {

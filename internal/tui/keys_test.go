@@ -133,7 +133,7 @@ func TestAHeldSpaceBarDoesNotFlicker(t *testing.T) {
 		t.Run(fmt.Sprint(repeat), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				d := newDesk(t, groupCall())
-				d.hold("space", repeat[0], repeat[1], 3*time.Second)
+				d.hold("space", repeat[0], repeat[1])
 				d.expectCommands(press)
 				d.wait(300 * ms)
 				d.expectCommands(release)
@@ -142,7 +142,7 @@ func TestAHeldSpaceBarDoesNotFlicker(t *testing.T) {
 				d.wait(2 * time.Second)
 				d.press("space")
 				d.wait(2 * time.Second)
-				d.hold("space", repeat[0], repeat[1], 3*time.Second)
+				d.hold("space", repeat[0], repeat[1])
 				d.wait(2 * time.Second)
 				d.expectCommands(press, release)
 
@@ -150,7 +150,7 @@ func TestAHeldSpaceBarDoesNotFlicker(t *testing.T) {
 				d.press("space")
 				d.view.Pressed = false
 				d.wait(repeat[0])
-				d.hold("space", repeat[1], repeat[1], 3*time.Second)
+				d.hold("space", repeat[1], repeat[1])
 				d.wait(2 * time.Second)
 				d.expectCommands(press)
 			})
@@ -161,7 +161,7 @@ func TestAHeldSpaceBarDoesNotFlicker(t *testing.T) {
 func TestAHeldEmergencyKeyActsOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d := newDesk(t, groupCall())
-		d.hold("E", 500*ms, 30*ms, 3*time.Second)
+		d.hold("E", 500*ms, 30*ms)
 		d.expectCommands(phone.Command{Action: phone.Emergency})
 		d.view.Calls[0].Urgency = ua.Emergency
 		d.wait(2 * time.Second)

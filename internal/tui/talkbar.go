@@ -14,8 +14,8 @@ import (
 const (
 	// refusalShown is how long the bar says why we may not talk.
 	refusalShown = 4 * time.Second
-	// lastSeconds of the talk time are shown as a warning.
-	lastSeconds = 5 * time.Second
+	// The closing part of the talk time is shown as a warning.
+	closing = 5 * time.Second
 )
 
 var (
@@ -87,7 +87,7 @@ func (m *model) talkingState(call phone.CallView) (style lipgloss.Style, state, 
 	style, state, detail = onAir, "TALKING", "to "+m.party(call.CallInfo)
 	if !call.TalkUntil.IsZero() {
 		left := max(0, call.TalkUntil.Sub(m.now))
-		if detail += ", " + clock(left.Round(time.Second)) + " left"; left < lastSeconds {
+		if detail += ", " + clock(left.Round(time.Second)) + " left"; left < closing {
 			style = waiting
 		}
 	}
