@@ -17,8 +17,6 @@ const (
 	burstTimeout = 4 * time.Second
 	// maxWaiting is more than a Listener's buffers hold of real speech.
 	maxWaiting = 512
-	// overtakenBy bounds how far a packet may be behind the newest.
-	overtakenBy = 5 * time.Second
 )
 
 // arrival is what a burst's tally needs to know of a packet.
@@ -26,9 +24,8 @@ type arrival struct {
 	Origin
 	ssrc, timestamp uint32
 	sequence        int64
-	// behind is how much earlier than its source's newest the packet was sent.
-	behind       time.Duration
-	withoutFloor bool
+	overtaken       bool
+	withoutFloor    bool
 
 	frames, stolen, syncFrames int32
 	keyNumber                  int
@@ -117,7 +114,7 @@ func (e *ear) configure(origin Origin, params payload.Params) {
 // hear reports false for a packet that a receiver discards.
 func (e *ear) hear(a *arrival, header *rtp.Header, contents *payload.Contents, params payload.Params, data []byte) bool {
 	e.configure(a.Origin, params)
-	if a.behind > overtakenBy || e.listener.Receive(a.At, header, data) != nil {
+	if e.listener.Receive(a.At, header, data) != nil {
 		return false
 	}
 	stats := e.listener.Stats()
@@ -176,7 +173,7 @@ func (e *ear) count(ssrc uint32, change func(*Burst)) {
 func (e *ear) Begin(heard *burst.Heard) {
 	first, found := arrival{Origin: e.path.call.First}, false
 	for _, a := range e.waiting {
-		overtaken := a.behind > 0 && a.sequence < first.sequence && int32(a.timestamp-first.timestamp) <= 0
+		overtaken := a.overtaken && a.sequence < first.sequence && int32(a.timestamp-first.timestamp) <= 0
 		if a.ssrc == heard.SSRC && (!found || overtaken) {
 			first, found = a, true
 		}

@@ -148,6 +148,7 @@ func (p *path) receiveRTP(packet *pcap.Packet, headerSize int, params payload.Pa
 }
 
 func (p *path) receiveSpeech(s *source, a *arrival, order jitter.Order, params payload.Params, data []byte) {
+	p.endSealed(s)
 	// Frames that were not agreed are unpacked all the same, to be named as such.
 	lenient := params
 	lenient.Encryption |= payload.ModeEncrypted
@@ -221,10 +222,7 @@ func (s *source) add(origin Origin, header *rtp.Header, packet *jitter.Packet) (
 		s.Duplicates++
 	}
 	s.Duration = max(s.Duration, origin.At.Sub(s.first.At))
-	return arrival{
-		Origin: origin, ssrc: header.SSRC, sequence: position.Sequence, timestamp: header.Timestamp,
-		behind: s.numbering.Newest().Since(position),
-	}, order
+	return arrival{Origin: origin, ssrc: header.SSRC, sequence: position.Sequence, timestamp: header.Timestamp, overtaken: order == jitter.Overtaken}, order
 }
 
 func (p *path) retire(s *source) {

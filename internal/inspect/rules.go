@@ -100,6 +100,8 @@ func (r *rules) follow(now place, order jitter.Order, judge func(before, now pla
 	}
 	breach, broken := judge(before, now)
 	if broken && sound.valid {
+		// The packet between them is not missing.
+		sound.sequence, sound.interval = before.sequence, sound.interval+before.interval
 		_, broken = judge(sound, now)
 	}
 	if broken {

@@ -150,6 +150,8 @@ func (c *call) learnParties(body mcptt.Body) {
 	switch {
 	case info.SessionType.IsGroup() || info.CallingGroupID != "":
 		c.Group = cmp.Or(info.CallingGroupID, info.RequestURI)
+	case len(body.Recipients) > 0 && strings.HasPrefix(c.Names[Callee], body.Recipients[0]+":"):
+		// A direct call has the callee's port in To.
 	case len(body.Recipients) > 0:
 		c.Peer = body.Recipients[0]
 	default:

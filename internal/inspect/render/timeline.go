@@ -105,6 +105,8 @@ type lane struct {
 	Bars []bar
 	// firstHand says that the participant's own floor control is in the capture.
 	firstHand bool
+	// toldUntil is the end of its latest span of hearsay, which every member is told alike.
+	toldUntil time.Time
 }
 
 type bar struct {
@@ -132,10 +134,15 @@ func newTimeline(spans []span, start, end time.Time) timeline {
 		lanes[s.who].firstHand = lanes[s.who].firstHand || !s.hearsay && s.state != talking
 	}
 	for _, s := range spans {
-		if l := lanes[s.who]; !s.hearsay || !l.firstHand {
-			title := fmt.Sprintf("%s at %.3f s for %s", s.state, s.start.Sub(start).Seconds(), console.Brief(s.end.Sub(s.start)))
-			l.Bars = append(l.Bars, bar{s.state, share(s.start.Sub(start)), share(s.end.Sub(s.start)), title, s.link})
+		l := lanes[s.who]
+		if s.hearsay {
+			if l.firstHand || !s.end.After(l.toldUntil) {
+				continue
+			}
+			l.toldUntil = s.end
 		}
+		title := fmt.Sprintf("%s at %.3f s for %s", s.state, s.start.Sub(start).Seconds(), console.Brief(s.end.Sub(s.start)))
+		l.Bars = append(l.Bars, bar{s.state, share(s.start.Sub(start)), share(s.end.Sub(s.start)), title, s.link})
 	}
 	step := tickStep(length)
 	for i := range length/step + 1 {
