@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -23,7 +24,7 @@ func answerCommand() *cli.Command {
 	return &cli.Command{
 		Name: "answer", Usage: "answer every call, with no screen",
 		Description: "It listens on 127.0.0.1:5060 unless told otherwise. With --group it affiliates, and takes that group's calls.",
-		Flags: append(append(settingFlags(agentSections...), answerLoadFlags()...),
+		Flags: append(slices.Concat(settingFlags(agentSections...), answerLoadFlags(), answerScenarioFlags()),
 			&cli.UintFlag{Name: "calls", Usage: "exit after `N` calls", Category: category, DefaultText: "never"},
 			&cli.BoolFlag{Name: "echo", Usage: "talk back each burst that is heard", Category: category, DisableDefaultText: true},
 		),
@@ -34,6 +35,10 @@ func answerCommand() *cli.Command {
 func runAnswer(c *cli.Context) (err error) {
 	settings, err := readSettings(c)
 	if err = cmp.Or(err, expectArguments(c, 0, 0)); err != nil {
+		return err
+	}
+	scripted, err := readAnswerScenario(c, &settings)
+	if err != nil {
 		return err
 	}
 	if answersLoad(c) {
@@ -55,8 +60,8 @@ func runAnswer(c *cli.Context) (err error) {
 
 	ctx, stop := context.WithCancel(c.Context)
 	defer stop()
-	a := &answerer{workspace: w, ctx: ctx, stop: stop, limit: int64(c.Uint("calls"))}
-	agent, err := w.newAgent(ctx, a.onEvent)
+	a := &answerer{workspace: w, ctx: ctx, stop: stop, limit: int64(c.Uint("calls")), scripted: scripted}
+	agent, err := a.start()
 	if err != nil {
 		return err
 	}
@@ -91,9 +96,26 @@ type answerer struct {
 	limit int64
 	taken int64 // only events touch it
 	calls sync.WaitGroup
+	// scripted, if set, takes the place of the workspace's script.
+	scripted *scenarioAnswerer
 
 	ended, failed atomic.Int64
 	scriptFailed  atomic.Bool
+}
+
+func (a *answerer) start() (*ua.Agent, error) {
+	if a.scripted != nil {
+		return a.scripted.newAgent(a.ctx, a.workspace, a.onEvent)
+	}
+	return a.newAgent(a.ctx, a.onEvent)
+}
+
+func (a *answerer) take(call *ua.Call) (failed bool, err error) {
+	if a.scripted != nil {
+		return false, a.scripted.answer(a.ctx, call)
+	}
+	err = a.script.Answer(a.ctx, call)
+	return call.Err() != nil && !errors.Is(call.Err(), ua.ErrCancelled), err
 }
 
 func (a *answerer) onEvent(event ua.Event) {
@@ -106,12 +128,12 @@ func (a *answerer) onEvent(event ua.Event) {
 	}
 	a.taken++
 	a.calls.Go(func() {
-		err := a.script.Answer(a.ctx, event.Call)
+		failed, err := a.take(event.Call)
 		if err != nil {
 			a.scriptFailed.Store(true)
 			a.warn(fmt.Sprintf("call %d: %v", event.Call.ID(), err))
 		}
-		if err != nil || event.Call.Err() != nil && !errors.Is(event.Call.Err(), ua.ErrCancelled) {
+		if err != nil || failed {
 			a.failed.Add(1)
 		}
 		if a.ended.Add(1) == a.limit {

@@ -38,7 +38,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		Usage:     "end-to-end encrypted push-to-talk between MCPTT and TETRA",
 		UsageText: "tetraphone [command] [flags] [arguments]\n\nWith no command it opens the phone. Start with: tetraphone demo",
 		Commands: []*cli.Command{
-			phoneCommand(), demoCommand(), callCommand(), answerCommand(), labCommand(), loadCommand(), inspectCommand(), keysCommand(), codecCommand(), devicesCommand(),
+			phoneCommand(), demoCommand(), callCommand(), answerCommand(), labCommand(), runCommand(), loadCommand(), inspectCommand(), keysCommand(), codecCommand(), devicesCommand(),
 		},
 		Reader: stdin, Writer: stdout, ErrWriter: stderr,
 		HideHelpCommand: true, DisableSliceFlagSeparator: true,

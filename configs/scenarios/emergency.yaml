@@ -1,0 +1,33 @@
+# yaml-language-server: $schema=scenario.schema.json
+version: 1
+name: An emergency alert, and an emergency that pre-empts the talker
+variables: {group: fire}
+settings: {groups: $group}
+agents:
+  alice:
+    steps:
+      - register
+      - meet: ready
+      - {expect: alert, from: bob, group: $group}
+      - {call: $group, kind: prearranged}
+      - meet: up
+      - press
+      - expect: floor_granted
+      - {expect: floor_revoke, cause: pre-empted}
+      - release
+      - {expect: floor_taken, granted_party: bob, indicator: emergency}
+      - {expect: call, urgency: emergency}
+      - meet: heard
+      - {expect: call, urgency: normal}
+  bob:
+    steps:
+      - register
+      - meet: ready
+      - alert: $group
+      - answer
+      - meet: up
+      - {expect: floor_taken, granted_party: alice}
+      - set_urgency: emergency
+      - play: reply
+      - meet: heard
+      - set_urgency: normal

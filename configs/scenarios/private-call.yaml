@@ -1,0 +1,33 @@
+# yaml-language-server: $schema=scenario.schema.json
+version: 1
+name: A private call through the server
+settings: {test_keys: traffic}
+agents:
+  alice:
+    steps:
+      - register
+      - meet: ready
+      - {call: bob, answer_mode: manual}
+      - {expect: response, status: 180, method: INVITE}
+      - {expect: call, kind: private, floor: on, srtp: on, e2ee: on}
+      - meet: up
+      - play: check
+      - {expect: floor_request, direction: sent}
+      - expect: floor_granted
+      - expect: floor_idle
+      - {expect: quality, access_time: ..2s}
+      - meet: heard
+      - hang_up
+  bob:
+    steps:
+      - register
+      - meet: ready
+      - {expect: incoming, peer: alice, auto_answer: off}
+      - pause: 200ms
+      - answer
+      - meet: up
+      - {expect: floor_taken, granted_party: alice}
+      - {expect: speech, from: alice, exactly: check, encrypted: on, missing: ..50%}
+      - meet: heard
+      - {expect: request, method: BYE}
+      - {expect: ended, by_peer: on}

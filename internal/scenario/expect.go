@@ -1,0 +1,251 @@
+package scenario
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tetraphone/tetraphone/internal/speechfile"
+	"github.com/tetraphone/tetraphone/internal/yamlfile"
+)
+
+// expectation is a subject, and what its fields must be.
+type expectation struct {
+	subject
+	conditions conditions
+}
+
+// option is a setting of an expectation that is no field.
+type option struct {
+	name string
+	read func(yamlfile.Node) error
+}
+
+func periodOption(name string, p *period) option {
+	return option{name, func(node yamlfile.Node) error { return node.Decode(p) }}
+}
+
+func (e *expectation) readSubject(in reading) error {
+	i, err := in.choose(namesOf(subjects, func(s subject) string { return s.name }))
+	if e.subject = subjects[i]; err == nil && (e.state != nil || e.name == ended) {
+		return in.need(inCall)
+	}
+	return err
+}
+
+func (e *expectation) readFields(in reading, options ...option) error {
+	names := append(namesOf(e.fields, func(f field) string { return f.name }), namesOf(options, func(o option) string { return o.name })...)
+	err := in.eachOption(names, func(i int, node yamlfile.Node) error {
+		if i >= len(e.fields) {
+			return options[i-len(e.fields)].read(node)
+		}
+		c, err := e.fields[i].readCondition(node, in.role)
+		e.conditions = append(e.conditions, c)
+		return err
+	})
+	if slices.Contains(names, direction.name) {
+		e.unlessGiven(direction, received)
+	}
+	return err
+}
+
+func (e *expectation) unlessGiven(f field, text string) {
+	if !e.conditions.has(f.name) {
+		c, _ := f.condition(text) // the text is ours
+		e.conditions = append(e.conditions, c)
+	}
+}
+
+// concerns reports whether o is of the subject, whatever its fields.
+func (e *expectation) concerns(o *observation, a *actor) bool {
+	return o.name == e.name && (e.name != ended || o.call == a.call)
+}
+
+func (e *expectation) matches(a *actor) func(*observation) bool {
+	return func(o *observation) bool { return e.concerns(o, a) && e.conditions.unmet(o.facts) == "" }
+}
+
+type expectStep struct {
+	expectation
+	deadline
+	after         period
+	exactly, like *speechfile.Speech
+}
+
+func (s *expectStep) read(in reading) error {
+	if err := s.readSubject(in); err != nil {
+		return err
+	}
+	if err := s.readFields(in, s.options(in.role.scenario)...); err != nil {
+		return err
+	}
+	at := in.node.Place()
+	switch {
+	case s.state != nil && len(s.conditions) == 0:
+		return in.argument.Errorf("say what is expected of it, as in \"%s: …\"", s.fields[1].name)
+	case s.conditions.has(missing.name) && s.exactly == nil:
+		return at.Of(missing.name).Errorf("this needs \"exactly\" to name the speech")
+	case s.conditions.has(similarity.name) && s.like == nil:
+		return at.Of(similarity.name).Errorf("this needs \"like\" to name the speech")
+	case s.Within > 0 && s.after >= s.Within:
+		return at.Of("after").Errorf("must be less than \"within\"")
+	}
+	if s.exactly != nil {
+		s.unlessGiven(missing, "0%")
+	}
+	if s.like != nil {
+		s.unlessGiven(similarity, usualSimilarity)
+	}
+	if s.name == incoming {
+		*in.sofar |= inCall
+	}
+	if s.name == ended {
+		s.unlessGiven(field{"error", aPhrase}, absent)
+	}
+	return nil
+}
+
+func (s *expectStep) options(scenario *Scenario) []option {
+	file := func(name string, into **speechfile.Speech) option {
+		return option{name, func(node yamlfile.Node) (err error) {
+			*into, err = scenario.speech(node)
+			return err
+		}}
+	}
+	within, after := periodOption("within", &s.Within), periodOption("after", &s.after)
+	switch s.name {
+	case quality:
+		return nil
+	case theCall:
+		return []option{within}
+	case speech:
+		return []option{within, after, file("exactly", &s.exactly), file("like", &s.like)}
+	}
+	return []option{within, after}
+}
+
+func (s *expectStep) length() time.Duration {
+	length := time.Duration(s.after)
+	for _, file := range []*speechfile.Speech{s.exactly, s.like} {
+		if file != nil {
+			length = max(length, file.Duration())
+		}
+	}
+	return length
+}
+
+func (s *expectStep) take(ctx context.Context, a *actor) error {
+	if s.state != nil {
+		return s.awaitState(ctx, a)
+	}
+	began, matches := time.Now(), s.matches(a)
+	if s.name == speech || s.name == ended { // the next one, and no other
+		matches = func(o *observation) bool { return s.concerns(o, a) }
+	}
+	found := a.journal.take(ctx, s.queue, matches)
+	if found == nil {
+		return s.explain(ctx, a)
+	}
+	all, err := s.compare(found)
+	if err != nil {
+		return err
+	}
+	if unmet := s.conditions.unmet(all); unmet != "" {
+		return fmt.Errorf("it came with %s", unmet)
+	}
+	if took := found.at.Sub(began); s.after > 0 && took < time.Duration(s.after) {
+		return fmt.Errorf("it came after only %s", timeOf(max(took, 0)).text)
+	}
+	if s.name == incoming {
+		a.turnTo(found.call)
+	}
+	return nil
+}
+
+// awaitState gives the call time to change. Its quality is taken as it is, or a limit could be met by waiting.
+func (s *expectStep) awaitState(ctx context.Context, a *actor) error {
+	var unmet string
+	a.journal.until(ctx, func() bool {
+		unmet = s.conditions.unmet(s.state(a.call))
+		return unmet == "" || s.name == quality
+	})
+	if unmet != "" {
+		return errors.New("the call has " + unmet)
+	}
+	return nil
+}
+
+// compare adds to an observation's facts how its speech compares with the files.
+func (s *expectStep) compare(o *observation) (facts, error) {
+	all := maps.Clone(o.facts)
+	if s.exactly != nil {
+		share, err := o.heard.missingFrom(s.exactly.Frames())
+		if err != nil {
+			return nil, err
+		}
+		all[missing.name] = shareOf(share)
+	}
+	if s.like != nil {
+		all[similarity.name] = shareOf(o.heard.similarityTo(s.like))
+	}
+	return all, nil
+}
+
+// explain says what came closest to an expectation that was not met.
+func (s *expectStep) explain(ctx context.Context, a *actor) error {
+	const mostToTell = 4
+	var others []string
+	for _, o := range slices.Backward(a.journal.pending(s.queue)) {
+		isOurWay := !slices.ContainsFunc(s.conditions, func(c condition) bool { return c.name == direction.name && !c.holds(o.facts) })
+		if unmet := s.conditions.unmet(o.facts); isOurWay && s.concerns(o, a) && unmet != "" {
+			return errors.New("it came with " + unmet)
+		}
+		if isOurWay && o.name != s.name && !slices.Contains(others, o.text) && len(others) < mostToTell {
+			others = slices.Insert(others, 0, o.text)
+		}
+	}
+	if len(others) > 0 {
+		return fmt.Errorf("none came %w, but: %s", context.Cause(ctx), strings.Join(others, "; "))
+	}
+	return fmt.Errorf("none came %w", context.Cause(ctx))
+}
+
+// expectNoStep watches for a while. It passes over nothing.
+type expectNoStep struct {
+	expectation
+	span period
+}
+
+func (s *expectNoStep) read(in reading) error {
+	if err := s.readSubject(in); err != nil {
+		return err
+	}
+	if s.state != nil {
+		return in.argument.Errorf("this is a state, which always has some value; use \"expect\"")
+	}
+	s.fields = slices.DeleteFunc(slices.Clone(s.fields), func(f field) bool { return f.name == missing.name || f.name == similarity.name })
+	err := s.readFields(in, periodOption("for", &s.span))
+	if err == nil && s.span == 0 {
+		return in.argument.Errorf("say how long to watch, as in \"for: 1s\"")
+	}
+	return err
+}
+
+func (s *expectNoStep) length() time.Duration { return time.Duration(s.span) }
+
+func (s *expectNoStep) take(ctx context.Context, a *actor) error {
+	watch, cancel := context.WithTimeout(ctx, s.length())
+	defer cancel()
+	if found := a.journal.find(watch, s.queue, s.matches(a)); found != nil {
+		return errors.New("one came: " + found.text)
+	}
+	// A burst joins the queue only when it ends.
+	if s.name == speech && a.ear.isHearing(func(known facts) bool { return s.conditions.unmet(known) == "" }) {
+		return errors.New("speech is being heard")
+	}
+	return ctx.Err()
+}
