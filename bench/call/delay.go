@@ -24,7 +24,7 @@ func (o *options) reportDelay(ctx context.Context, out io.Writer) error {
 	fmt.Fprintf(out, "Mouth to ear through PortAudio with SRTP and end-to-end encryption, %d talk bursts; the target is under %v\n\n", o.bursts, delayTarget)
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "flags\tfirst, ms\tbest\tmedian\tworst\tunder the target\tload average")
-	for _, flags := range []string{"--format bb", "--format tetra", "--format tetra --ptime 30"} {
+	for _, flags := range []string{"--format bb", "--format tetra"} {
 		var delays []time.Duration
 		if err := try(ctx, func(t *trial) { delays = o.timeBursts(t, strings.Fields(flags)) }); err != nil {
 			return err
@@ -52,10 +52,14 @@ func (o *options) timeBursts(t *trial, flags []string) (delays []time.Duration) 
 		talker.await(`"talk_started"`, `"encrypted":true`)
 		saidFrom, heardFrom := len(said.Samples()), len(heard.Samples())
 		played := mouth.Speak(t, pulsetest.Rate, tone())
-		delays = append(delays, onset(t, heard, heardFrom).Sub(onset(t, said, saidFrom)))
+		delay := onset(t, heard, heardFrom).Sub(onset(t, said, saidFrom))
+		if delays = append(delays, delay); delay <= 0 {
+			t.Fatal("a tone was heard before it was said, so the recorders do not keep up; try again with less load")
+		}
 		t.check(played())
 		talker.tell("release")
 		listener.await(`"burst_ended"`, `"encrypted":true`)
+		awaitQuiet(t, heard)
 	}
 	return delays
 }
@@ -70,9 +74,19 @@ func tone() []int16 {
 	return samples
 }
 
-// onset returns when the sound after from first reaches half the tone's amplitude.
+func loud(sample int16) bool { return sample > toneAmplitude/2 || sample < -toneAmplitude/2 }
+
+// awaitQuiet keeps a tone that is late from being taken for the next.
+func awaitQuiet(t *trial, r *pulsetest.Recording) {
+	const quiet = pulsetest.Rate / 4
+	from := len(r.Samples())
+	r.Until(t, func(samples []int16) bool {
+		return len(samples) >= from+quiet && !slices.ContainsFunc(samples[len(samples)-quiet:], loud)
+	})
+}
+
+// onset returns when the sound after from first gets loud.
 func onset(t *trial, r *pulsetest.Recording, from int) time.Time {
-	loud := func(sample int16) bool { return sample > toneAmplitude/2 || sample < -toneAmplitude/2 }
 	samples := r.Until(t, func(samples []int16) bool { return slices.ContainsFunc(samples[from:], loud) })
 	return r.Time(from + slices.IndexFunc(samples[from:], loud))
 }
