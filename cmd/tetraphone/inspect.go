@@ -94,7 +94,7 @@ func runInspect(c *cli.Context) error {
 		return err
 	}
 	switch {
-	case c.Context.Err() != nil:
+	case c.Err() != nil:
 		return errors.New("interrupted")
 	case summary.Incomplete != nil:
 		fmt.Fprintln(c.App.ErrWriter, "tetraphone: warning:", console.Clean(fmt.Sprintf("%s: %v; what came before is shown", name, summary.Incomplete)))

@@ -9,8 +9,11 @@ import (
 	"net/netip"
 	"runtime"
 	"slices"
+	"strings"
 	"testing"
 	"time"
+
+	"github.com/pion/rtp"
 
 	"github.com/tetraphone/tetraphone/floor"
 	"github.com/tetraphone/tetraphone/internal/burst"
@@ -134,6 +137,36 @@ func TestServerWithOnePortForAllCalls(t *testing.T) {
 	}
 }
 
+func TestRelayThatRewritesSDP(t *testing.T) {
+	script := ct.New()
+	near, far := script.NewCall(1, payload.BB.Params()), script.NewCall(2, payload.BB.Params())
+	far.ID, far.Client.SIP = near.ID, netip.MustParseAddrPort("192.0.2.9:5060")
+	near.Request("INVITE", "", near.Client.SDP())
+	far.Request("INVITE", "", far.Client.SDP())
+	far.Respond("200 OK", "INVITE", far.Server.SDP())
+	near.Respond("200 OK", "INVITE", near.Server.SDP())
+	for i := range script.Datagrams[1:3] { // the relay's own transaction
+		d := &script.Datagrams[1+i]
+		d.Data = bytes.Replace(d.Data, []byte("z9hG4bK-"), []byte("z9hG4bK+"), 1)
+	}
+	near.Turn(near.Client, func() []ct.Packet { return near.Burst(near.Client, ct.Frames(40), nil) })
+	far.Turn(far.Server, func() []ct.Packet { return far.Burst(far.Server, ct.Frames(40), nil) })
+	f := run(t, script.Bytes(), inspect.Config{})
+	f.wantSound(t)
+	f.wantConversation(t, 1)
+}
+
+func TestSRTPUnderAnotherKeyIsNeverPlayed(t *testing.T) {
+	call := ct.New().NewCall(1, payload.PCMA.Params())
+	call.Client.Attributes = "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + strings.Repeat("A", 40) + "\n"
+	call.Server.Attributes = "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + strings.Repeat("B", 40) + "\n"
+	call.Converse(ct.Frames(40))
+	f := run(t, call.Bytes(), inspect.Config{})
+	if f.Bursts != 0 || f.Streams != 2 || f.Skipped["SRTP that fails its check"] != 120 || len(all[inspect.Note](f)) != 2 {
+		t.Errorf("got %v", f)
+	}
+}
+
 func TestOfferInTheResponseAndANewFormatAndPort(t *testing.T) {
 	call := ct.New().NewCall(1, payload.BB.Params())
 	call.Request("INVITE", "", "")
@@ -204,7 +237,7 @@ func TestSyncStates(t *testing.T) {
 			f := run(t, call.Bytes(), inspect.Config{Keys: test.keys})
 			f.wantSound(t)
 			b := only[*inspect.Burst](t, f).Is
-			if b.Sync != test.sync || b.Stolen != test.stolen || b.Muted != test.muted || b.KeyNumber != 1 || !bytes.Contains([]byte(b.MutedFor), []byte(test.mutedFor)) {
+			if b.Sync != test.sync || b.Stolen != test.stolen || b.Muted != test.muted || b.KeyNumber != 1 || !strings.Contains(b.MutedFor, test.mutedFor) {
 				t.Errorf("got %+v", b)
 			}
 			heard, sent := f.frames[b], ct.Frames(200)[200-b.Frames:]
@@ -256,6 +289,29 @@ func TestStreamsAreNamedByTheirPort(t *testing.T) {
 		f := run(t, call.Bytes(), inspect.Config{Formats: map[uint16]payload.Format{port: payload.PCMU}})
 		if f.wantSound(t); f.Bursts != 2 {
 			t.Errorf("port %d:\n%v", port, f)
+		}
+	}
+}
+
+func TestModeOfANamedAMRStreamIsToldByItsShape(t *testing.T) {
+	for _, aligned := range []bool{false, true} {
+		params := payload.Params{Format: payload.AMR, Type: 96, OctetAligned: aligned}
+		call, packetizer := ct.New().NewCall(1, params), must(payload.NewPacketizer(params))
+		var packets []ct.Packet
+		for i := range 10 {
+			frame := payload.Frame{Timestamp: 160 * uint32(i), Mode: 7}
+			frame.SetData(make([]byte, 31))
+			packetizer.Add(&frame)
+			next, _ := packetizer.Next(nil)
+			packets = append(packets, ct.Packet{At: ct.Start.Add(time.Duration(i) * next.Interval), Packet: rtp.Packet{
+				Header: rtp.Header{Version: 2, PayloadType: params.Type, SequenceNumber: uint16(i), Timestamp: next.Timestamp}, Payload: next.Payload,
+			}})
+		}
+		call.Talk(call.Client, packets)
+		f := run(t, call.Bytes(), inspect.Config{Formats: map[uint16]payload.Format{0: payload.AMR}, Packets: true})
+		f.wantSound(t)
+		if b := only[*inspect.Burst](t, f).Is; b.Frames != 10 || b.Concealed != 0 || all[inspect.Packet](f)[0].Is.Params != params {
+			t.Errorf("octet-aligned %v: got %+v", aligned, b)
 		}
 	}
 }

@@ -157,13 +157,12 @@ func startLab(w *calltest.World, bearer *lab.BearerConfig, change func(*ua.Confi
 }
 
 // groupCall has Alice call the group, and Bob queue behind her and talk next.
-func (n network) groupCall(wait time.Duration) *ua.Call {
+func (n network) groupCall(wait time.Duration) {
 	call, answered := n.phones[0].Call(fire, ua.DialOptions{Kind: ua.Prearranged}), n.phones[1].Up()
 	n.Pass(wait)
 	done := n.Begin(call, calltest.Frames(40, 1))
 	n.Say(answered, calltest.Frames(20, 2))
 	n.Check(<-done)
-	return call
 }
 
 // inspect opens the capture with the keys of the server, for floor control, and of Bob.

@@ -145,8 +145,9 @@ func newTimeline(spans []span, start, end time.Time) timeline {
 		l.Bars = append(l.Bars, bar{s.state, share(s.start.Sub(start)), share(s.end.Sub(s.start)), title, s.link})
 	}
 	step := tickStep(length)
-	for i := range length/step + 1 {
-		t.Ticks = append(t.Ticks, tick{share(i * step), fmt.Sprintf("%g s", (i * step).Seconds())})
+	for i := range int(length/step) + 1 {
+		at := time.Duration(i) * step
+		t.Ticks = append(t.Ticks, tick{share(at), fmt.Sprintf("%g s", at.Seconds())})
 	}
 	return t
 }
