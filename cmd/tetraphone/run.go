@@ -48,6 +48,7 @@ func runCommand() *cli.Command {
 			&cli.StringFlag{Name: "out", Usage: "keep the capture and the test keys of a failure in this `FOLDER`", Value: "run-output", Category: category},
 			&cli.BoolFlag{Name: "keep", Usage: "keep them also of a scenario that passes", Category: category, DisableDefaultText: true},
 			&cli.BoolFlag{Name: "ladder", Usage: "show the messages also of a scenario that passes", Category: category, DisableDefaultText: true},
+			&cli.UintFlag{Name: "retries", Usage: "run a scenario up to `N` more times if speech fell short while this machine stalled", Value: 3, Category: category},
 			&cli.BoolFlag{Name: "check", Usage: "only look for mistakes in the files, and send nothing", Category: category, DisableDefaultText: true},
 		),
 		Action: runScenarios,
@@ -67,7 +68,10 @@ func runScenarios(c *cli.Context) (err error) {
 		return badInput(err)
 	}
 	signal.Ignore(syscall.SIGPIPE)
-	s := &suite{scenarioOutput: newScenarioOutput(c, bool(settings.JSON)), folder: c.String("out"), keepAll: c.Bool("keep"), stems: map[string]int{}}
+	s := &suite{
+		scenarioOutput: newScenarioOutput(c, bool(settings.JSON)),
+		folder:         c.String("out"), keepAll: c.Bool("keep"), retries: c.Uint("retries"), stems: map[string]int{},
+	}
 	if c.Bool("check") {
 		s.say(console.Note("checked", "no mistakes in "+console.Count(len(scenarios), "scenario")))
 		return nil
@@ -243,11 +247,11 @@ func (o scenarioOutput) say(line console.Line, details ...string) {
 	fmt.Fprintln(o.out, strings.Join(slices.Concat([]string{console.Clean(line.Text)}, details), "\n      "))
 }
 
-func (o scenarioOutput) report(r *scenario.Result, more ...slog.Attr) {
+func (o scenarioOutput) report(r *scenario.Result, fields ...slog.Attr) {
 	verdict, messages := "ok  ", 0
-	fields := append(more,
+	fields = append(fields,
 		slog.String("file", r.Scenario.File), slog.String("name", r.Scenario.Name), slog.Bool("passed", r.Failure == nil),
-		console.Milliseconds("duration_ms", r.Duration), slog.Any("kept", append([]string{}, r.Kept...)))
+		console.Milliseconds("duration_ms", r.Duration), console.Milliseconds("stall_ms", r.Stall), slog.Any("kept", append([]string{}, r.Kept...)))
 	if f := r.Failure; f != nil {
 		verdict, messages = "FAIL", scenario.LastMessages
 		fields = append(fields, slog.Int("line", f.Line), slog.String("agent", f.Agent), slog.String("step", f.Step), slog.String("instead", f.Instead))
@@ -267,6 +271,7 @@ type suite struct {
 	scenarioOutput
 	folder  string
 	keepAll bool
+	retries uint
 
 	results []*scenario.Result
 	// stems counts the scenarios by name, so that each keeps files of its own.
@@ -278,26 +283,12 @@ func (s *suite) warn(text string) { s.printer.Print(console.Warning(text)) }
 func (s *suite) run(ctx context.Context, scenarios []*scenario.Scenario) error {
 	failed := 0
 	for _, one := range scenarios {
-		packets := &boundedBuffer{}
-		tap, err := capture.NewWriter(packets)
+		result, err := s.runOne(ctx, one, s.retries)
 		if err != nil {
 			return err
 		}
-		result, err := one.Run(ctx, scenario.Environment{Capture: tap, Warn: s.warn})
-		switch {
-		case ctx.Err() != nil:
-			return fmt.Errorf("interrupted in %s", one.File)
-		case errors.Is(err, config.ErrKMS):
-			return err
-		case err != nil:
-			return badInput(err)
-		case result.Failure != nil:
+		if result.Failure != nil {
 			failed++
-		}
-		if result.Failure != nil || s.keepAll {
-			if err := cmp.Or(s.keep(result, packets.Bytes()), tap.Err()); err != nil {
-				s.warn(fmt.Sprintf("the capture of %s is missing or cut short: %v", one.File, err))
-			}
 		}
 		s.results = append(s.results, result)
 		s.report(result)
@@ -310,6 +301,32 @@ func (s *suite) run(ctx context.Context, scenarios []*scenario.Scenario) error {
 		return errReported
 	}
 	return nil
+}
+
+func (s *suite) runOne(ctx context.Context, one *scenario.Scenario, retries uint) (*scenario.Result, error) {
+	packets := &boundedBuffer{}
+	tap, err := capture.NewWriter(packets)
+	if err != nil {
+		return nil, err
+	}
+	result, err := one.Run(ctx, scenario.Environment{Capture: tap, Warn: s.warn})
+	switch {
+	case ctx.Err() != nil:
+		return nil, fmt.Errorf("interrupted in %s", one.File)
+	case errors.Is(err, config.ErrKMS):
+		return nil, err
+	case err != nil:
+		return nil, badInput(err)
+	case result.Inconclusive() && retries > 0:
+		s.warn(fmt.Sprintf("%v; instead: %s. This machine stalled for %s, so the scenario runs again",
+			result.Failure.Position, result.Failure.Instead, console.Brief(result.Stall)))
+		return s.runOne(ctx, one, retries-1)
+	case result.Failure != nil || s.keepAll:
+		if err := cmp.Or(s.keep(result, packets.Bytes()), tap.Err()); err != nil {
+			s.warn(fmt.Sprintf("the capture of %s is missing or cut short: %v", one.File, err))
+		}
+	}
+	return result, nil
 }
 
 // keep writes a run's capture and keys, for their owner alone.

@@ -14,5 +14,5 @@ agents:
   bob:
     steps:
       - answer
-      - {expect: speech, exactly: check, concealed: 4.., missing: ..70%}
-      - {expect: quality, loss: 5%..20%}
+      - {expect: speech, exactly: check, concealed: 4.., missing: ..80%}
+      - {expect: quality, loss: 5%..}

@@ -14,6 +14,7 @@ agents:
       - rekey
       - meet: resumed
       - play: check
+      - meet: heard
       - {expect: quality, packets: 1.., unauthentic: 0}
       - hang_up
   bob:
@@ -26,3 +27,4 @@ agents:
       - meet: resumed
       - play: reply
       - {expect: speech, like: check, similarity: 60%..}
+      - meet: heard

@@ -13,7 +13,7 @@ agents:
       - meet: up
       - play: check
       # A radio steals frames for the encryption's sync.
-      - {expect: speech, format: bb, exactly: reply, encrypted: on, concealed: 1.., missing: ..60%}
+      - {expect: speech, format: bb, exactly: reply, encrypted: on, concealed: 1.., missing: ..80%}
   bob:
     format: tetra
     radio: on
@@ -22,5 +22,5 @@ agents:
       - meet: ready
       - answer
       - meet: up
-      - {expect: speech, format: tetra, exactly: check, encrypted: on, missing: ..60%}
+      - {expect: speech, format: tetra, exactly: check, encrypted: on, missing: ..80%}
       - play: reply

@@ -7,6 +7,7 @@ agents:
     steps:
       - register
       - meet: ready
+      - pause: 300ms # the sessions lie idle
       - call: bob
       - {expect: request, method: REFER, direction: sent}
       - {expect: call, pre_established: on, e2ee: on}

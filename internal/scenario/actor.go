@@ -59,7 +59,7 @@ func (a *actor) act(ctx context.Context) *Failure {
 	for _, s := range a.steps {
 		a.at.Store(s)
 		if err := a.takeStep(ctx, s); err != nil {
-			return &Failure{Position: a.position(s), Instead: err.Error() + a.endOfCall(s)}
+			return &Failure{Position: a.position(s), Instead: err.Error() + a.endOfCall(s), ofSpeech: s.judgesSpeech()}
 		}
 	}
 	return nil
@@ -84,9 +84,9 @@ func (a *actor) position(s *step) Position {
 	return Position{File: s.place.File, Line: s.place.Line, Agent: a.name, Step: s.text}
 }
 
-// endOfCall says that the call is over, which is the likely cause of a failure.
+// endOfCall says that the call is over, which is the likely cause if something did not come.
 func (a *actor) endOfCall(s *step) string {
-	if a.call == nil || a.call.Info().State != ua.Over || !s.needsCall && !s.awaitsMedia() {
+	if a.call == nil || a.call.Info().State != ua.Over || !s.awaitsMedia() {
 		return ""
 	}
 	if err := a.call.Err(); err != nil {

@@ -2,18 +2,20 @@ package scenario
 
 import (
 	"regexp"
+	"strings"
 	"testing"
 	"time"
 )
 
 func TestBuiltInScenariosPassInUnderAMinute(t *testing.T) {
-	// The files allow for a busy machine. Simulated time needs no such allowance.
+	// The files allow for a busy machine. Simulated time needs that only for what is stolen or dropped.
 	allowance := regexp.MustCompile(`, (missing: \.\.50%|similarity: 60%\.\.)`)
 	var total time.Duration
 	for _, name := range BuiltInNames() {
 		t.Run(name, func(t *testing.T) {
 			_, data, _ := BuiltIn(name)
-			s := mustParse(t, allowance.ReplaceAllString(string(data), ""), Options{})
+			strict := strings.ReplaceAll(allowance.ReplaceAllString(string(data), ""), "missing: ..80%", "missing: ..25%")
+			s := mustParse(t, strict, Options{})
 			if s.lab.Bearer != nil {
 				t.Error("it uses multicast")
 			}

@@ -199,13 +199,15 @@ func (s *expectStep) compare(o *observation) (facts, error) {
 func (s *expectStep) explain(ctx context.Context, a *actor) error {
 	const mostToTell = 4
 	var others []string
+	told := map[string]bool{}
 	for _, o := range slices.Backward(a.journal.pending(s.queue)) {
 		isOurWay := !slices.ContainsFunc(s.conditions, func(c condition) bool { return c.name == direction.name && !c.holds(o.facts) })
 		if unmet := s.conditions.unmet(o.facts); isOurWay && s.concerns(o, a) && unmet != "" {
 			return errors.New("it came with " + unmet)
 		}
-		if isOurWay && o.name != s.name && !slices.Contains(others, o.text) && len(others) < mostToTell {
-			others = slices.Insert(others, 0, o.text)
+		// Floor Idle is repeated under ever new numbers.
+		if kind, _, _ := strings.Cut(o.text, ","); isOurWay && o.name != s.name && !told[kind] && len(others) < mostToTell {
+			others, told[kind] = slices.Insert(others, 0, o.text), true
 		}
 	}
 	if len(others) > 0 {

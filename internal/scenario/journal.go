@@ -88,16 +88,15 @@ func (j *journal) restart() {
 	j.queues = map[string][]*observation{sipQueue: sip}
 }
 
-// until reports whether done became true before ctx ended. Only one goroutine may wait.
-func (j *journal) until(ctx context.Context, done func() bool) bool {
+// until returns when done is true or ctx has ended. Only one goroutine may wait.
+func (j *journal) until(ctx context.Context, done func() bool) {
 	for !done() {
 		select {
 		case <-j.changed:
 		case <-ctx.Done():
-			return false
+			return
 		}
 	}
-	return true
 }
 
 // find waits for the first in a queue that matches, and returns nil if ctx ends first.

@@ -58,11 +58,8 @@ func (l Ladder) Lines(n int) []string {
 	for _, name := range lanes {
 		width = max(width, len(name)+1)
 	}
-	heading := strings.Repeat(" ", len(clock)+2)
-	for _, name := range lanes {
-		heading += name + strings.Repeat(" ", width-len(name))
-	}
-	lines := []string{strings.TrimRight(heading, " ")}
+	heading := strings.Join(namesOf(lanes, func(name string) string { return name + strings.Repeat(" ", width-len(name)) }), "")
+	lines := []string{strings.Repeat(" ", len(clock)+2) + strings.TrimRight(heading, " ")}
 	for _, r := range rungs {
 		arrow := drawArrow(len(lanes), width, slices.Index(lanes, r.from), slices.Index(lanes, r.to))
 		lines = append(lines, r.at.Format(clock)+"  "+arrow+"  "+console.Clean(r.text))

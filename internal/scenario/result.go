@@ -15,6 +15,8 @@ type Result struct {
 	Scenario *Scenario
 	Began    time.Time
 	Duration time.Duration
+	// Stall is the longest that this process was kept from running.
+	Stall time.Duration
 	// Failure is nil if every step went as written.
 	Failure *Failure
 	// Ladder ends where the run did.
@@ -43,20 +45,28 @@ type Failure struct {
 	Instead string
 	// Others are the steps that the other agents were taking.
 	Others []Position
+
+	ofSpeech bool
 }
 
 // SaveKeys writes the keys that were made for the run, with which its capture
 // can be decrypted. It reports whether there were any.
 func (r *Result) SaveKeys(path string) (bool, error) { return r.keys.save(path) }
 
-// LastMessages is how much of the ladder usually explains a failure, and AllMessages how much is kept.
-const LastMessages, AllMessages = 20, 500
+// How much of a ladder usually explains a failure, and how much is kept.
+const (
+	LastMessages = 20
+	AllMessages  = 500
+)
 
 // Details returns the failure, the last n messages and the files kept, as lines that are safe to show.
 func (r *Result) Details(n int) []string {
 	var lines []string
 	if f := r.Failure; f != nil {
 		lines = append(lines, f.String(), "instead: "+f.Instead)
+		if r.Stall >= harmfulStall {
+			lines = append(lines, "this machine stalled for "+console.Brief(r.Stall)+" during the run")
+		}
 		for _, other := range f.Others {
 			lines = append(lines, fmt.Sprintf("meanwhile %s was at line %d: %s", other.Agent, other.Line, other.Step))
 		}

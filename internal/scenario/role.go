@@ -100,6 +100,9 @@ func (r *role) identify() (err error) {
 		s.AssumeServer()
 	}
 	if !r.registers {
+		if s.Server == "" { // settings for all may name groups for those who do
+			s.Groups, s.PreEstablish = nil, false
+		}
 		return nil
 	}
 	user, known := findUser(world, r.id.User())
@@ -122,7 +125,7 @@ func (r *role) identify() (err error) {
 // goDirect keeps a call between two agents away from a server that is meant for those who register.
 func (r *role) goDirect() {
 	if s := &r.settings; !r.registers {
-		s.Registrar, s.Proxy, s.Server = "", "", ""
+		s.Registrar, s.Proxy, s.Server, s.Groups, s.PreEstablish = "", "", "", nil, false
 	}
 }
 

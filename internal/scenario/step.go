@@ -80,45 +80,38 @@ type verb struct {
 	needs, brings, ends progress
 }
 
-func newAction[T any, P interface {
-	*T
-	action
-}]() action {
-	return P(new(T))
-}
-
 const register = "register"
 
 var verbs = []verb{
-	{name: register, newAction: newAction[registerStep], brings: registered},
-	{name: "affiliate", newAction: newAction[affiliateStep], example: "fire", needs: registered},
-	{name: "alert", newAction: newAction[alertStep], example: "fire", needs: registered},
-	{name: "call", newAction: newAction[callStep], example: "bob", brings: inCall, ends: pressing},
-	{name: "answer", newAction: newAction[answerStep], brings: inCall, ends: pressing},
-	{name: "decline", newAction: newAction[declineStep]},
-	{name: "hold", newAction: newAction[holdStep], example: "on", needs: inCall},
-	{name: "set_urgency", newAction: newAction[urgencyStep], example: "emergency", needs: inCall},
-	{name: "rekey", newAction: newAction[rekeyStep], needs: inCall},
-	{name: "hang_up", newAction: newAction[hangUpStep], needs: inCall, ends: pressing},
+	{name: register, newAction: func() action { return new(registerStep) }, brings: registered},
+	{name: "affiliate", newAction: func() action { return new(affiliateStep) }, example: "fire", needs: registered},
+	{name: "alert", newAction: func() action { return new(alertStep) }, example: "fire", needs: registered},
+	{name: "call", newAction: func() action { return new(callStep) }, example: "bob", brings: inCall, ends: pressing},
+	{name: "answer", newAction: func() action { return new(answerStep) }, brings: inCall, ends: pressing},
+	{name: "decline", newAction: func() action { return new(declineStep) }},
+	{name: "hold", newAction: func() action { return new(holdStep) }, example: "on", needs: inCall},
+	{name: "set_urgency", newAction: func() action { return new(urgencyStep) }, example: "emergency", needs: inCall},
+	{name: "rekey", newAction: func() action { return new(rekeyStep) }, needs: inCall},
+	{name: "hang_up", newAction: func() action { return new(hangUpStep) }, needs: inCall, ends: pressing},
 
-	{name: "play", newAction: newAction[playStep], example: "check", needs: inCall},
-	{name: "press", newAction: newAction[pressStep], needs: inCall, brings: pressing},
-	{name: "release", newAction: newAction[releaseStep], needs: pressing, ends: pressing},
-	{name: "ask_position", newAction: newAction[positionStep], needs: pressing},
-	{name: "send", newAction: newAction[sendStep], example: "floor_idle", needs: inCall},
+	{name: "play", newAction: func() action { return new(playStep) }, example: "check", needs: inCall},
+	{name: "press", newAction: func() action { return new(pressStep) }, needs: inCall, brings: pressing},
+	{name: "release", newAction: func() action { return new(releaseStep) }, needs: pressing, ends: pressing},
+	{name: "ask_position", newAction: func() action { return new(positionStep) }, needs: pressing},
+	{name: "send", newAction: func() action { return new(sendStep) }, example: "floor_idle", needs: inCall},
 
-	{name: "drop", newAction: newAction[dropStep], example: "speech"},
-	{name: "ignore", newAction: newAction[ignoreStep], example: "floor_granted"},
-	{name: "delay", newAction: newAction[delayStep], example: "speech"},
-	{name: "reorder", newAction: newAction[reorderStep], example: "speech"},
-	{name: "steal", newAction: newAction[stealStep], example: "speech", needs: inCall},
-	{name: "behave", newAction: newAction[behaveStep]},
+	{name: "drop", newAction: func() action { return new(dropStep) }, example: "speech"},
+	{name: "ignore", newAction: func() action { return new(ignoreStep) }, example: "floor_granted"},
+	{name: "delay", newAction: func() action { return new(delayStep) }, example: "speech"},
+	{name: "reorder", newAction: func() action { return new(reorderStep) }, example: "speech"},
+	{name: "steal", newAction: func() action { return new(stealStep) }, example: "speech", needs: inCall},
+	{name: "behave", newAction: func() action { return new(behaveStep) }},
 
-	{name: "expect", newAction: newAction[expectStep], example: "floor_granted"},
-	{name: "expect_no", newAction: newAction[expectNoStep], example: "floor_granted"},
-	{name: "meet", newAction: newAction[meetStep], example: "ready"},
-	{name: "pause", newAction: newAction[pauseStep], example: "500ms"},
-	{name: "tell_lab", newAction: newAction[labStep], example: "bearer fire on", needs: registered},
+	{name: "expect", newAction: func() action { return new(expectStep) }, example: "floor_granted"},
+	{name: "expect_no", newAction: func() action { return new(expectNoStep) }, example: "floor_granted"},
+	{name: "meet", newAction: func() action { return new(meetStep) }, example: "ready"},
+	{name: "pause", newAction: func() action { return new(pauseStep) }, example: "500ms"},
+	{name: "tell_lab", newAction: func() action { return new(labStep) }, example: "bearer fire on", needs: registered},
 }
 
 // reading is a step that is being read.
