@@ -3,6 +3,7 @@ package inspect
 import (
 	"bytes"
 	"errors"
+	"math"
 	"slices"
 	"time"
 
@@ -21,6 +22,8 @@ const (
 
 	// maxSources bounds the SSRCs of a path. The one that was heard longest ago gives way.
 	maxSources = 64
+	// longestLeap is how far a timestamp may be from its neighbours' in one burst.
+	longestLeap = 5 * time.Second
 )
 
 // path is all that one side of a session sends to the other.
@@ -48,7 +51,9 @@ type source struct {
 	Stream
 	first     Origin
 	numbering *jitter.Source
-	rules     rules
+	// leap is the sequence number at which the timestamps last left the capture's clock.
+	leap  int64
+	rules rules
 	// sealed is the burst under way, where SRTP cannot be removed.
 	sealed *sealedBurst
 }
@@ -217,12 +222,22 @@ func (s *source) add(origin Origin, header *rtp.Header, packet *jitter.Packet) (
 		Sequence: header.SequenceNumber, Timestamp: header.Timestamp, Marker: header.Marker,
 		Contents: payload.Contents{Frames: packet.Frames[:0]},
 	}
+	newest, arrived := s.numbering.Newest(), s.first.At.Add(s.Duration)
 	position, order := s.numbering.Add(origin.At, packet)
+	step := position.Since(newest)
+	switch {
+	case origin.Number == s.first.Number:
+		s.leap = math.MinInt64
+	case order != jitter.Overtaken && (step-origin.At.Sub(arrived)).Abs() > longestLeap:
+		s.leap = position.Sequence
+	}
 	if order == jitter.Duplicate {
 		s.Duplicates++
 	}
 	s.Duration = max(s.Duration, origin.At.Sub(s.first.At))
-	return arrival{Origin: origin, ssrc: header.SSRC, sequence: position.Sequence, timestamp: header.Timestamp, overtaken: order == jitter.Overtaken}, order
+	a := arrival{Origin: origin, ssrc: header.SSRC, sequence: position.Sequence, timestamp: header.Timestamp, overtaken: order == jitter.Overtaken}
+	a.astray = a.overtaken && (a.sequence < s.leap || step < -longestLeap)
+	return a, order
 }
 
 func (p *path) retire(s *source) {
