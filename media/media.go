@@ -55,11 +55,12 @@ func NewEngine(config Config) *Engine {
 // Open returns a stream with ports on host, and one for floor control if asked.
 // Packets that come before [Stream.Start] wait for it.
 func (e *Engine) Open(host netip.Addr, withFloor bool) (*Stream, error) {
-	path, err := leg.Open(e.sockets, host, withFloor)
+	lane := e.sockets.Lane()
+	path, err := leg.Open(lane, host, withFloor)
 	if err != nil {
 		return nil, err
 	}
-	return newStream(e.sockets, path), nil
+	return newStream(lane, path), nil
 }
 
 // Close ends the Engine's goroutines. Close its streams first.

@@ -224,11 +224,12 @@ func (t *Talker) dress(pair, half int) {
 	}
 	// BB has room for a sync frame in every pair. Audio/TETRA steals, as a radio does.
 	steals := e2ee.StealsPair(pair)
-	if t.params.Format == payload.BB && !t.radio {
+	switch {
+	case t.params.Format == payload.BB && !t.radio:
 		f.Stealable = steals
-	} else if steals {
+	case steals:
 		f.Status = payload.Stolen
-	} else {
+	default:
 		return
 	}
 	f.HasSignal, f.Signal = true, payload.NewSignal(t.keyStream.SyncFrame(int64(pair)), false)

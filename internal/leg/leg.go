@@ -82,6 +82,7 @@ type Leg struct {
 // Open binds the sockets on host. Nothing is read before [Leg.Start], and so
 // what arrives early waits.
 func Open(engine *netio.Engine, host netip.Addr, withFloor bool) (*Leg, error) {
+	engine = engine.Lane()
 	l := &Leg{engine: engine}
 	var err error
 	if l.rtp.socket, l.rtcp.socket, err = engine.ListenPair(host); err != nil {
@@ -295,7 +296,15 @@ func (l *Leg) send(c *channel, data []byte, err error) {
 func (l *Leg) LastHeard() time.Time { return l.lastHeard }
 
 // Stats returns the counts so far.
-func (l *Leg) Stats() Stats { return l.stats }
+func (l *Leg) Stats() Stats {
+	stats := l.stats
+	for _, socket := range [...]*netio.Socket{l.rtp.socket, l.rtcp.socket, l.floor.socket} {
+		if socket != nil {
+			stats.Unsent += socket.Unsent()
+		}
+	}
+	return stats
+}
 
 // Close frees the ports. The handler is not called again.
 func (l *Leg) Close() {

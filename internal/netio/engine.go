@@ -1,8 +1,9 @@
 // Package netio reads the UDP sockets and runs the timers of many media
 // streams on a few goroutines.
 //
-// On Linux a worker polls all its sockets with one epoll set. Elsewhere, and on
-// a [Network] of the caller's, each socket has a goroutine that reads it.
+// On Linux a worker polls all its sockets with one epoll set, and under load it
+// sends and receives in batches by io_uring, where that is allowed. Elsewhere,
+// and on a [Network] of the caller's, each socket has a goroutine that reads it.
 //
 // Callbacks must not block. Nothing here waits for one to return, so the
 // caller may close a socket or stop a timer under the lock that its callbacks
@@ -15,26 +16,23 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
-	"runtime"
 	"sync"
 	"syscall"
 	"time"
 )
 
 const (
-	maxWorkers = 8
-	// Sockets and timers are dealt to the workers in runs of this length, so
-	// that a phone with a few calls starts only one.
-	runLength = 96
-
 	// A worker that has more than busyLoad sockets or timers wakes only once in
 	// a slot, since wake-ups then cost more than the packets.
 	busyLoad = 200
-	slot     = 3 * time.Millisecond
+	slot     = 4 * time.Millisecond
 )
 
 // The default ports lie below those that systems hand out, so that neighbours are free too.
-const DefaultFirstPort, DefaultLastPort = 10000, 32767
+const (
+	DefaultFirstPort = 10000
+	DefaultLastPort  = 32767
+)
 
 // Network opens UDP sockets in place of the operating system.
 type Network interface {
@@ -61,23 +59,25 @@ var ErrNoPorts = errors.New("no free media port")
 
 // Engine owns the workers. It is safe for concurrent use.
 type Engine struct {
-	config Config
+	*shared
+	lane *worker // nil unless made by Lane
+}
 
-	mu              sync.Mutex
-	closed          bool
-	pollers         []*poller
-	schedulers      []*scheduler
-	sockets, timers int // ever made
-	nextPort        int // counted from FirstPort
+type shared struct {
+	config Config
+	epoch  time.Time // of the slots
+
+	mu                     sync.Mutex
+	closed                 bool
+	workers                [maxWorkers]worker
+	sockets, timers, lanes int // ever dealt
+	nextPort               int // counted from FirstPort
 }
 
 // New returns an Engine, which starts its workers as they are needed.
 func New(config Config) *Engine {
-	return &Engine{config: config, nextPort: rand.N(1 << 16)}
+	return &Engine{shared: &shared{config: config, epoch: time.Now(), nextPort: rand.N(1 << 16)}}
 }
-
-// workerFor returns the index of the worker that takes the nth socket or timer.
-func workerFor(n int) int { return n / runLength % min(runtime.GOMAXPROCS(0), maxWorkers) }
 
 // Listen opens a socket on a free port.
 func (e *Engine) Listen(host netip.Addr) (*Socket, error) {
@@ -103,8 +103,12 @@ func (e *Engine) listenRun(host netip.Addr, n int) ([]*Socket, error) {
 	if first == 0 {
 		first, last = DefaultFirstPort, DefaultLastPort
 	}
-	for range last - first + 1 {
-		port := first + e.takePort()%(last-first+1)
+	// Another process goes through the range as we do, so a port in use is likely
+	// one of thousands in a row. A few leaps come before the search of them all.
+	const leaps = 8
+	for refused, stride, left := 0, 1, last-first+1; left > 0; left-- {
+		port := first + e.takePort(stride)%(last-first+1)
+		stride = 1
 		if port%n != 0 || port+n-1 > last {
 			continue
 		}
@@ -112,14 +116,17 @@ func (e *Engine) listenRun(host netip.Addr, n int) ([]*Socket, error) {
 		if !IsInUse(err) {
 			return sockets, err
 		}
+		if refused++; refused <= leaps {
+			stride, left = 1+rand.N(last-first+1), last-first+2
+		}
 	}
 	return nil, fmt.Errorf("%w in %d-%d, and a call needs up to three; widen the range or make fewer calls", ErrNoPorts, first, last)
 }
 
-func (e *Engine) takePort() int {
+func (e *Engine) takePort(stride int) int {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	e.nextPort++
+	e.nextPort += stride
 	return e.nextPort
 }
 
@@ -157,37 +164,9 @@ func (e *Engine) bind(local netip.AddrPort) (conn, error) {
 	return poller.bind(local, e.config.DSCP)
 }
 
-func (e *Engine) poller() (*poller, error) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if e.closed {
-		return nil, net.ErrClosed
-	}
-	i := workerFor(e.sockets)
-	if i >= len(e.pollers) {
-		p, err := newPoller()
-		if err != nil {
-			return nil, err
-		}
-		i, e.pollers = len(e.pollers), append(e.pollers, p)
-	}
-	e.sockets++
-	return e.pollers[i], nil
-}
-
 // NewTimer returns a stopped timer that calls fire.
 func (e *Engine) NewTimer(fire func(now time.Time)) *Timer {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	i := workerFor(e.timers)
-	if i >= len(e.schedulers) {
-		i, e.schedulers = len(e.schedulers), append(e.schedulers, newScheduler())
-		if !e.closed {
-			go e.schedulers[i].run()
-		}
-	}
-	e.timers++
-	return &Timer{scheduler: e.schedulers[i], fire: fire, index: unscheduled}
+	return &Timer{scheduler: e.scheduler(), fire: fire, index: unscheduled}
 }
 
 // Close ends the workers. Each socket must still be closed by its owner.
@@ -198,10 +177,7 @@ func (e *Engine) Close() {
 		return
 	}
 	e.closed = true
-	for _, p := range e.pollers {
-		p.close()
-	}
-	for _, s := range e.schedulers {
-		close(s.closed)
+	for i := range e.workers {
+		e.workers[i].close()
 	}
 }

@@ -3,6 +3,7 @@
 package netio
 
 import (
+	"errors"
 	"net/netip"
 	"os"
 	"sync"
@@ -12,80 +13,172 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const canPoll = true
+const (
+	canPoll = true
+	// idleRounds is how often a busy poller finds nothing before it waits to be woken.
+	idleRounds = 8
+)
 
-// poller reads many sockets from one goroutine. Only its epoll set is known to
-// Go's own poller, so an idle worker holds no thread.
+// poller reads many sockets from one goroutine. Their epoll set is within
+// another, the bell, and only that is known to Go's own poller. So an idle
+// worker holds no thread, and a busy one, which looks once in a slot, can keep
+// each packet from waking the runtime.
 type poller struct {
-	file *os.File
+	bell   *os.File
+	outbox *outbox
+	epoch  time.Time
+
+	// Only run touches these.
+	muted  bool
+	round  uint64
+	inbox  lazyRing
+	buffer []byte
 
 	mu    sync.Mutex
 	fd    int // -1 once closed
 	conns map[int32]*rawConn
 }
 
-func newPoller() (*poller, error) {
-	fd, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+func newPoller(epoch time.Time, outbox *outbox) (*poller, error) {
+	set, err1 := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	bell, err2 := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	err := errors.Join(err1, err2)
+	if err == nil {
+		err = errors.Join(unix.SetNonblock(bell, true), unix.EpollCtl(bell, unix.EPOLL_CTL_ADD, set, &unix.EpollEvent{Events: unix.EPOLLIN}))
+	}
 	if err != nil {
-		return nil, os.NewSyscallError("epoll_create1", err)
+		_, _ = unix.Close(set), unix.Close(bell) // either may be -1
+		return nil, os.NewSyscallError("epoll", err)
 	}
-	if err := unix.SetNonblock(fd, true); err != nil {
-		_ = unix.Close(fd)
-		return nil, os.NewSyscallError("fcntl", err)
+	p := &poller{
+		bell: os.NewFile(uintptr(bell), "epoll"), outbox: outbox, epoch: epoch,
+		buffer: make([]byte, MaxDatagram), fd: set, conns: map[int32]*rawConn{},
 	}
-	p := &poller{file: os.NewFile(uintptr(fd), "epoll"), fd: fd, conns: map[int32]*rawConn{}}
-	go p.run()
+	go p.run(set)
 	return p, nil
 }
 
-func (p *poller) run() {
-	raw, err := p.file.SyscallConn()
+func (p *poller) run(set int) {
+	defer unix.Close(set)
+	defer p.inbox.close()
+	raw, err := p.bell.SyscallConn()
 	if err != nil {
 		return
 	}
-	events, buffer := make([]unix.EpollEvent, 512), make([]byte, MaxDatagram)
-	var ready int
-	poll := func(fd uintptr) bool {
+	events := make([]unix.EpollEvent, 512)
+	var ready, idle int
+	var busy bool
+	poll := func(bell uintptr) bool {
+		p.mute(int(bell), set, busy && idle < idleRounds)
 		// It cannot block, and made raw it does not wake the runtime's monitor.
-		n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, fd, uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0)
-		ready = int(n)
-		return ready > 0 || errno != 0
+		n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(set), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0)
+		ready = max(0, int(n))
+		return ready > 0 || errno != 0 || p.muted
 	}
 	for raw.Read(poll) == nil {
-		now, load := time.Now(), 0
-		for _, event := range events[:max(ready, 0)] {
-			var conn *rawConn
-			if conn, load = p.lookUp(event.Fd); conn != nil {
-				conn.read(now, buffer, load > busyLoad)
-			}
+		if idle++; ready > 0 {
+			idle = 0
 		}
-		if load > busyLoad && ready < len(events) {
-			time.Sleep(time.Until(now.Add(slot)))
+		var behind bool
+		if busy, behind = p.read(events[:ready]); busy && !behind && ready < len(events) {
+			time.Sleep(slot - time.Since(p.epoch)%slot) // with the timers, so that one wake-up serves both
 		}
 	}
 }
 
-func (p *poller) lookUp(fd int32) (conn *rawConn, load int) {
+func (p *poller) mute(bell, set int, on bool) {
+	if on == p.muted {
+		return
+	}
+	event := unix.EpollEvent{Events: unix.EPOLLIN}
+	if on {
+		event.Events = 0
+	}
+	if unix.EpollCtl(bell, unix.EPOLL_CTL_MOD, set, &event) == nil {
+		p.muted = on
+	}
+}
+
+// read takes one datagram from each socket that is ready. If one was ready in
+// the last round too, more may wait there, and the poller is behind.
+func (p *poller) read(events []unix.EpollEvent) (busy, behind bool) {
+	p.round++
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.conns[fd], len(p.conns)
+	busy = len(p.conns) > busyLoad
+	p.mu.Unlock()
+	for len(events) > 0 {
+		some := events[:min(len(events), batchSize)]
+		events = events[len(some):]
+		if busy && len(some) > 1 && p.inbox.get(MaxDatagram) != nil {
+			behind = p.readTogether(some) || behind
+		} else {
+			behind = p.readEach(some) || behind
+		}
+	}
+	return busy, behind
+}
+
+func (p *poller) readEach(events []unix.EpollEvent) (behind bool) {
+	now := time.Now()
+	for _, event := range events {
+		p.mu.Lock()
+		conn := p.conns[event.Fd]
+		p.mu.Unlock()
+		if conn == nil {
+			continue
+		}
+		if n, from, ok := conn.read(p.buffer); ok {
+			behind = p.deliver(now, conn, from, p.buffer[:n]) || behind
+		}
+	}
+	return behind
+}
+
+func (p *poller) readTogether(events []unix.EpollEvent) (behind bool) {
+	// A socket leaves the map before it is closed, so the lock keeps these open.
+	p.mu.Lock()
+	for _, event := range events {
+		if conn := p.conns[event.Fd]; conn != nil {
+			p.inbox.ring.addReceive(conn)
+		}
+	}
+	batch := p.inbox.ring.run(opReceive)
+	p.mu.Unlock()
+
+	p.outbox.hold()
+	defer p.outbox.release()
+	now := time.Now()
+	for i := range batch {
+		d := &batch[i]
+		if d.result >= 0 {
+			behind = p.deliver(now, d.conn, d.addr.get(), d.buffer[:d.result]) || behind
+		}
+		d.conn = nil
+	}
+	return behind
+}
+
+func (p *poller) deliver(now time.Time, conn *rawConn, from netip.AddrPort, data []byte) (again bool) {
+	again, conn.round = conn.round+1 == p.round, p.round
+	conn.receive(now, from, data)
+	return again
 }
 
 func (p *poller) add(conn *rawConn) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.conns[int32(conn.fd)] = conn
-	event := unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(conn.fd)}
-	return os.NewSyscallError("epoll_ctl", unix.EpollCtl(p.fd, unix.EPOLL_CTL_ADD, conn.fd, &event))
+	p.conns[conn.number] = conn
+	event := unix.EpollEvent{Events: unix.EPOLLIN, Fd: conn.number}
+	return os.NewSyscallError("epoll_ctl", unix.EpollCtl(p.fd, unix.EPOLL_CTL_ADD, int(conn.number), &event))
 }
 
-func (p *poller) remove(fd int) {
+func (p *poller) remove(conn *rawConn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if _, started := p.conns[int32(fd)]; started {
-		delete(p.conns, int32(fd))
+	if _, started := p.conns[conn.number]; started {
+		delete(p.conns, conn.number)
 		// Closing would not do: a child process may hold the socket until it executes.
-		_ = unix.EpollCtl(p.fd, unix.EPOLL_CTL_DEL, fd, nil)
+		_ = unix.EpollCtl(p.fd, unix.EPOLL_CTL_DEL, int(conn.number), nil)
 	}
 }
 
@@ -102,5 +195,5 @@ func (p *poller) close() {
 	p.mu.Lock()
 	p.fd = -1
 	p.mu.Unlock()
-	_ = p.file.Close()
+	_ = p.bell.Close()
 }

@@ -96,6 +96,8 @@ func (c portableConn) send(to netip.AddrPort, data []byte) (err error) {
 	return err
 }
 
+func (portableConn) unsent() int64 { return 0 }
+
 func (portableConn) overflowed() int64 { return 0 }
 
 func (c portableConn) close() { _ = c.Close() }

@@ -8,7 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"sync"
-	"time"
+	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -20,6 +20,12 @@ type rawConn struct {
 	poller  *poller
 	receive Receiver
 	zone    uint32 // of a link-local address
+	number  int32  // of the descriptor, also after it is closed
+	// round is the poller's latest in which there was something to read.
+	round uint64
+	// closing is guarded by the outbox's lock, and failures counts what that could not send.
+	closing  bool
+	failures atomic.Int64
 
 	mu sync.RWMutex
 	fd int // -1 once closed
@@ -34,7 +40,10 @@ func openRaw(local netip.AddrPort, dscp uint8) (*rawConn, error) {
 	if err != nil {
 		return nil, os.NewSyscallError("socket", err)
 	}
-	c := &rawConn{fd: fd}
+	if fd >= manyDescriptors {
+		growDescriptorTable()
+	}
+	c := &rawConn{fd: fd, number: int32(fd)}
 	if zone := local.Addr().Zone(); zone != "" {
 		if link, err := net.InterfaceByName(zone); err == nil {
 			c.zone = uint32(link.Index)
@@ -52,6 +61,25 @@ func openRaw(local netip.AddrPort, dscp uint8) (*rawConn, error) {
 	return c, nil
 }
 
+// manyDescriptors is a little less than a process starts with room for.
+const manyDescriptors = 40
+
+// growDescriptorTable makes room for all calls at once, and in the background.
+// Linux doubles the table as it fills, and each time stops the thread that
+// opens a socket for tens of milliseconds.
+var growDescriptorTable = sync.OnceFunc(func() {
+	go func() {
+		const enough = 1 << 15
+		var limit unix.Rlimit
+		if unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) != nil {
+			return
+		}
+		if fd, err := unix.FcntlInt(uintptr(unix.Stderr), unix.F_DUPFD_CLOEXEC, int(min(limit.Cur, enough))-1); err == nil {
+			_ = unix.Close(fd)
+		}
+	}()
+})
+
 func (c *rawConn) start(receive Receiver) error {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
@@ -62,23 +90,7 @@ func (c *rawConn) start(receive Receiver) error {
 	return c.poller.add(c)
 }
 
-// read takes one datagram, and the poller comes back if there are more. A
-// poller that rests between rounds would fall behind so, unless it reads on.
-func (c *rawConn) read(now time.Time, buffer []byte, readOn bool) {
-	const most = 16
-	for range most {
-		n, from, ok := c.readOne(buffer)
-		if !ok {
-			return
-		}
-		c.receive(now, from, buffer[:n])
-		if !readOn {
-			return
-		}
-	}
-}
-
-func (c *rawConn) readOne(buffer []byte) (n int, from netip.AddrPort, ok bool) {
+func (c *rawConn) read(buffer []byte) (n int, from netip.AddrPort, ok bool) {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	var addr sockaddr
@@ -90,6 +102,9 @@ func (c *rawConn) readOne(buffer []byte) (n int, from netip.AddrPort, ok bool) {
 }
 
 func (c *rawConn) send(to netip.AddrPort, data []byte) error {
+	if c.poller.outbox.queue(c, to, data) {
+		return nil
+	}
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	var addr sockaddr
@@ -102,6 +117,8 @@ func (c *rawConn) send(to netip.AddrPort, data []byte) error {
 	}
 	return nil
 }
+
+func (c *rawConn) unsent() int64 { return c.failures.Load() }
 
 func (c *rawConn) overflowed() int64 {
 	c.mu.RLock()
@@ -117,7 +134,8 @@ func (c *rawConn) close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.fd >= 0 {
-		c.poller.remove(c.fd)
+		c.poller.outbox.forget(c)
+		c.poller.remove(c)
 		_ = unix.Close(c.fd)
 		c.fd = -1
 	}

@@ -16,6 +16,7 @@ type Receiver func(now time.Time, from netip.AddrPort, data []byte)
 type conn interface {
 	start(Receiver) error
 	send(to netip.AddrPort, data []byte) error
+	unsent() int64
 	overflowed() int64
 	close()
 }
@@ -49,6 +50,9 @@ func (s *Socket) Send(to netip.AddrPort, data []byte) error {
 	}
 	return s.conn.send(to, data)
 }
+
+// Unsent returns how many datagrams failed in a batch, after [Socket.Send] had returned.
+func (s *Socket) Unsent() int64 { return s.conn.unsent() }
 
 // Overflowed returns how many datagrams the system has dropped for want of room,
 // or zero if it does not tell.

@@ -57,6 +57,7 @@ const (
 // scheduler fires many timers from one goroutine.
 type scheduler struct {
 	epoch        time.Time
+	outbox       *outbox
 	wake, closed chan struct{}
 
 	mu          sync.Mutex
@@ -64,18 +65,16 @@ type scheduler struct {
 	sleepsUntil time.Duration
 }
 
-func newScheduler() *scheduler {
-	return &scheduler{epoch: time.Now(), wake: make(chan struct{}, 1), closed: make(chan struct{}), sleepsUntil: awake}
+func newScheduler(epoch time.Time, outbox *outbox) *scheduler {
+	return &scheduler{epoch: epoch, outbox: outbox, wake: make(chan struct{}, 1), closed: make(chan struct{}), sleepsUntil: awake}
 }
 
 func (s *scheduler) run() {
 	alarm := time.NewTimer(longestWait)
 	defer alarm.Stop()
 	for {
-		now := time.Now()
-		due, wait := s.next(now.Sub(s.epoch))
-		if due != nil {
-			due.fire(now)
+		wait, more := s.round()
+		if more {
 			continue
 		}
 		alarm.Reset(wait)
@@ -84,6 +83,28 @@ func (s *scheduler) run() {
 		case <-s.wake:
 		case <-s.closed:
 			return
+		}
+	}
+}
+
+// round fires the timers that are due, and returns how long to wait. It stops
+// early, with more to do, so that no packet waits long in the outbox.
+func (s *scheduler) round() (wait time.Duration, more bool) {
+	const longestRound = time.Millisecond
+	s.mu.Lock()
+	busy := len(s.timers) > busyLoad
+	s.mu.Unlock()
+	if busy {
+		s.outbox.hold()
+		defer s.outbox.release()
+	}
+	for began, now := time.Since(s.epoch), time.Now(); ; now = time.Now() {
+		due, wait := s.next(now.Sub(s.epoch))
+		if due == nil {
+			return wait, false
+		}
+		if due.fire(now); now.Sub(s.epoch)-began > longestRound {
+			return 0, true
 		}
 	}
 }

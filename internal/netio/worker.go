@@ -1,0 +1,72 @@
+package netio
+
+import (
+	"net"
+	"runtime"
+)
+
+const (
+	maxWorkers = 8
+	// Sockets, timers and lanes are dealt to the workers in runs of this length,
+	// so that a phone with a few calls starts only one.
+	runLength = 96
+)
+
+// worker is the goroutines that serve some sockets and timers. Each starts when it is needed.
+type worker struct {
+	outbox    outbox
+	poller    *poller
+	scheduler *scheduler
+}
+
+// Lane returns e with all its sockets and timers on one worker. Under load,
+// what they send then leaves in few system calls, and still in its order.
+func (e *Engine) Lane() *Engine {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return &Engine{e.shared, e.deal(&e.lanes)}
+}
+
+// deal returns the worker for the next of the things that count counts.
+func (e *Engine) deal(count *int) *worker {
+	if e.lane != nil {
+		return e.lane
+	}
+	*count++
+	return &e.workers[(*count-1)/runLength%min(runtime.GOMAXPROCS(0), maxWorkers)]
+}
+
+func (e *Engine) poller() (_ *poller, err error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.closed {
+		return nil, net.ErrClosed
+	}
+	w := e.deal(&e.sockets)
+	if w.poller == nil {
+		w.poller, err = newPoller(e.epoch, &w.outbox)
+	}
+	return w.poller, err
+}
+
+func (e *Engine) scheduler() *scheduler {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	w := e.deal(&e.timers)
+	if w.scheduler == nil {
+		if w.scheduler = newScheduler(e.epoch, &w.outbox); !e.closed {
+			go w.scheduler.run()
+		}
+	}
+	return w.scheduler
+}
+
+func (w *worker) close() {
+	if w.poller != nil {
+		w.poller.close()
+	}
+	if w.scheduler != nil {
+		close(w.scheduler.closed)
+	}
+	w.outbox.close()
+}
