@@ -26,6 +26,9 @@ type arrival struct {
 	sequence        int64
 	overtaken       bool
 	withoutFloor    bool
+	// astray says that the packet was overtaken by a leap in time. In the burst
+	// before that, it would have the whole leap concealed.
+	astray bool
 
 	frames, stolen, syncFrames int32
 	keyNumber                  int
@@ -114,7 +117,7 @@ func (e *ear) configure(origin Origin, params payload.Params) {
 // hear reports false for a packet that a receiver discards.
 func (e *ear) hear(a *arrival, header *rtp.Header, contents *payload.Contents, params payload.Params, data []byte) bool {
 	e.configure(a.Origin, params)
-	if e.listener.Receive(a.At, header, data) != nil {
+	if a.astray || e.listener.Receive(a.At, header, data) != nil {
 		return false
 	}
 	stats := e.listener.Stats()
