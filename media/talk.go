@@ -1,6 +1,7 @@
 package media
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -158,7 +159,7 @@ func (s *Stream) endBurst(cause error) error {
 		return cause
 	}
 	sent := s.talker.End()
-	cause = errors.Join(cause, sent.Err)
+	cause = cmp.Or(cause, sent.Err)
 	s.stats.BurstsSent++
 	s.stats.FramesSent += int64(sent.Frames)
 	s.notify(TalkEnded{Frames: sent.Frames, Duration: sent.Duration, Err: cause})

@@ -61,9 +61,11 @@ func New(config Config) (*Agent, error) {
 		return nil, invalidError{err}
 	}
 	s.completeIdentity(a.sip.Addr())
-	a.media = media.NewEngine(media.Config{
-		FirstPort: s.Media.FirstPort, LastPort: s.Media.LastPort, DSCP: s.Media.DSCP, Network: s.Network, Tap: s.Tap,
-	})
+	if a.media = s.Media.Engine; a.media == nil {
+		a.media = media.NewEngine(media.Config{
+			FirstPort: s.Media.FirstPort, LastPort: s.Media.LastPort, DSCP: s.Media.DSCP, Network: s.Network, Tap: s.Tap,
+		})
+	}
 	a.service, a.bearers = newService(a), newBearers(a)
 	a.sip.Serve()
 	return a, nil
@@ -167,7 +169,9 @@ func (a *Agent) Close(ctx context.Context) {
 	for _, call := range calls {
 		<-call.done
 	}
-	a.media.Close()
+	if a.settings.Media.Engine == nil {
+		a.media.Close()
+	}
 	a.events.Wait()
 	close(a.closed)
 }

@@ -90,6 +90,9 @@ type MediaConfig struct {
 	ClocksAgree bool
 	// Timeout ends a call on which nothing arrives; 60 s. See [media.Description].
 	Timeout time.Duration
+	// Engine lets many agents share workers and ports. It stays the caller's to
+	// close, and its own ports, DSCP, network and tap replace those given here.
+	Engine *media.Engine
 }
 
 // FloorConfig says how we take part in floor control.

@@ -226,7 +226,7 @@ func (d *dialling) awaitConnect(p *session, connected <-chan floor.Message, refu
 		select {
 		case err := <-refused:
 			if status := dialog.StatusOf(err); status == dialog.NoSuchCall || status == dialog.RequestPending || errors.Is(err, ErrNoResponse) {
-				return errors.Join(errSessionUnusable, err)
+				return fmt.Errorf("%w: %w", errSessionUnusable, err)
 			} else if err != nil {
 				return err
 			}

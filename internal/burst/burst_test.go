@@ -284,3 +284,16 @@ func FuzzListener(f *testing.F) {
 		}
 	})
 }
+
+func TestOvertakenPacketWithAFarTimestampJoinsNoBurst(t *testing.T) {
+	p := params(payload.TETRA)
+	packets := send(t, wrapping(1), 0, speechOf(vowel(20*240)), Settings{Params: p})
+	// The sixth packet comes an hour later by its timestamp, and behind one that is later still.
+	packets[5].Timestamp += 3600 * 8000
+	packets[6].Timestamp += 7200 * 8000
+	packets[5].at = packets[6].at + time.Millisecond
+	bursts, stats := listen(listening(p, e2ee.Off, nil), packets[:7])
+	if len(bursts) != 2 || bursts[0].Received != 5 || stats.Late != 1 {
+		t.Errorf("got %d bursts, the first %+v, and %+v", len(bursts), bursts[0].Heard, stats)
+	}
+}

@@ -172,7 +172,7 @@ func (l *Listener) burstGoingOn(header *rtp.Header, at, previous jitter.Position
 func (l *Listener) burstAround(ssrc uint32, at jitter.Position) *playout {
 	for _, burst := range slices.Backward(l.bursts) {
 		switch {
-		case burst.SSRC != ssrc || at.Since(burst.first) < -longestLoss:
+		case burst.SSRC != ssrc || at.Since(burst.first) < -longestLoss || at.Since(burst.last) > longestLoss:
 		case at.Sequence > burst.first.Sequence:
 			return burst
 		case burst.first.PauseSince(at) < jitter.ShortestPause:
@@ -188,6 +188,7 @@ func (l *Listener) begin(now time.Time, ssrc uint32, format payload.Format, at j
 		Heard:     Heard{ID: l.lastID + 1, SSRC: ssrc, Format: format},
 		buffer:    jitter.NewBuffer(now, format, &l.margin, at),
 		first:     at,
+		last:      at,
 		decrypter: decrypter{format: format, policy: l.config.Policy},
 	}
 	if l.config.Generator != nil {

@@ -70,7 +70,7 @@ type playout struct {
 	samples   []int16
 	frame     Frame
 
-	highest  int64 // sequence number
+	last     jitter.Position // the highest in sequence
 	arrived  time.Time
 	interval time.Duration
 	released bool // floor control has said that the burst is over
@@ -117,8 +117,10 @@ func (p *playout) play(now time.Time, slot *jitter.Slot, out Output, stats *Stat
 
 // count notes a packet of the burst.
 func (p *playout) count(at jitter.Position, jitter time.Duration) {
-	p.Received, p.Jitter, p.highest = p.Received+1, jitter, max(p.highest, at.Sequence)
-	p.Lost = max(0, p.highest-p.first.Sequence+1-p.Received)
+	if p.Received, p.Jitter = p.Received+1, jitter; at.Sequence > p.last.Sequence {
+		p.last = at
+	}
+	p.Lost = max(0, p.last.Sequence-p.first.Sequence+1-p.Received)
 }
 
 // open decrypts a frame and reports each change in whether it can be played.

@@ -96,8 +96,11 @@ func (s *Settings) ListenToward(ctx context.Context, target string) {
 // AssumeServer takes the MCPTT server, where groups need one and none is named,
 // to be sip:mcptt in our own domain.
 func (s *Settings) AssumeServer() {
-	id, err := dialog.ParseURI(cmp.Or(s.ID, s.Proxy))
-	if err == nil && s.Server == "" && (len(s.Groups) > 0 || bool(s.PreEstablish) || s.AccessToken.Reveal() != "") && cmp.Or(s.Registrar, s.Proxy) != "" {
+	needsOne := len(s.Groups) > 0 || bool(s.PreEstablish) || s.AccessToken.Reveal() != ""
+	if !needsOne || s.Server != "" || cmp.Or(s.Registrar, s.Proxy) == "" {
+		return
+	}
+	if id, err := dialog.ParseURI(cmp.Or(s.ownName(), s.Proxy, s.Registrar)); err == nil {
 		s.Server = id.WithUser("mcptt").Identity()
 	}
 }

@@ -64,6 +64,19 @@ func (s *Settings) addKeys(ctx context.Context, security *ua.SecurityConfig, war
 	return nil
 }
 
+// ownName returns our address, which may come from the key file alone.
+func (s *Settings) ownName() string {
+	if s.ID != "" || s.Keys == "" {
+		return s.ID
+	}
+	file, err := keyfile.Load(s.Keys)
+	if err != nil {
+		return "" // Agent reports it
+	}
+	identity, _ := s.identityIn(file)
+	return identity
+}
+
 // identityIn returns our name as the KMS spells it, which may be without "sip:".
 func (s *Settings) identityIn(file *keyfile.File) (string, error) {
 	held, wanted := file.Identities(), cmp.Or(s.UserID, s.ID)

@@ -185,8 +185,9 @@ func (e *Endpoint) bindTLS() error {
 // Serve starts to read messages.
 func (e *Endpoint) Serve() {
 	e.readers.Go(func() {
-		netio.ReadAll(e.udp, maxMessage, func(now time.Time, from netip.AddrPort, data []byte) {
-			link := link{endpoint: e, Flow: Flow{UDP, from}}
+		var late lateMessages
+		netio.ReadArrivals(e.udp, maxMessage, func(now time.Time, from netip.AddrPort, data []byte) {
+			link := link{endpoint: e, Flow: Flow{UDP, from}, overloaded: late.note(time.Since(now))}
 			if e.config.Tap != nil {
 				e.config.Tap.Datagram(now, from, link.local(), data)
 			}

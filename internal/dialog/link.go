@@ -56,6 +56,8 @@ type link struct {
 	Flow
 	endpoint *Endpoint
 	stream   *stream // nil for UDP
+	// overloaded says that the message which came by it found us far behind.
+	overloaded bool
 }
 
 func (l link) write(data []byte) error {

@@ -141,7 +141,7 @@ func (e *Endpoint) connect(ctx context.Context, to hop) (link, error) {
 	if err != nil {
 		return link{}, fmt.Errorf("%w from %v: %w", ErrNoResponse, to.Flow, err)
 	}
-	return link{to.Flow, e, s}, nil
+	return link{Flow: to.Flow, endpoint: e, stream: s}, nil
 }
 
 // upgrade returns a TCP link in place of a UDP one, if the neighbour has TCP.

@@ -180,7 +180,7 @@ func (t *serverTransaction) receiveAgain(raw *sip.Request) {
 }
 
 func (e *Endpoint) receiveOutsideDialog(key string, from, back link, raw *sip.Request) {
-	if e.pending.Load() >= int64(e.config.MaxPending) {
+	if e.pending.Load() >= int64(e.config.MaxPending) || from.overloaded && raw.IsInvite() {
 		e.shed.Add(1)
 		e.answerStatelessly(back, raw, ServiceUnavailable, e.explanation("too many requests at once").with("Retry-After", "1"))
 		return

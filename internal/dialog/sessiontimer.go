@@ -111,6 +111,13 @@ func (d *Dialog) adoptTimer(response Headers) {
 func (d *Dialog) answerTimer(request Headers, answer Message) Message {
 	interval, _ := request.Seconds("Session-Expires")
 	understood := request.lists("Supported", "timer")
+	if interval == 0 && understood {
+		// Without a timer of our own, a caller who vanishes in a silent call is never missed.
+		least, _ := request.Seconds("Min-SE")
+		if interval = d.endpoint.config.SessionTimer; interval > 0 {
+			interval = max(interval, least)
+		}
+	}
 	role := "uas"
 	if understood && refresher(request) == "uac" {
 		role = "uac"

@@ -75,3 +75,12 @@ func TestSessionIntervalIsRaisedOnRequest(t *testing.T) {
 		b.peer.expectSilence(time.Hour)
 	})
 }
+
+func TestWeTimeTheSessionOfACallerWhoCanButDoesNotAsk(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := simulated(t, Config{SessionTimer: 100 * time.Second})
+		_, _, answer := b.incomingCall("Supported: timer", "Min-SE: 200")
+		answer.expect(t, "Session-Expires: 200;refresher=uas", "Require: timer")
+		b.peer.expectAfter(100*time.Second, "INVITE")
+	})
+}

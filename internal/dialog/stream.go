@@ -111,7 +111,9 @@ func (e *Endpoint) serveStream(key streamKey, s *stream, firstWait time.Duration
 }
 
 func (e *Endpoint) readStream(s *stream, wait time.Duration) {
-	messages := bufio.NewScanner(s.conn)
+	var late lateMessages
+	backlog := &netio.Backlog{Reader: s.conn}
+	messages := bufio.NewScanner(backlog)
 	messages.Buffer(nil, maxMessage)
 	messages.Split(splitMessages)
 	for s.conn.SetReadDeadline(time.Now().Add(wait)) == nil && messages.Scan() {
@@ -122,7 +124,7 @@ func (e *Endpoint) readStream(s *stream, wait time.Duration) {
 		if string(data) == ping {
 			_ = s.write([]byte(pong))
 		}
-		e.receive(link{s.Flow, e, s}, data)
+		e.receive(link{Flow: s.Flow, endpoint: e, stream: s, overloaded: late.note(backlog.Behind())}, data)
 		wait = idleLimit
 	}
 	if s.cause = cmp.Or(messages.Err(), errors.New("it closed the connection")); errors.Is(s.cause, bufio.ErrTooLong) {

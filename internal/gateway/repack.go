@@ -30,7 +30,8 @@ type repacker struct {
 	origin    uint32         // the timestamp of slot 0
 	arrived   time.Time
 	nature    burst.Nature
-	wantsPair bool // a first frame has been queued without its second
+	following uint32 // the timestamp after the last that was queued
+	wantsPair bool   // a first frame has been queued without its second
 
 	// bursts are being sent, the oldest first.
 	bursts   []*outgoing
@@ -85,7 +86,7 @@ func (r *repacker) endBurst() {
 	}
 	current := r.bursts[len(r.bursts)-1]
 	if r.wantsPair {
-		current.packetizer.Add(&payload.Frame{Second: true})
+		current.packetizer.Add(&payload.Frame{Second: true, Timestamp: r.following})
 	}
 	r.buffer, r.wantsPair, current.complete = nil, false, true
 }
@@ -108,7 +109,7 @@ func (r *repacker) queue(slot *jitter.Slot) {
 	if !current.begun {
 		current.begun, current.unmarked = true, encrypted && frame.Status != payload.Stolen
 	}
-	r.wantsPair = !r.wantsPair
+	r.wantsPair, r.following = !r.wantsPair, frame.Timestamp+uint32(r.from.Format.FrameSamples())
 	current.packetizer.Add(&frame)
 }
 

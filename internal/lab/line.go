@@ -136,7 +136,10 @@ func (n *line) start(now time.Time) error {
 		if cause != nil {
 			why = cause.Error()
 		}
-		time.Sleep(linger)
+		select {
+		case <-time.After(linger):
+		case <-n.lab.life.Done():
+		}
 		n.drop(why)
 	}})
 	return nil
@@ -249,6 +252,9 @@ func (n *line) answerAgain(text []byte) ([]byte, error) {
 		return nil, err
 	}
 	n.agreement = agreement
+	if m := n.present(); m != nil && m.call.group == nil {
+		m.passOnHold(!offered.Audio.Direction.Receives())
+	}
 	return sdp, n.leg.Update(n.route())
 }
 

@@ -185,12 +185,17 @@ func (m *member) tellUrgency(by *user) {
 		c.mu.Lock()
 		known := m.told
 		c.mu.Unlock()
-		err := m.dialog.Modify(c.life, dialog.Invite, m.exchange(func() *mcptt.Info {
+		m.modify(func() *mcptt.Info {
 			m.told = known // an attempt that met glare has told nothing
 			return c.infoFor(m, by)
-		}))
-		if err != nil && !errors.Is(err, context.Canceled) && !errors.Is(err, dialog.ErrEnded) {
-			c.log("not_told", m.user, err.Error())
-		}
+		})
 	})
+}
+
+// modify sends a re-INVITE, and waits for its answer.
+func (m *member) modify(info func() *mcptt.Info) {
+	err := m.dialog.Modify(m.call.life, dialog.Invite, m.exchange(info))
+	if err != nil && !errors.Is(err, context.Canceled) && !errors.Is(err, dialog.ErrEnded) {
+		m.call.log("not_told", m.user, err.Error())
+	}
 }

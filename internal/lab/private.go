@@ -77,3 +77,18 @@ func (c *call) follow(callee *member) {
 		}
 	}
 }
+
+// passOnHold holds or resumes the other half of a private call, so that nobody
+// talks to no one. The caller holds the media lock.
+func (m *member) passOnHold(hold bool) {
+	for _, other := range m.call.present {
+		if other == m || other.standing != nil || other.session.Local.Hold == hold {
+			continue
+		}
+		// Speech may overtake the answer, so we take it from the offer on (RFC 3264 §5.1).
+		if other.session.Local.Hold = hold; !hold {
+			other.agreement.Direction |= offer.ReceiveOnly
+		}
+		other.updates.Add(func() { other.modify(nil) })
+	}
+}

@@ -79,3 +79,19 @@ func TestCallerIsNotShownSRTPThatTheCalleeLacks(t *testing.T) {
 		}
 	})
 }
+
+func TestHoldReachesTheOtherHalfOfAPrivateCall(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		n := startLab(w, withKMS)
+		alice, bob := n.phone("alice"), n.phone("bob")
+		out, in := alice.Call("bob", ua.DialOptions{}), bob.Up()
+		for _, held := range []bool{true, false} {
+			w.Check(out.Hold(w.Context(), held))
+			if changed, _ := ct.Await[ua.Changed](bob); changed.Held != held {
+				t.Errorf("Bob sees %+v", changed)
+			}
+		}
+		w.Say(in, ct.Frames(10, 1))
+		alice.Hears(ct.Frames(10, 1))
+	})
+}

@@ -29,6 +29,9 @@ const (
 // standing is what makes a line a pre-established session: the server's machine
 // of TS 24.380 §9.3.2. The media lock guards it.
 type standing struct {
+	// settled is closed once the INVITE that makes it has succeeded or failed.
+	settled chan struct{}
+
 	line  *line
 	name  string // in Contact
 	ssrc  uint32
@@ -56,6 +59,13 @@ func (l *Lab) preEstablish(e *entry) error {
 	}
 	s := &standing{line: n, name: "pre-" + strings.ToLower(rand.Text()[:12]), ssrc: randomSSRC()}
 	s.timer = l.sockets.NewTimer(s.repeat)
+	// A REFER may overtake the ACK, and then waits for it.
+	s.settled = make(chan struct{})
+	defer close(s.settled)
+	l.media.Lock()
+	l.sessions[s.name] = s
+	l.media.Unlock()
+
 	sdp, err := n.answer(e.offered)
 	var d *dialog.Dialog
 	if err == nil {
@@ -69,10 +79,11 @@ func (l *Lab) preEstablish(e *entry) error {
 		err = cmp.Or(l.life.Err(), n.start(time.Now()))
 	}
 	if err != nil {
+		delete(l.sessions, s.name)
 		n.close("")
 		return err
 	}
-	n.standing, l.sessions[s.name], l.sessionOf[e.user] = s, s, s
+	n.standing, l.sessionOf[e.user] = s, s
 	l.log(Event{Kind: "pre_established", User: e.user.name()})
 	return nil
 }
@@ -90,9 +101,15 @@ func (s *standing) end(why string) {
 // the sender as well as a password would (RFC 4538), and saves a round trip.
 func (l *Lab) sessionFor(request *dialog.Request) *standing {
 	l.media.Lock()
-	defer l.media.Unlock()
 	s := l.sessions[request.Target.User()]
-	if s == nil || !s.line.dialog.IsNamedBy(request.Headers.Get("Target-Dialog")) || request.From.Name() != s.line.user.name() ||
+	l.media.Unlock()
+	if s == nil {
+		return nil
+	}
+	<-s.settled
+	l.media.Lock()
+	defer l.media.Unlock()
+	if s.line.closed || !s.line.dialog.IsNamedBy(request.Headers.Get("Target-Dialog")) || request.From.Name() != s.line.user.name() ||
 		request.Flow.Remote.Addr() != s.line.dialog.Flow().Remote.Addr() {
 		return nil
 	}

@@ -19,9 +19,11 @@ import (
 
 // Server counts events. A nil Server counts nothing.
 type Server struct {
-	http    *http.Server
-	addr    net.Addr
-	factory promauto.Factory
+	http *http.Server
+	addr net.Addr
+	// registerer and factory give every name the product's prefix.
+	registerer prometheus.Registerer
+	factory    promauto.Factory
 
 	events, calls, packets *prometheus.CounterVec
 	setUp, access          prometheus.Histogram
@@ -35,7 +37,8 @@ func Listen(addr netip.AddrPort) (*Server, error) {
 	}
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	s := &Server{addr: listener.Addr(), factory: promauto.With(prometheus.WrapRegistererWithPrefix("tetraphone_", registry))}
+	prefixed := prometheus.WrapRegistererWithPrefix("tetraphone_", registry)
+	s := &Server{addr: listener.Addr(), registerer: prefixed, factory: promauto.With(prefixed)}
 	counter := func(name, help, label string) *prometheus.CounterVec {
 		return s.factory.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{label})
 	}
@@ -58,6 +61,13 @@ func Listen(addr netip.AddrPort) (*Server, error) {
 
 // URL returns where the metrics are.
 func (s *Server) URL() string { return fmt.Sprintf("http://%v/metrics", s.addr) }
+
+// Register adds a command's own figures.
+func (s *Server) Register(c prometheus.Collector) {
+	if s != nil {
+		s.registerer.MustRegister(c)
+	}
+}
 
 // WatchCalls reports the number of calls that there are.
 func (s *Server) WatchCalls(count func() int) {

@@ -245,3 +245,10 @@ func FuzzAnswer(f *testing.F) {
 		}
 	})
 }
+
+func TestNoPacketTimeIsAskedThatAFormatCannotKeep(t *testing.T) {
+	wantLines(t, string(session(e2ee.Off, NoSRTP, payload.BB, payload.PCMA).Offer(false)), "a=ptime:30")
+	if text := string(session(e2ee.Off, NoSRTP, payload.BB, payload.AMRWB).Offer(false)); strings.Contains(text, "ptime") {
+		t.Errorf("AMR-WB has frames of 20 ms, yet:\n%s", text)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -61,10 +62,13 @@ func (b *lineWriter) audio(audio *Audio) {
 		}
 	}
 	// One a=ptime serves all formats, so it is the first one's (TS 100 392-19-2 table A.2).
+	// It is left out where another cannot keep to it: asked for 30 ms of AMR, a phone may send nothing.
 	preferred := audio.Formats[0]
-	b.line("a=ptime:" + milliseconds(preferred.PacketTime))
-	if preferred.Format == payload.BB {
-		b.line("a=maxptime:" + milliseconds(preferred.PacketTime))
+	if !slices.ContainsFunc(audio.Formats, func(p payload.Params) bool { return preferred.PacketTime%p.Format.FrameTime() != 0 }) {
+		b.line("a=ptime:" + milliseconds(preferred.PacketTime))
+		if preferred.Format == payload.BB {
+			b.line("a=maxptime:" + milliseconds(preferred.PacketTime))
+		}
 	}
 	for _, c := range audio.crypto {
 		b.line("a=crypto:" + c.attribute())
