@@ -37,7 +37,9 @@ func TestLoadUnderLocust(t *testing.T) {
 		worker.waitEvent("locust", fields{"text": "took share " + share + " of the users"})
 		return worker
 	}
-	hearsFrom := func(user int) { callee.waitEvent("incoming", fields{"peer": fmt.Sprintf("sip:user%d@example.org", user)}) }
+	hearsFrom := func(user int) {
+		callee.waitEvent("incoming", fields{"peer": fmt.Sprintf("sip:user%d@example.org", user)})
+	}
 
 	master := startLocust(t, port)
 	first, second := startWorker("1/2"), startWorker("2/2")

@@ -52,6 +52,7 @@ func newLoadOutput(c *cli.Context, w *workspace) (*loadOutput, error) {
 		}
 	}
 	// REGISTER
+	w.metrics.Register(&o.collector)
 	if file, isFile := o.out.(*os.File); isFile && term.IsTerminal(int(file.Fd())) && !bool(w.settings.JSON) && os.Getenv("TERM") != "dumb" {
 		lipgloss.EnableLegacyWindowsANSI(file)
 		o.screen = view.NewScreen(file, func() (int, int) {
@@ -93,11 +94,11 @@ func (o *loadOutput) show(sample load.Sample) {
 }
 
 func (o *loadOutput) step(step figures.Step) {
-	text := fmt.Sprintf("%.6g calls a second %s", step.Rate, map[bool]string{true: "held", false: "did not hold"}[step.Held])
+	parts := []string{fmt.Sprintf("%.6g calls a second %s", step.Rate, map[bool]string{true: "held", false: "did not hold"}[step.Held])}
 	for _, verdict := range step.Thresholds {
-		text += fmt.Sprintf("; %s: %s", verdict.Threshold, verdict.Measured)
+		parts = append(parts, verdict.Threshold+": "+verdict.Measured)
 	}
-	o.workspace.print(console.Line{Event: "load_step", Text: text, Fields: []slog.Attr{slog.Float64("rate", step.Rate), slog.Bool("held", step.Held)}})
+	o.workspace.print(console.Line{Event: "load_step", Text: strings.Join(parts, "; "), Fields: []slog.Attr{slog.Float64("rate", step.Rate), slog.Bool("held", step.Held)}})
 }
 
 func (o *loadOutput) clear() {

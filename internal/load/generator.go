@@ -28,7 +28,7 @@ const (
 	// time. Thousands of requests at once would overflow the server's socket.
 	atOnce = 32
 	// goodbyeWait is what peers and the registrar get to confirm that we leave,
-	// with goodbyeEach more for each call or user.
+	// with goodbyeEach more for each user.
 	goodbyeWait, goodbyeEach = 2 * time.Second, 2 * time.Millisecond
 	maxWarnings              = 20
 )
@@ -140,7 +140,7 @@ func (g *Generator) connect(ctx context.Context, m *member) error {
 	if err != nil {
 		return err
 	}
-	config.Probe.Paced, config.MaxCalls = g.meter.paced, math.MaxInt
+	config.Media.Engine, config.Probe.Paced, config.MaxCalls = g.engine, g.meter.paced, math.MaxInt
 	config.OnEvent = func(event ua.Event) { g.onEvent(m, event) }
 	if m.agent, err = ua.New(config); err != nil {
 		return err
@@ -209,17 +209,15 @@ func (g *Generator) Close() *figures.Report {
 	stopped := g.life.Err() != nil
 	g.meter.enter("hanging up", endless)
 	g.end()
-	calls, cancel := context.WithTimeout(g.patience, goodbyeWait+goodbyeEach*time.Duration(g.pool.close()))
-	defer cancel()
-	g.pool.awaitIdle(calls)
+	g.pool.drain(goodbyeWait)
 	// The calls that still wait for their turn now send their BYE, unconfirmed.
 	g.giveUp()
-	g.pool.awaitIdle(context.Background())
 
 	agents := g.Agents()
 	leaving, cancel := context.WithTimeout(context.Background(), goodbyeWait+goodbyeEach*time.Duration(len(agents)))
 	defer cancel()
 	inParallel(len(agents), func(i int) { agents[i].Close(leaving) })
+	g.pool.awaitIdle(context.Background()) // closing has ended the calls that waited for an ACK
 	g.engine.Close()
 	g.meter.enter("ended", func() float64 { return 1 })
 

@@ -66,7 +66,7 @@ func TestSpansDrawWhatTheySay(t *testing.T) {
 				t.Fatalf("%s drew %v", text, d)
 			}
 		}
-		if (sum/draws - want[1]).Abs() > want[1]/30 || span.Mean() != want[1] {
+		if (sum/draws-want[1]).Abs() > want[1]/30 || span.Mean() != want[1] {
 			t.Errorf("%s has the mean %v", text, sum/draws)
 		}
 	}

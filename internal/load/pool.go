@@ -3,6 +3,7 @@ package load
 import (
 	"context"
 	"sync"
+	"time"
 )
 
 // pool knows who is in a call, and finds a caller for the next.
@@ -101,10 +102,19 @@ func (p *pool) awaitCapped(ctx context.Context) { p.await(ctx, func() bool { ret
 // awaitIdle returns when all calls are over.
 func (p *pool) awaitIdle(ctx context.Context) { p.await(ctx, func() bool { return p.calls == 0 }) }
 
-// close lets no more calls begin, and returns how many there are.
-func (p *pool) close() int {
+// drain lets no more calls begin, and waits for as long as the others go on ending.
+func (p *pool) drain(patience time.Duration) {
 	p.mu.Lock()
-	defer p.mu.Unlock()
 	p.closed = true
-	return p.calls
+	left := p.calls
+	p.mu.Unlock()
+	for before := left + 1; left > 0 && left < before; {
+		before = left
+		ctx, cancel := context.WithTimeout(context.Background(), patience)
+		p.await(ctx, func() bool {
+			left = p.calls
+			return left < before
+		})
+		cancel()
+	}
 }

@@ -82,7 +82,7 @@ func (w *Worker) Run(ctx context.Context) error {
 		joined, err := w.join(ctx)
 		w.scale(nil)
 		switch {
-		case ctx.Err() != nil, errors.Is(err, errQuit):
+		case errors.Is(err, errQuit), errors.Is(err, context.Canceled):
 			return nil
 		case errors.As(err, new(finalError)):
 			return err
@@ -250,6 +250,6 @@ func send[Data any](w *Worker, kind string, data Data) {
 	var body []byte
 	if body, w.writeErr = msgpack.Marshal(message[Data]{Type: kind, Data: data, Node: w.config.Name}); w.writeErr == nil {
 		_ = w.conn.SetWriteDeadline(time.Now().Add(writeWait)) // a closed connection fails the write
-		_, w.writeErr = w.conn.Write(appendFrame(nil, 0, body))
+		_, w.writeErr = w.conn.Write(newFrame(0, body))
 	}
 }

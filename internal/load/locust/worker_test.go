@@ -61,7 +61,7 @@ func (m *master) accept() string {
 	if _, body, _ := readFrame(m.conn); !bytes.HasSuffix(body, []byte("DEALER\x08Identity\x00\x00\x00\x01w")) {
 		m.t.Fatalf("the worker's READY is %q", body)
 	}
-	_, _ = m.conn.Write(appendFrame(nil, commandFrame, []byte("\x05READY")))
+	_, _ = m.conn.Write(newFrame(commandFrame, []byte("\x05READY")))
 	claimed := m.await(shareMessage)
 	m.await("client_ready")
 	return claimed
@@ -85,7 +85,7 @@ func (m *master) await(kind string) string {
 
 func frameOf(kind string, data any) []byte {
 	body, _ := msgpack.Marshal([]any{kind, data, "w"})
-	return appendFrame(nil, 0, body)
+	return newFrame(0, body)
 }
 
 func (m *master) tell(kind string, data any) { _, _ = m.conn.Write(frameOf(kind, data)) }
@@ -171,7 +171,7 @@ func TestStats(t *testing.T) {
 
 func FuzzReadOrder(f *testing.F) {
 	f.Add(frameOf("spawn", spawnOf(5)))
-	f.Add(append(appendFrame(nil, commandFrame, []byte("\x04PING")), frameOf("quit", nil)...))
+	f.Add(append(newFrame(commandFrame, []byte("\x04PING")), frameOf("quit", nil)...))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if m, err := readOrder(bytes.NewReader(data)); err == nil && !bytes.Contains(data, []byte(m.Type)) {
 			t.Errorf("the type %q is made up", m.Type)

@@ -41,7 +41,7 @@ func shakeHands(stream io.ReadWriter, identity string) error {
 		return errNotZeroMQ
 	}
 	ready := appendProperty(appendProperty([]byte("\x05READY"), "Socket-Type", "DEALER"), "Identity", identity)
-	if _, err := stream.Write(appendFrame(nil, commandFrame, ready)); err != nil {
+	if _, err := stream.Write(newFrame(commandFrame, ready)); err != nil {
 		return err
 	}
 	flags, body, err := readFrame(stream)
@@ -56,11 +56,11 @@ func appendProperty(to []byte, name, value string) []byte {
 	return append(binary.BigEndian.AppendUint32(to, uint32(len(value))), value...)
 }
 
-func appendFrame(to []byte, flags byte, body []byte) []byte {
+func newFrame(flags byte, body []byte) []byte {
 	if len(body) <= 0xff {
-		return append(append(to, flags, byte(len(body))), body...)
+		return append([]byte{flags, byte(len(body))}, body...)
 	}
-	return append(binary.BigEndian.AppendUint64(append(to, flags|longFrame), uint64(len(body))), body...)
+	return append(binary.BigEndian.AppendUint64([]byte{flags | longFrame}, uint64(len(body))), body...)
 }
 
 func readFrame(stream io.Reader) (flags byte, body []byte, err error) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -29,8 +30,6 @@ var columns = map[string]func(u *User, text string) error{
 	"group":        func(u *User, text string) error { u.Group = text; return checkAddress(text) },
 	"target":       func(u *User, text string) error { u.Target = text; return checkAddress(text) },
 }
-
-const columnList = "id, password, username, mcptt_id, access_token, group, target"
 
 func checkAddress(text string) error {
 	if _, err := dialog.ParseURI(text); err != nil {
@@ -93,12 +92,13 @@ func findHeader(text string) (*table, error) {
 
 func (t *table) checkHeader() error {
 	for i, name := range t.header {
-		switch {
-		case name == "" || name == "note":
-		case columns[name] == nil:
-			return fmt.Errorf("column %d has an unknown name; choose among %s, or note for one that is to be skipped", i+1, columnList)
-		case slices.Index(t.header, name) < i:
+		if columns[name] != nil && slices.Index(t.header, name) < i {
 			return fmt.Errorf("there are two columns %s; keep one", name)
+		}
+		// Other columns are skipped, but not one that is likely misspelt.
+		absent := slices.DeleteFunc(slices.Sorted(maps.Keys(columns)), func(known string) bool { return slices.Contains(t.header, known) })
+		if meant, isNear := yamlfile.Nearest(name, absent); name != "" && columns[name] == nil && isNear {
+			return fmt.Errorf("column %d has an unknown name; did you mean %s? If not, rename it", i+1, meant)
 		}
 	}
 	return nil

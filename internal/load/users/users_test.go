@@ -45,7 +45,7 @@ func TestCSVAsSpreadsheetsSaveIt(t *testing.T) {
 	for _, text := range []string{
 		"id,password\na@x.org,\"#p,;1\"\nb@x.org,007",
 		"\ufeffID;Password;;\r\na@x.org;\"#p,;1\";;\r\n;;;\r\nb@x.org;007;;\r\n",
-		"sep=\t\nOur \"users\n\npassword\tnote\tid\n#p,;1\thello\ta@x.org\n007\t\tb@x.org\n",
+		"sep=\t\nOur \"users\n\npassword\tname\tid\n#p,;1\thello\ta@x.org\n007\t\tb@x.org\n",
 		"# id,password\n id , password \n a@x.org , \"#p,;1\"\n# c@x.org,3\nb@x.org,007\n\n",
 	} {
 		all, err := ParseCSV("f.csv", []byte(text))
@@ -59,7 +59,7 @@ func TestCSVMistakesNameTheLineAndNoSecret(t *testing.T) {
 	for text, want := range map[string]string{
 		"a@x.org,hunter2":                             "no header",
 		"id,password\n":                               "lists no users",
-		"id,hunter2\na@x.org,1":                       "f.csv:1: column 2 has an unknown name",
+		"id,pasword\na@x.org,1":                       "f.csv:1: column 2 has an unknown name; did you mean password",
 		"id,group,Group\n":                            "two columns group",
 		"title\nid,password\nhunter2,a@x.org":         "f.csv:3: the id is not",
 		"id,password\n,hunter2":                       "f.csv:2: the id is not",

@@ -145,10 +145,14 @@ func timingRows(f *figures.Figures) (rows []timingRow) {
 }
 
 func timingLines(f *figures.Figures) []string {
+	rows := timingRows(f)
+	if len(rows) == 0 {
+		return nil
+	}
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', tabwriter.AlignRight)
-	fmt.Fprint(table, "\tcount\tp50\tp95\tp99\tmax\t3GPP p95\t")
-	for _, row := range timingRows(f) {
+	fmt.Fprint(table, "\tcount\tp50\tp95\tp99\tmax\t  3GPP p95\t")
+	for _, row := range rows {
 		fmt.Fprintf(table, "\n%s\t%d\t%s\t%s\t", row.Name, row.Count, strings.Join(row.Times, "\t"), row.Limit)
 	}
 	_ = table.Flush() // into memory
