@@ -297,3 +297,16 @@ func TestOvertakenPacketWithAFarTimestampJoinsNoBurst(t *testing.T) {
 		t.Errorf("got %d bursts, the first %+v, and %+v", len(bursts), bursts[0].Heard, stats)
 	}
 }
+
+func TestLosingEverySyncFrameDoesNotMakeSpeechClear(t *testing.T) {
+	p, key := params(payload.TETRA), profile(t, 1)
+	var arriving []timedPacket
+	for pair, packet := range send(t, wrapping(1), 0, speechOf(vowel(200*240)), Settings{Params: p, Generator: key}) {
+		if !e2ee.StealsPair(pair) {
+			arriving = append(arriving, packet)
+		}
+	}
+	if heard, _ := listenToOne(t, listening(p, e2ee.Optional, key), arriving); heard.wasClear || slices.Contains(heard.kinds, Spoken) {
+		t.Errorf("ciphertext was played: %v", heard.kinds)
+	}
+}

@@ -63,15 +63,20 @@ func (r *repacker) Receive(now time.Time, header *rtp.Header, data []byte) {
 	}
 	previous := r.source.Newest()
 	at, order := r.source.Add(now, in)
+	isNew := order == jitter.Restarted ||
+		order == jitter.Newest && (at.PauseSince(previous) >= jitter.ShortestPause || at.Since(previous) > longestLoss)
 	switch {
 	case order == jitter.Duplicate, order == jitter.Overtaken && r.buffer == nil:
 		return
-	case r.buffer == nil, order == jitter.Restarted,
-		order == jitter.Newest && (at.PauseSince(previous) >= jitter.ShortestPause || at.Since(previous) > longestLoss):
+	case r.buffer == nil, isNew:
 		r.endBurst()
+		// After a mere run of losses, what was encrypted still is.
+		if r.nature.Resume(); isNew || header.Marker || at.Sequence == previous.Sequence+1 {
+			r.nature = burst.Nature{}
+		}
 		packetizer, _ := payload.NewPacketizer(r.to) // which newRepacker has tried
 		r.bursts = append(r.bursts, &outgoing{packetizer: packetizer, ssrc: r.ssrc})
-		r.buffer, r.origin, r.nature = jitter.NewBuffer(now, r.from.Format, &r.margin, at), header.Timestamp, burst.Nature{}
+		r.buffer, r.origin = jitter.NewBuffer(now, r.from.Format, &r.margin, at), header.Timestamp
 	}
 	r.buffer.Push(now, at, in)
 	r.arrived = now
