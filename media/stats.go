@@ -81,7 +81,7 @@ func (s *Stream) Stats() Stats {
 
 func (s *Stream) currentStats(now time.Time) Stats {
 	stats := s.stats
-	if s.listener == nil {
+	if s.quality.began.IsZero() {
 		return stats
 	}
 	heard, path, remote := s.listener.Stats(), s.pathStats(), s.reporter.Remote()

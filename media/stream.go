@@ -18,13 +18,17 @@ var ErrClosed = errors.New("the call is not up")
 
 // Stream is the media of one call. It is safe for concurrent use.
 type Stream struct {
+	// What each packet touches is held by value where it can be. Among thousands
+	// of streams, every pointer that is followed misses the cache.
+
 	engine *netio.Engine
 	leg    *leg.Leg
 	timer  *netio.Timer
 	// carrier is the stream whose ports and lock this one has on loan, if any.
 	carrier *Stream
 
-	mu          *sync.Mutex
+	mu          *sync.Mutex // own, or the carrier's
+	own         sync.Mutex
 	standing    *standing // nil unless it stands by
 	description Description
 	notify      func(Event)
@@ -35,10 +39,10 @@ type Stream struct {
 	talker   burst.Talker
 	turn     *turn // the Talk that waits or runs
 	packet   []byte
-	listener *burst.Listener
+	listener burst.Listener
 	control  *control // nil without floor control
 
-	reporter *report.Reporter
+	reporter report.Reporter
 	sent     report.Sender
 	watch    watch
 	stats    Stats
@@ -48,7 +52,8 @@ type Stream struct {
 }
 
 func newStream(engine *netio.Engine, path *leg.Leg) *Stream {
-	s := &Stream{engine: engine, leg: path, mu: &sync.Mutex{}}
+	s := &Stream{engine: engine, leg: path}
+	s.mu = &s.own
 	s.timer = engine.NewTimer(s.tick)
 	// A fresh SSRC keeps nonces apart under a key that outlives the call
 	// (TS 33.180 §7.5.1). A low sequence number cannot wrap before SRTP has seen it.
@@ -79,8 +84,8 @@ func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 	}
 	s.description, s.sink, s.notify = d, sink, notify
 	s.talker.Epoch, s.watch.since, s.quality.began = now, now, now
-	s.reporter = report.New(now, rand.Text()[:16]) // RFC 7022 §4.2
-	s.listener = burst.NewListener(d.listening(wantsSamples(sink)), (*player)(s))
+	s.reporter = *report.New(now, rand.Text()[:16]) // RFC 7022 §4.2
+	s.listener = *burst.NewListener(d.listening(wantsSamples(sink)), (*player)(s))
 	var err error
 	if d.Floor != nil {
 		s.control, err = newControl(s, *d.Floor)

@@ -76,6 +76,7 @@ type playout struct {
 	released bool // floor control has said that the burst is over
 	expires  time.Time
 
+	draining                    bool
 	muted, saidMuted, saidClear bool
 	mutedFrames                 int // since speech was last played
 }
@@ -89,7 +90,10 @@ func (p *playout) play(now time.Time, slot *jitter.Slot, out Output, stats *Stat
 		stats.countSyncError(err)
 	}
 	if slot.Frame.Status == payload.Present {
-		p.Timestamp, p.PlayedAt = slot.Frame.Timestamp, now
+		// A frame that is played before its time would understate the delay.
+		if !p.draining || p.PlayedAt.IsZero() {
+			p.Timestamp, p.PlayedAt = slot.Frame.Timestamp, now
+		}
 		p.open(now, slot, out, stats)
 	}
 
@@ -149,6 +153,7 @@ func (p *playout) open(now time.Time, slot *jitter.Slot, out Output, stats *Stat
 
 // end plays what is left and frees the decoder.
 func (p *playout) end(now time.Time, out Output, stats *Stats) {
+	p.draining = true
 	for slot := p.buffer.Drain(); slot != nil; slot = p.buffer.Drain() {
 		p.play(now, slot, out, stats)
 	}

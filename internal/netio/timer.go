@@ -1,7 +1,6 @@
 package netio
 
 import (
-	"container/heap"
 	"sync"
 	"time"
 )
@@ -13,8 +12,7 @@ const unscheduled = -1
 type Timer struct {
 	scheduler *scheduler
 	fire      func(now time.Time)
-	at        time.Duration // since the scheduler's epoch
-	index     int           // in the scheduler's heap
+	index     int // in the scheduler's heap
 }
 
 // Set makes the timer fire once, at the given time or soon after.
@@ -25,11 +23,9 @@ func (t *Timer) Set(at time.Time) {
 	due := at.Sub(s.epoch)
 	switch {
 	case t.index == unscheduled:
-		t.at = due
-		heap.Push(&s.timers, t)
-	case t.at != due:
-		t.at = due
-		heap.Fix(&s.timers, t.index)
+		s.timers.add(alarm{due, t})
+	case s.timers[t.index].at != due:
+		s.timers.settle(t.index, alarm{due, t})
 	}
 	if s.rounded(due) < s.sleepsUntil {
 		s.sleepsUntil = awake
@@ -45,7 +41,7 @@ func (t *Timer) Stop() {
 	t.scheduler.mu.Lock()
 	defer t.scheduler.mu.Unlock()
 	if t.index != unscheduled {
-		heap.Remove(&t.scheduler.timers, t.index)
+		t.scheduler.timers.remove(t.index)
 	}
 }
 
@@ -70,16 +66,16 @@ func newScheduler(epoch time.Time, outbox *outbox) *scheduler {
 }
 
 func (s *scheduler) run() {
-	alarm := time.NewTimer(longestWait)
-	defer alarm.Stop()
+	clock := time.NewTimer(longestWait)
+	defer clock.Stop()
 	for {
 		wait, more := s.round()
 		if more {
 			continue
 		}
-		alarm.Reset(wait)
+		clock.Reset(wait)
 		select {
-		case <-alarm.C:
+		case <-clock.C:
 		case <-s.wake:
 		case <-s.closed:
 			return
@@ -119,8 +115,8 @@ func (s *scheduler) next(now time.Duration) (due *Timer, wait time.Duration) {
 	case s.timers[0].at > now:
 		s.sleepsUntil = s.rounded(s.timers[0].at)
 	default:
-		s.sleepsUntil, due = awake, s.timers[0]
-		heap.Pop(&s.timers)
+		s.sleepsUntil, due = awake, s.timers[0].timer
+		s.timers.remove(0)
 		return due, 0
 	}
 	return nil, s.sleepsUntil - now
@@ -133,25 +129,46 @@ func (s *scheduler) rounded(at time.Duration) time.Duration {
 	return (at + slot - 1).Truncate(slot)
 }
 
-type timerHeap []*Timer
+// timerHeap is a binary heap. It holds the times itself, so that sifting reads no timer.
+type timerHeap []alarm
 
-func (h *timerHeap) Len() int           { return len(*h) }
-func (h *timerHeap) Less(i, j int) bool { return (*h)[i].at < (*h)[j].at }
-
-func (h *timerHeap) Swap(i, j int) {
-	timers := *h
-	timers[i], timers[j] = timers[j], timers[i]
-	timers[i].index, timers[j].index = i, j
+type alarm struct {
+	at    time.Duration // since the scheduler's epoch
+	timer *Timer
 }
 
-func (h *timerHeap) Push(x any) {
-	timer := x.(*Timer)
-	timer.index, *h = len(*h), append(*h, timer)
+func (h *timerHeap) add(a alarm) {
+	*h = append(*h, a)
+	h.settle(len(*h)-1, a)
 }
 
-func (h *timerHeap) Pop() any {
-	last := len(*h) - 1
-	timer := (*h)[last]
-	timer.index, (*h)[last], *h = unscheduled, nil, (*h)[:last]
-	return timer
+func (h *timerHeap) remove(i int) {
+	alarms, last := *h, len(*h)-1
+	moved := alarms[last]
+	alarms[i].timer.index, alarms[last], *h = unscheduled, alarm{}, alarms[:last]
+	if i < last {
+		h.settle(i, moved)
+	}
+}
+
+// settle puts a in the place of the alarm at i, and then where it belongs.
+func (h *timerHeap) settle(i int, a alarm) {
+	alarms := *h
+	moveFrom := func(j int) {
+		alarms[i] = alarms[j]
+		alarms[i].timer.index, i = i, j
+	}
+	for i > 0 && a.at < alarms[(i-1)/2].at {
+		moveFrom((i - 1) / 2)
+	}
+	for child := 2*i + 1; child < len(alarms); child = 2*i + 1 {
+		if child+1 < len(alarms) && alarms[child+1].at < alarms[child].at {
+			child++
+		}
+		if a.at <= alarms[child].at {
+			break
+		}
+		moveFrom(child)
+	}
+	alarms[i], a.timer.index = a, i
 }
