@@ -137,6 +137,16 @@ func TestLoadAtTheLab(t *testing.T) {
 	startLoadProcess(t, "load", "bob", "--users", "user{500..501}@example.org", "--registrar", address).wantStatus(exitFailed)
 }
 
+func TestLoadMakesUpMembersForAnOpenLab(t *testing.T) {
+	t.Parallel()
+	address := startLoadProcess(t, "lab", "--open", "--listen", "127.0.0.1:0").await("listening", "address")
+	path := filepath.Join(t.TempDir(), "report.json")
+	startLoadProcess(t, "load", "sip:mcptt@"+address, "--group", "sip:any{1..2}@example.org", "--calls", "6", "--rate", "100", "--hold", "1s", "--report", path).wantStatus(0)
+	if counts := readLoadReport(t, path).Counts; counts[figures.Completed] != 6 || counts[figures.Held] != 0 {
+		t.Errorf("got %v", counts)
+	}
+}
+
 func TestLoadRefusesBadUsageBeforeItSends(t *testing.T) {
 	t.Parallel()
 	const load = "load sip:bob@127.0.0.1:9 "

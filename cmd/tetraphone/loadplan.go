@@ -24,6 +24,7 @@ type loadOrder struct {
 	plan        load.Plan
 	onlyAnswers bool
 	users       []users.User
+	groups      []string
 	share       users.Share
 	thresholds  []figures.Threshold
 	// search is nil without --find-capacity.
@@ -59,7 +60,7 @@ func readLoadOrder(c *cli.Context, settings *config.Settings, onlyAnswers bool) 
 	case p.Timeout == 0, p.Calls < 0, p.Concurrent < 0, !onlyAnswers && c.IsSet("calls") && p.Calls == 0, c.IsSet("concurrent") && p.Concurrent == 0:
 		return nil, badUsage("--calls, --concurrent and --timeout must be above 0; leave one out to set no limit")
 	}
-	for _, read := range []func(*cli.Context, *config.Settings) error{o.readUsers, o.readTalk, o.readArrivals} {
+	for _, read := range []func(*cli.Context, *config.Settings) error{o.readUsers, o.readTalk, o.readArrivals, o.makeUpMembers} {
 		if err := read(c, settings); err != nil {
 			return nil, err
 		}

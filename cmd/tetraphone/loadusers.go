@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -42,13 +43,12 @@ func (o *loadOrder) readUsers(c *cli.Context, settings *config.Settings) (err er
 	}
 	target := c.Args().First()
 	if c.IsSet("group") || target == "" {
-		groups, err := users.Addresses(config.Strings(settings.Groups)...)
-		if err != nil {
+		if o.groups, err = users.Addresses(config.Strings(settings.Groups)...); err != nil {
 			return badUsage("--group: %w", err)
 		}
-		for i := 0; i < len(o.users) && len(groups) > 0; i++ {
+		for i := 0; i < len(o.users) && len(o.groups) > 0; i++ {
 			if u := &o.users[i]; u.Target == "" {
-				u.Group = cmp.Or(u.Group, groups[i%len(groups)])
+				u.Group = cmp.Or(u.Group, o.groups[i%len(o.groups)])
 			}
 		}
 	}
@@ -66,6 +66,21 @@ func (o *loadOrder) readUsers(c *cli.Context, settings *config.Settings) (err er
 		return badUsage("usage: tetraphone load [flags] TARGET, such as sip:bob@127.0.0.1:5060")
 	}
 	return o.settleNetwork(c, settings, cmp.Or(target, o.users[0].Target))
+}
+
+// makeUpMembers gives group calls a user each if nobody is named, since one user
+// is in a group only once. An open lab admits them.
+func (o *loadOrder) makeUpMembers(_ *cli.Context, settings *config.Settings) error {
+	first := o.users[0]
+	if cmp.Or(first.ID, first.MCPTTID, settings.Registrar, o.master) != "" || first.Group == "" || o.onlyAnswers || settings.Listen.AddrPort.Port() != 0 {
+		return nil
+	}
+	o.users = make([]users.User, min(o.plan.Peak(), users.Max))
+	for i := range o.users {
+		number := strconv.Itoa(i + 1)
+		o.users[i] = users.User{ID: "sip:load" + number + "@tetraphone.invalid", Number: number, Group: o.groups[i%len(o.groups)]}
+	}
+	return nil
 }
 
 // settleNetwork fills in the server and our own address.

@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -119,7 +120,10 @@ func (g *Generator) Connect(all []users.User) error {
 		}
 		done.Add(1)
 	})
-	g.pool.setCallers(g.callersAmong(members, all))
+	callers := g.callersAmong(members, all)
+	if g.pool.setCallers(callers); len(callers) == 0 && !g.config.OnlyAnswers {
+		fail(errors.New("none of these users has a group or a target to call"))
+	}
 	return context.Cause(ctx)
 }
 
