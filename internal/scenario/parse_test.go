@@ -38,6 +38,7 @@ func TestMistakesAreFoundWithTheirLine(t *testing.T) {
 		alice("!call bob"):                               `a colon and a space after "call"`,
 		alice("!call"):                                   `as in "call: bob"`,
 		alice("![call]"):                                 "a step is a word",
+		alice("!call: bob."):                             `did you mean "bob"?`,
 		alice("!call: bbo"):                              `did you mean "bob"?`,
 		alice("!{call: bob, knid: chat}"):                `did you mean "kind"?`,
 		alice("!{call: bob, status: 200}"):               "from 400 to 699",

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/tetraphone/tetraphone/internal/config"
@@ -105,8 +106,9 @@ func (s *callStep) check(in reading) error {
 	case callee != nil:
 	case err != nil:
 		return in.argument.Errorf("%w", err)
-	case plainName.MatchString(s.Target) && cmp.Or(r.settings.Proxy, r.settings.Registrar, r.settings.Server) == "":
-		return in.argument.Errorf("an agent that does not register calls a SIP address or another agent; %s", advice(s.Target, r.scenario.Agents()))
+	case !strings.ContainsAny(s.Target, ":@") && cmp.Or(r.settings.Proxy, r.settings.Registrar, r.settings.Server) == "":
+		// Else a slip in an agent's name would be looked up as a host.
+		return in.argument.Errorf("an agent that does not register calls an address with \"sip:\", or another agent; %s", advice(s.Target, r.scenario.Agents()))
 	}
 	return nil
 }
