@@ -49,8 +49,14 @@ portable: ## check that it builds without cgo for other systems
 	@set -ex; for target in linux/arm64 darwin/arm64 windows/amd64; do \
 		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go build -o /dev/null ./cmd/tetraphone; done
 
-bench: build ## measure speed; docs/performance.md explains the figures
+bench: build ## measure speed beside the peers that .ci/run installs; docs/performance.md explains the figures
 	go run ./bench/codec -binary bin/tetraphone
+	go test -run '^$$' -bench . -benchtime 100ms -count 7 -cpu 1 ./e2ee/sakke
+	go test -run '^$$' -bench GroupOf500 -benchtime 200x ./internal/lab
+	go test -run '^$$' -bench PressToPermission -benchtime 20x ./internal/lab
+	go run ./bench/inspect -binary bin/tetraphone
+	go run -exec "$(CURDIR)/scripts/in-namespace" ./bench/call -binary bin/tetraphone
+	go run -exec "$(CURDIR)/scripts/in-namespace" ./bench/load -binary bin/tetraphone
 
 clean: ## remove what the other targets made
-	rm -rf bin demo-output
+	rm -rf bin demo-output run-output

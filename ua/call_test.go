@@ -91,11 +91,11 @@ func TestWhatIsPlayedIsTheDecodersOutput(t *testing.T) {
 	}
 	for _, c := range []struct {
 		config ua.Config
-		ptime  time.Duration
+		ptime  int
 	}{{encrypted(payload.BB), 0}, {inClear(payload.BB), 0}, {inClear(payload.TETRA), 30}, {inClear(payload.TETRA), 60}, {inClear(payload.TETRA), 90}, {inClear(payload.TETRA), 240}} {
 		for _, noFloor := range []bool{false, true} {
 			ct.Run(t, func(w *ct.World) {
-				c.config.Media.PacketTime, c.config.Floor.Off = c.ptime*time.Millisecond, noFloor
+				c.config.Media.PacketTime, c.config.Floor.Off = time.Duration(c.ptime)*time.Millisecond, noFloor
 				p := connect(w, c.config, c.config)
 				// The second burst shows that both coders start afresh, and the hang-up that nothing is clipped.
 				for range 2 {

@@ -215,10 +215,10 @@ func (d *dialling) ride(p *session) error {
 	// The Connect may overtake the response.
 	refused := make(chan error, 1)
 	go func() { refused <- p.refer(c.agent.service.life, "cid:"+id, message) }()
-	return d.awaitConnect(p, connected, refused)
+	return d.awaitConnect(connected, refused)
 }
 
-func (d *dialling) awaitConnect(p *session, connected <-chan floor.Message, refused <-chan error) error {
+func (d *dialling) awaitConnect(connected <-chan floor.Message, refused <-chan error) error {
 	c := d.call
 	limit, cancel := context.WithTimeoutCause(c.setUp, ringLimit+time.Minute, fmt.Errorf("%w: the server never connected the call", ErrNoResponse))
 	defer cancel()

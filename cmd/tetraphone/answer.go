@@ -105,9 +105,9 @@ type answerer struct {
 
 func (a *answerer) start() (*ua.Agent, error) {
 	if a.scripted != nil {
-		return a.scripted.newAgent(a.ctx, a.workspace, a.onEvent)
+		return a.newAgent(a.ctx, a.scripted.NewAgent, a.onEvent)
 	}
-	return a.newAgent(a.ctx, a.onEvent)
+	return a.newAgent(a.ctx, ua.New, a.onEvent)
 }
 
 func (a *answerer) take(call *ua.Call) (failed bool, err error) {

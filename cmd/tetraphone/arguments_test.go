@@ -11,7 +11,7 @@ import (
 
 func TestMistakesGetStatus2AndARemedy(t *testing.T) {
 	user := newTerminal(t)
-	user.speak("said.raw", "want.wav")
+	user.speak()
 	user.write("typo.yaml", "version: 1\nregistrer: sip:127.0.0.1\n")
 	user.write("future.yaml", "version: 99\n")
 	for commandLine, complaint := range map[string]string{
@@ -58,7 +58,7 @@ func TestEveryCommandOfTheContractHasHelp(t *testing.T) {
 
 func TestFlagsWorkAnywhere(t *testing.T) {
 	user := newTerminal(t)
-	user.speak("said.raw", "want.wav")
+	user.speak()
 	for _, commandLine := range []string{
 		"--json --to bits codec encode said.raw out", "codec --to=bits encode said.raw --json out", "codec encode said.raw out --to bits --json",
 	} {

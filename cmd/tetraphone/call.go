@@ -96,7 +96,7 @@ func runCall(c *cli.Context) (err error) {
 		return err
 	}
 	defer w.close(&err)
-	agent, err := w.newAgent(c.Context, func(event ua.Event) {
+	agent, err := w.newAgent(c.Context, ua.New, func(event ua.Event) {
 		if _, incoming := event.What.(ua.Incoming); incoming {
 			_ = event.Call.DeclineWith(busyHere) // unless its caller has given up
 		}

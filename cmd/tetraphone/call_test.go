@@ -10,7 +10,7 @@ import (
 
 func TestEncryptedCallIsHeardExactlyAndEchoed(t *testing.T) {
 	user := newTerminal(t)
-	user.speak("said.raw", "want.wav")
+	user.speak()
 	user.do("keys new")
 	bob, address := user.serve("answer --calls 1 --echo --keys keys.yaml --record bob.wav")
 	alice := user.start("call sip:bob@" + address + " --json --keys keys.yaml --play said.raw --hold 1m --record alice.wav --pcap call.pcapng")
@@ -40,7 +40,7 @@ func TestCallsThatFailGetStatus1(t *testing.T) {
 
 func TestLaterCallsGetNumberedRecordingsAndAreCounted(t *testing.T) {
 	user := newTerminal(t)
-	user.speak("said.raw", "want.wav")
+	user.speak()
 	bob := user.start("answer --json --listen :0 --metrics :0 --record heard.wav")
 	url, address := bob.await("metrics")["url"], bob.await("listening")["address"]
 	for _, format := range []string{"bb", "tetra"} {
@@ -65,7 +65,7 @@ func TestLaterCallsGetNumberedRecordingsAndAreCounted(t *testing.T) {
 
 func TestGroupCallOnTheBuiltInLab(t *testing.T) {
 	user := newTerminal(t)
-	user.speak("said.raw", "want.wav")
+	user.speak()
 	user.do("keys new")
 	lab, address := user.serve("lab")
 	as := func(name string) string {

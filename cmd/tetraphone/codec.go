@@ -95,7 +95,7 @@ func runCodec(c *cli.Context, direction speechfile.Direction) error {
 		reportConversion(c, report, result)
 	}
 	switch {
-	case c.Context.Err() != nil:
+	case c.Err() != nil:
 		return errors.New("interrupted")
 	case errors.Is(err, syscall.ENOSPC):
 		return err

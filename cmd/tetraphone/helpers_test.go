@@ -66,16 +66,16 @@ func (t terminal) read(path string) string {
 	return string(data)
 }
 
-// speak writes 0.6 s of a sawtooth, and how that sounds after the codec.
-func (t terminal) speak(said, decoded string) {
+// speak writes 0.6 s of a sawtooth as said.raw and coded.bits, and its decoding as want.wav.
+func (t terminal) speak() {
 	t.Helper()
 	var samples []byte
 	for i := range 4800 {
 		samples = append(samples, 0, byte(i%50-25))
 	}
-	t.write(said, string(samples))
-	t.do("codec encode " + said + " coded.bits")
-	t.do("codec decode coded.bits " + decoded)
+	t.write("said.raw", string(samples))
+	t.do("codec encode said.raw coded.bits")
+	t.do("codec decode coded.bits want.wav")
 }
 
 // job is a command that runs in the background.

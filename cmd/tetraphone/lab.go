@@ -61,7 +61,7 @@ func readLab(c *cli.Context) (file lab.Config, settings config.Settings, err err
 	keyServer := file.KMS.Listen.AddrPort
 	exposed := !settings.Listen.AddrPort.Addr().IsLoopback() || keyServer.IsValid() && !keyServer.Addr().IsLoopback()
 	switch {
-	case path == "" && exposed && !(file.Open && !keyServer.IsValid()):
+	case path == "" && exposed && (!file.Open || keyServer.IsValid()):
 		err = badUsage("the built-in users have passwords that everyone knows, so they stay on loopback; give your own with --config")
 	case keyServer.IsValid() && file.KMS.Master == "":
 		err = badUsage("a key server needs master keys; make them with: tetraphone keys new --master kms.yaml")

@@ -404,24 +404,6 @@ func readAnswerScenario(c *cli.Context, settings *config.Settings) (*scenarioAns
 	return &scenarioAnswerer{answerer, newScenarioOutput(c, bool(settings.JSON))}, nil
 }
 
-// newAgent is that of the workspace, for an agent that the scenario watches.
-func (s *scenarioAnswerer) newAgent(ctx context.Context, w *workspace, handle func(ua.Event)) (*ua.Agent, error) {
-	settings, err := w.agentConfig(ctx)
-	if err != nil {
-		return nil, err
-	}
-	settings.OnEvent = func(event ua.Event) {
-		w.metrics.Observe(event)
-		w.print(console.Describe(event))
-		handle(event)
-	}
-	agent, err := s.NewAgent(settings)
-	if err == nil {
-		w.metrics.WatchAgent(agent)
-	}
-	return agent, err
-}
-
 // answer returns an error if the scenario fails.
 func (s *scenarioAnswerer) answer(ctx context.Context, call *ua.Call) error {
 	result, err := s.Take(ctx, call)

@@ -118,7 +118,7 @@ func (w *workspace) agentConfig(ctx context.Context) (ua.Config, error) {
 }
 
 // newAgent starts an agent whose events are printed, and then given to handle.
-func (w *workspace) newAgent(ctx context.Context, handle func(ua.Event)) (*ua.Agent, error) {
+func (w *workspace) newAgent(ctx context.Context, start func(ua.Config) (*ua.Agent, error), handle func(ua.Event)) (*ua.Agent, error) {
 	settings, err := w.agentConfig(ctx)
 	if err != nil {
 		return nil, err
@@ -128,7 +128,7 @@ func (w *workspace) newAgent(ctx context.Context, handle func(ua.Event)) (*ua.Ag
 		w.print(console.Describe(event))
 		handle(event)
 	}
-	agent, err := ua.New(settings)
+	agent, err := start(settings)
 	if err == nil {
 		w.metrics.WatchAgent(agent)
 	}

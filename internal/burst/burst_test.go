@@ -18,29 +18,34 @@ import (
 )
 
 func TestCleanPathIsExact(t *testing.T) {
-	samples := vowel(12_345)
 	for _, format := range []payload.Format{payload.BB, payload.TETRA} {
 		for _, ptime := range []time.Duration{30 * ms, 60 * ms, 90 * ms, 300 * ms} {
 			for _, policy := range []e2ee.Policy{e2ee.Off, e2ee.Required} {
 				t.Run(fmt.Sprint(format, "/", ptime, "/", policy), func(t *testing.T) {
-					settings, want := Settings{Params: params(format).WithPacketTime(ptime, 0)}, encode(samples)
-					if policy == e2ee.Required {
-						settings.Generator = profile(t, 1)
-					}
-					if policy == e2ee.Required && format == payload.TETRA {
-						want = steal(want)
-					}
-					packets := send(t, wrapping(1), 0, speechOf(samples), settings)
-					heard, stats := listenToOne(t, listening(settings.Params, policy, profile(t, 1)), packets)
-					if !slices.Equal(heard.coded, want) || !slices.Equal(heard.samples, decode(want)) {
-						t.Errorf("heard %d frames that differ from the %d sent", len(heard.coded), len(want))
-					}
-					if heard.Encrypted != (policy == e2ee.Required) || heard.wasClear == heard.Encrypted || stats.Lost+stats.Late != 0 {
-						t.Errorf("burst %+v, stats %+v", heard.Heard, stats)
-					}
+					wantExact(t, params(format).WithPacketTime(ptime, 0), policy)
 				})
 			}
 		}
+	}
+}
+
+func wantExact(t *testing.T, p payload.Params, policy e2ee.Policy) {
+	t.Helper()
+	samples := vowel(12_345)
+	settings, want := Settings{Params: p}, encode(samples)
+	if policy == e2ee.Required {
+		settings.Generator = profile(t, 1)
+	}
+	if policy == e2ee.Required && p.Format == payload.TETRA {
+		want = steal(want)
+	}
+	packets := send(t, wrapping(1), 0, speechOf(samples), settings)
+	heard, stats := listenToOne(t, listening(p, policy, profile(t, 1)), packets)
+	if !slices.Equal(heard.coded, want) || !slices.Equal(heard.samples, decode(want)) {
+		t.Errorf("heard %d frames that differ from the %d sent", len(heard.coded), len(want))
+	}
+	if heard.Encrypted != (policy == e2ee.Required) || heard.wasClear == heard.Encrypted || stats.Lost+stats.Late != 0 {
+		t.Errorf("burst %+v, stats %+v", heard.Heard, stats)
 	}
 }
 

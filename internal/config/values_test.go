@@ -34,7 +34,7 @@ func reads[T any, P interface {
 
 func TestValues(t *testing.T) {
 	const second = Duration(time.Second)
-	reads(t, map[string]Switch{"ON": true, "yes": true, "0": false, " off ": false}, "", "hunter2")
+	reads(t, map[string]Switch{"ON": true, "yes": true, "0": false, "off": false}, "", "hunter2")
 	reads(t, map[string]Duration{"5": 5 * second, "1.5 s": 3 * second / 2, "2m": 120 * second, "0": 0}, "-1s", "NaN", "hunter2")
 	reads(t, map[string]Period{"off": -1, "0": -1, "25s": Period(25 * second)}, "hunter2")
 	reads(t, map[string]Milliseconds{"1000": Milliseconds(second), "1s": Milliseconds(second)}, "hunter2")

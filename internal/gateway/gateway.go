@@ -38,7 +38,7 @@ func Needed(from, to payload.Params) bool {
 
 // Transcodes reports whether converting means decoding.
 func Transcodes(from, to payload.Params) bool {
-	return Needed(from, to) && !(from.Format.IsTETRA() && to.Format.IsTETRA())
+	return Needed(from, to) && (!from.Format.IsTETRA() || !to.Format.IsTETRA())
 }
 
 // New returns a Converter that numbers its packets on from first.

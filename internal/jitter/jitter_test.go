@@ -95,13 +95,13 @@ type path struct {
 
 func newPath(format payload.Format) *path { return &path{format: format, source: NewSource(8000)} }
 
-func (p *path) arrive(at time.Duration, packet *Packet) bool {
+func (p *path) arrive(at time.Duration, packet *Packet) {
 	p.runUntil(at)
 	position, _ := p.source.Add(epoch.Add(at), packet)
 	if p.buffer == nil {
 		p.buffer = NewBuffer(epoch.Add(at), p.format, &p.margin, position)
 	}
-	return p.buffer.Push(epoch.Add(at), position, packet)
+	p.buffer.Push(epoch.Add(at), position, packet)
 }
 
 func (p *path) runUntil(end time.Duration) {

@@ -24,7 +24,7 @@ func (m *Margin) Duration() time.Duration { return firstMargin + m.aboveFirst }
 // observe takes the lateness of a packet that stands for interval of speech.
 func (m *Margin) observe(lateness, interval time.Duration) {
 	margin := m.Duration()
-	margin -= margin * interval / marginMemory
+	margin -= time.Duration(float64(margin) * interval.Seconds() / marginMemory.Seconds())
 	margin = max(margin, lateness+lateness/4)
 	m.aboveFirst = min(max(margin, minMargin), maxMargin) - firstMargin
 }

@@ -45,36 +45,34 @@ func (p party) wantBearer(t *testing.T, want ua.Bearer) {
 }
 
 func TestCallGoesByTheBearer(t *testing.T) {
-	for _, sharedPort := range []bool{false, true} {
-		for _, keyed := range []bool{false, true} {
-			ct.Run(t, func(w *ct.World) {
-				setUp, options := []labOption{withBearer(3), func(n *network) { n.config.Bearer.SharedPort = sharedPort }}, []phoneOption{unprotected}
-				if keyed {
-					setUp, options = append(setUp, withKMS), nil
+	for _, c := range []struct{ sharedPort, keyed bool }{{false, false}, {false, true}, {true, false}, {true, true}} {
+		ct.Run(t, func(w *ct.World) {
+			setUp, options := []labOption{withBearer(3), func(n *network) { n.config.Bearer.SharedPort = c.sharedPort }}, []phoneOption{unprotected}
+			if c.keyed {
+				setUp, options = append(setUp, withKMS), nil
+			}
+			p := startLab(w, setUp...).groupCall(fire, crew, options...)
+			w.Pass(15 * time.Second) // until the repeats of Floor Idle, which are unicast, have ended
+			start := time.Now()
+			w.Say(p[0].call, ct.Frames(100, 1))
+			for _, listener := range p[1:] {
+				if heard := listener.Hears(ct.Frames(100, 1)); heard.Talker != ct.Address("alice") {
+					t.Errorf("%s heard %+v", listener.Name, heard.Burst)
 				}
-				p := startLab(w, setUp...).groupCall(fire, crew, options...)
-				w.Pass(15 * time.Second) // until the repeats of Floor Idle, which are unicast, have ended
-				start := time.Now()
-				w.Say(p[0].call, ct.Frames(100, 1))
-				for _, listener := range p[1:] {
-					if heard := listener.Hears(ct.Frames(100, 1)); heard.Talker != ct.Address("alice") {
-						t.Errorf("%s heard %+v", listener.Name, heard.Burst)
-					}
-					listener.wantBearer(t, ua.BroadcastBearer)
-				}
-				toBob := func(kind func(ct.Datagram) bool) int {
-					return len(w.Sent(func(d ct.Datagram) bool { return !d.At.Before(start) && kind(d) && d.To.Addr() == p[1].Addr().Addr() }))
-				}
-				if stats := p[1].call.Stats(); toBob(ct.Datagram.IsRTP) != 10 || toBob(ct.Datagram.IsFloor) != 0 || stats.Merged != 10 || stats.Duplicates != 0 {
-					t.Errorf("by unicast Bob got %d packets and %d floor messages, with %+v", toBob(ct.Datagram.IsRTP), toBob(ct.Datagram.IsFloor), stats)
-				}
-				p[0].HearsNothing()
-				readable := w.Sent(func(d ct.Datagram) bool { return isBroadcast(d) && bytes.Contains(d.Data, []byte("example.org")) })
-				if len(readable) > 0 == keyed {
-					t.Errorf("keyed %v: %d messages on the bearer can be read", keyed, len(readable))
-				}
-			})
-		}
+				listener.wantBearer(t, ua.BroadcastBearer)
+			}
+			toBob := func(kind func(ct.Datagram) bool) int {
+				return len(w.Sent(func(d ct.Datagram) bool { return !d.At.Before(start) && kind(d) && d.To.Addr() == p[1].Addr().Addr() }))
+			}
+			if stats := p[1].call.Stats(); toBob(ct.Datagram.IsRTP) != 10 || toBob(ct.Datagram.IsFloor) != 0 || stats.Merged != 10 || stats.Duplicates != 0 {
+				t.Errorf("by unicast Bob got %d packets and %d floor messages, with %+v", toBob(ct.Datagram.IsRTP), toBob(ct.Datagram.IsFloor), stats)
+			}
+			p[0].HearsNothing()
+			readable := w.Sent(func(d ct.Datagram) bool { return isBroadcast(d) && bytes.Contains(d.Data, []byte("example.org")) })
+			if len(readable) > 0 == c.keyed {
+				t.Errorf("keyed %v: %d messages on the bearer can be read", c.keyed, len(readable))
+			}
+		})
 	}
 }
 

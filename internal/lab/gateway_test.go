@@ -34,10 +34,10 @@ func lessStolen(frames []media.Coded) []media.Coded {
 }
 
 func TestEncryptedSpeechCrossesExactlyButForTheStolenFrames(t *testing.T) {
-	for _, ptime := range []time.Duration{30, 60, 90} {
+	for _, ptime := range []time.Duration{30 * time.Millisecond, 60 * time.Millisecond, 90 * time.Millisecond} {
 		ct.Run(t, func(w *ct.World) {
 			n := startLab(w)
-			radio := n.phone("bob", in(fire), only(payload.TETRA), asRadio, func(c *ua.Config) { c.Media.PacketTime = ptime * time.Millisecond })
+			radio := n.phone("bob", in(fire), only(payload.TETRA), asRadio, func(c *ua.Config) { c.Media.PacketTime = ptime })
 			p := n.callWith(fire, n.phone("alice", in(fire), only(payload.BB)), radio, n.phone("carol", in(fire), only(payload.BB)))
 			for turn := range uint64(2) {
 				sent := ct.Frames(100, turn)

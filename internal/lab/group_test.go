@@ -224,13 +224,12 @@ func TestTalkerWhoVanishesIsCleanedUp(t *testing.T) {
 		n := startLab(w, func(n *network) { n.config.Timers.HangTime = time.Hour })
 		p := n.groupCall(fire, crew)
 		w.Pass(10 * time.Second) // by when the lab has shown that it sends reports
-		gone := w.Begin(p[2].call, ct.Frames(900, 1))
+		w.Begin(p[2].call, ct.Frames(900, 1))
 		w.Pass(time.Second)
 		carol := p[2].Addr().Addr()
 		w.Drop(func(d ct.Datagram) bool { return d.From.Addr() == carol || d.To.Addr() == carol })
 		w.Say(p[0].call, ct.Frames(10, 2))
 		w.Pass(2 * time.Minute)
-		<-gone
 		if <-p[2].call.Done(); !slices.Equal(n.logged("left"), []string{ct.Address("carol") + " vanished"}) || !errors.Is(p[2].call.Err(), ua.ErrMediaTimeout) {
 			t.Errorf("the lab logged %v, and Carol has %v", n.logged("left"), p[2].call.Err())
 		}

@@ -70,7 +70,7 @@ func (n *network) start() {
 	var err error
 	n.Lab, err = lab.Start(n.config, n.options)
 	n.Check(err)
-	n.AtEnd(n.Lab.Close)
+	n.AtEnd(n.Close)
 }
 
 // logged returns the texts of the lab's events of a kind.

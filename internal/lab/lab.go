@@ -178,7 +178,7 @@ func (l *Lab) log(event Event) {
 }
 
 // refusal is a reason to turn a request down.
-type refusal struct { //nolint:errname // it reads better where it is used
+type refusal struct {
 	status  dialog.Status
 	warning mcptt.Warning
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/pion/rtp"
@@ -133,7 +134,7 @@ func (m *member) takeReport(packet []byte, hopByHop bool) {
 			return
 		}
 	}
-	if hopByHop || c.kind != ua.Private && !(report.MayBeMark(packet) && c.floor.HasFloor(m.id)) {
+	if passes := c.kind == ua.Private || report.MayBeMark(packet) && c.floor.HasFloor(m.id); hopByHop || !passes {
 		return
 	}
 	for _, other := range c.present {
@@ -145,7 +146,7 @@ func (m *member) takeReport(packet []byte, hopByHop bool) {
 }
 
 func describeQuality(q *report.Quality) string {
-	text := fmt.Sprintf("loss %.1f%%, late %.1f%%, %d frames concealed, jitter %v", 100*q.Loss, 100*q.Discard, q.Concealed, q.Jitter)
+	parts := []string{fmt.Sprintf("loss %.1f%%, late %.1f%%, %d frames concealed, jitter %v", 100*q.Loss, 100*q.Discard, q.Concealed, q.Jitter)}
 	for _, figure := range []struct {
 		name  string
 		value time.Duration
@@ -158,8 +159,8 @@ func describeQuality(q *report.Quality) string {
 		{"bearer lag", q.BearerLag},
 	} {
 		if figure.value != 0 {
-			text += fmt.Sprintf(", %s %v", figure.name, figure.value)
+			parts = append(parts, fmt.Sprint(figure.name, " ", figure.value))
 		}
 	}
-	return text
+	return strings.Join(parts, ", ")
 }

@@ -30,8 +30,9 @@ func (t terms) forGroup(config GroupConfig) (terms, error) {
 	if i < 0 {
 		return terms{}, errNoFormat
 	}
-	own, err := t.formats[i], error(nil)
+	own := t.formats[i]
 	if config.Clear {
+		var err error
 		if own, err = own.Restrict(payload.ModeClear); err != nil {
 			return terms{}, refuse(dialog.NotAcceptableHere, "no common encryption mode: this group is for clear speech")
 		}
