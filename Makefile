@@ -2,6 +2,7 @@
 # is looked up in each recipe, since an earlier one may have installed them.
 TAGS = $$(scripts/tags)
 LINT = bin/golangci-lint
+ASSEMBLED = ./codec/acelp/... ./e2ee/sakke/...
 GENERATORS = codec/acelp/asmgen e2ee/sakke/internal/field/asmgen
 
 .PHONY: help build libraries demo run test interop lint generated portable bench clean
@@ -27,7 +28,7 @@ run: libraries ## open the phone with a partner who echoes
 test: ## run the tests, which need only Go
 	go test -tags "$(TAGS)" $$(test "$$(go env CGO_ENABLED)" = 1 && echo -race) ./...
 	go test ./internal/sound
-	go test -tags purego ./codec/acelp ./e2ee/sakke/...
+	go test -tags purego $(ASSEMBLED)
 
 interop: ## test against SIPp, tshark, kamailio, baresip, libsrtp, sox and PulseAudio (Linux)
 	go test -tags "interop,$(TAGS)" -exec "$(CURDIR)/scripts/in-namespace" -count 1 -p 1 \
@@ -37,7 +38,9 @@ $(LINT): tools/go.mod
 	go build -C tools -o ../$(LINT) github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 
 lint: $(LINT) ## run go vet and golangci-lint, with and without each build tag
-	@set -ex; for tags in "" "interop,purego,$(TAGS)"; do go vet -tags "$$tags" ./...; $(LINT) run --build-tags "$$tags" ./...; done
+	@set -ex; for tags in "" "interop,$(TAGS)"; do go vet -tags "$$tags" ./...; $(LINT) run --build-tags "$$tags" ./...; done
+	go vet -tags purego $(ASSEMBLED)
+	$(LINT) run --build-tags purego $(ASSEMBLED)
 	@set -ex; for module in $(GENERATORS); do (cd $$module && go vet ./... && $(CURDIR)/$(LINT) run ./...); done
 
 generated: ## check that the generated assembly and go.mod are current

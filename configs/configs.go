@@ -1,4 +1,5 @@
-// Package configs holds the example that tetraphone lab runs when it is given no file.
+// Package configs holds the examples that are built into the program. Their
+// contents may change from one release to the next.
 package configs
 
 import _ "embed"

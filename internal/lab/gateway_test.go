@@ -39,6 +39,8 @@ func TestEncryptedSpeechCrossesExactlyButForTheStolenFrames(t *testing.T) {
 			n := startLab(w)
 			radio := n.phone("bob", in(fire), only(payload.TETRA), asRadio, func(c *ua.Config) { c.Media.PacketTime = ptime })
 			p := n.callWith(fire, n.phone("alice", in(fire), only(payload.BB)), radio, n.phone("carol", in(fire), only(payload.BB)))
+			// With no delay at all, a burst's first packet could overtake its Floor Taken.
+			w.SetRule(simnet.Impairment{Delay: time.Millisecond}.Rule(1))
 			for turn := range uint64(2) {
 				sent := ct.Frames(100, turn)
 				w.Say(p[0].call, sent)
