@@ -36,6 +36,10 @@ linters:
   exclusions:
     presets:
       - std-error-handling
+    rules:
+      # avo is made to be imported with a dot, so that generators read like assembly.
+      - source: '^\t\. "github.com/mmcloughlin/avo/'
+        linters: [revive, staticcheck]
 
 issues:
   max-issues-per-linter: 0

@@ -48,9 +48,10 @@ generated: ## check that the generated assembly and go.mod are current
 	git diff --exit-code -- '*.s' '*_amd64.go'
 	go mod tidy -diff
 
+# Without optimising, which is quicker.
 portable: ## check that it builds without cgo for other systems
 	@set -ex; for target in linux/arm64 darwin/arm64 windows/amd64; do \
-		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go build -o /dev/null ./cmd/tetraphone; done
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go build -gcflags='all=-N -l -dwarf=false' -o /dev/null ./cmd/tetraphone; done
 
 bench: build ## measure speed beside the peers that .ci/run installs; docs/performance.md explains the figures
 	go run ./bench/codec -binary bin/tetraphone

@@ -19,7 +19,7 @@ import (
 	"regexp"
 	"strings"
 
-	. "github.com/mmcloughlin/avo/build" //nolint:revive // avo is made to be imported so
+	. "github.com/mmcloughlin/avo/build"
 )
 
 const (

@@ -3,8 +3,8 @@ package main
 import (
 	"math/bits"
 
-	. "github.com/mmcloughlin/avo/build"   //nolint:revive // avo is made to be imported so
-	. "github.com/mmcloughlin/avo/operand" //nolint:revive // avo is made to be imported so
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
 

@@ -4,8 +4,8 @@ import (
 	"encoding/binary"
 	"fmt"
 
-	. "github.com/mmcloughlin/avo/build"   //nolint:revive // avo is made to be imported so
-	. "github.com/mmcloughlin/avo/operand" //nolint:revive // avo is made to be imported so
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
 
