@@ -141,7 +141,11 @@ func (p callPlan) run(ctx context.Context, agent *ua.Agent, script robot.Script,
 	if err != nil {
 		return errCallFailed(err)
 	}
-	return errCallFailed(p.attend(ctx, call, part))
+	err = p.attend(ctx, call, part)
+	if err == nil && ctx.Err() == nil && script.Play != nil && len(script.Play.Frames()) > 0 && call.Stats().BurstsSent == 0 {
+		err = errors.New("it ended before we had the floor, so nothing of --play was sent")
+	}
+	return errCallFailed(err)
 }
 
 // attend does in a call what the plan says, and hangs up.

@@ -90,6 +90,18 @@ func TestGroupCallOnTheBuiltInLab(t *testing.T) {
 	}
 }
 
+func TestCallInWhichWeNeverGotToTalkHasFailed(t *testing.T) {
+	user := newTerminal(t)
+	user.speak()
+	lab, address := user.serve("lab --open")
+	alone := user.start("call " + address + " --json --group sip:anything@example.org --kind chat --play said.raw")
+	alone.await("floor_denied")
+	lab.stop()
+	if got := alone.wait(); got.status != exitFailed || !strings.Contains(got.errors, "nothing of --play was sent") {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestKeysAreFetchedFromTheLabOverHTTPS(t *testing.T) {
 	user := newTerminal(t)
 	user.do("keys new --master kms.yaml")
