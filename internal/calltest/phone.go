@@ -202,11 +202,13 @@ func Frames(n int, seed uint64) []media.Coded {
 // Say talks frames as one burst, which must succeed.
 func (w *World) Say(call *ua.Call, frames []media.Coded) {
 	w.T.Helper()
+	w.Pass(0) // so that an ACK which is on its way has arrived
 	w.Check(call.Talk(w.T.Context(), media.CodedSpeech(frames)))
 }
 
 // Begin starts to talk frames, and returns where the outcome will come.
 func (w *World) Begin(call *ua.Call, frames []media.Coded) <-chan error {
+	w.Pass(0)
 	done := make(chan error, 1)
 	go func() { done <- call.Talk(w.T.Context(), media.CodedSpeech(frames)) }()
 	w.Pass(0)

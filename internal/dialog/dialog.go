@@ -358,6 +358,13 @@ func (d *Dialog) Bye(ctx context.Context, message Message) error {
 	case err := <-done:
 		return err
 	case <-ctx.Done():
+	}
+	// Whoever has no time left may close the endpoint next, and the BYE should have left by then.
+	const timeToSend = 20 * time.Millisecond
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(timeToSend):
 		return fmt.Errorf("%w to BYE", ErrNoResponse)
 	}
 }
