@@ -3,6 +3,7 @@
 TAGS = $$(scripts/tags)
 LINT = bin/golangci-lint
 ASSEMBLED = ./codec/acelp/... ./e2ee/sakke/...
+SYSTEMS = linux/arm64 darwin/arm64 windows/amd64
 GENERATORS = codec/acelp/asmgen e2ee/sakke/internal/field/asmgen
 
 .PHONY: help build libraries demo run test interop lint generated portable bench clean
@@ -50,7 +51,7 @@ generated: ## check that the generated assembly and go.mod are current
 
 # Without optimising, which is quicker.
 portable: ## check that it builds without cgo for other systems
-	@set -ex; for target in linux/arm64 darwin/arm64 windows/amd64; do \
+	@set -ex; for target in $(SYSTEMS); do \
 		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go build -gcflags='all=-N -l -dwarf=false' -o /dev/null ./cmd/tetraphone; done
 
 bench: build ## measure speed beside the peers that .ci/run installs; docs/performance.md explains the figures
