@@ -57,7 +57,7 @@ portable: ## check that it builds without cgo for other systems
 bench: build ## measure speed beside the peers that .ci/run installs; docs/performance.md explains the figures
 	go run ./bench/codec -binary bin/tetraphone
 	go test -run '^$$' -bench . -benchtime 100ms -count 7 -cpu 1 ./e2ee/sakke
-	go test -run '^$$' -bench GroupOf500 -benchtime 200x ./internal/lab
+	go test -run '^$$' -bench GroupOf500 -benchtime 100x ./internal/lab
 	go test -run '^$$' -bench PressToPermission -benchtime 20x ./internal/lab
 	go run ./bench/inspect -binary bin/tetraphone
 	go run -exec "$(CURDIR)/scripts/in-namespace" ./bench/call -binary bin/tetraphone
