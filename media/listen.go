@@ -69,6 +69,7 @@ func (p *player) describe(heard *burst.Heard) Burst {
 }
 
 func (p *player) Begin(heard *burst.Heard) {
+	p.untilSurvey = firstSurvey
 	p.quality.burstBegins(time.Now(), heard.ID)
 	p.notify(BurstStarted{p.describe(heard)})
 }

@@ -18,9 +18,6 @@ var ErrClosed = errors.New("the call is not up")
 
 // Stream is the media of one call. It is safe for concurrent use.
 type Stream struct {
-	// What each packet touches is held by value where it can be. Among thousands
-	// of streams, every pointer that is followed misses the cache.
-
 	engine *netio.Engine
 	leg    *leg.Leg
 	timer  *netio.Timer
@@ -48,7 +45,8 @@ type Stream struct {
 	stats    Stats
 	quality  quality
 	// finalPath is what a leg on loan had counted when it was given back.
-	finalPath *leg.Stats
+	finalPath   *leg.Stats
+	untilSurvey int
 }
 
 func newStream(engine *netio.Engine, path *leg.Leg) *Stream {
@@ -178,6 +176,7 @@ func (s *Stream) advance(now time.Time) {
 	}
 	sooner(s.listener.Deadline())
 	s.timer.Set(next)
+	s.survey()
 }
 
 // StopSending ends our speech, floor control and reports for good. Speech that

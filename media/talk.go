@@ -145,7 +145,7 @@ func (s *Stream) beginBurst(now time.Time) error {
 	if err := s.talker.Begin(now, &s.turn.speech.speech, d.talking()); err != nil {
 		return err
 	}
-	s.turn.began = now
+	s.turn.began, s.untilSurvey = now, firstSurvey
 	if mark, err := s.reporter.Mark(now, s.sender(now)); err == nil {
 		s.leg.SendRTCP(mark)
 	}

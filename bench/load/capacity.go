@@ -45,7 +45,7 @@ func (b *bench) pair(args []string, meanwhile func(ends[*program], usage)) (repo
 // concurrentCalls holds calls whose callers talk throughout, and measures while all are up.
 func (b *bench) concurrentCalls() error {
 	const ramp, settle, window = 5 * time.Second, 2 * time.Second, 12 * time.Second
-	for _, calls := range []int{200, 1000, 2000} {
+	for _, calls := range b.calls {
 		var before, after ends[usage]
 		var idle usage
 		args := []string{"--calls", strconv.Itoa(calls), "--rate", fmt.Sprint(float64(calls) / ramp.Seconds()), "--hold", "20s"}

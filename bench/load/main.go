@@ -14,6 +14,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"path/filepath"
+	"strconv"
 	"strings"
 )
 
@@ -23,6 +24,7 @@ type bench struct {
 	binary, sipp string
 	folder       string
 	rounds       int
+	calls        []int
 }
 
 var parts = map[string]func(*bench) error{
@@ -35,6 +37,12 @@ func main() {
 	flag.StringVar(&b.sipp, "sipp", "sipp", "the SIPp `program`")
 	flag.IntVar(&b.rounds, "rounds", 3, "how often to run SIPp and tetraphone in turn")
 	chosen := flag.String("parts", "sipp,calls,setups,overload", "a `list` among sipp, calls, setups, overload and soak")
+	b.calls = []int{200, 1000, 2000}
+	flag.Func("calls", "the `number` of calls at once, in place of 200, 1000 and 2000", func(text string) error {
+		calls, err := strconv.ParseUint(text, 10, 16)
+		b.calls = []int{max(1, int(calls))}
+		return err
+	})
 	flag.Parse()
 
 	var stop context.CancelFunc

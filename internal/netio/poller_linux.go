@@ -11,6 +11,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/tetraphone/tetraphone/internal/prefetch"
 )
 
 const (
@@ -35,8 +37,9 @@ type poller struct {
 	buffer []byte
 
 	mu    sync.Mutex
-	fd    int // -1 once closed
-	conns map[int32]*rawConn
+	fd    int        // -1 once closed
+	conns []*rawConn // by descriptor
+	count int
 }
 
 func newPoller(epoch time.Time, outbox *outbox) (*poller, error) {
@@ -52,7 +55,7 @@ func newPoller(epoch time.Time, outbox *outbox) (*poller, error) {
 	}
 	p := &poller{
 		bell: os.NewFile(uintptr(bell), "epoll"), outbox: outbox, epoch: epoch,
-		buffer: make([]byte, MaxDatagram), fd: set, conns: map[int32]*rawConn{},
+		buffer: make([]byte, MaxDatagram), fd: set,
 	}
 	go p.run(set)
 	return p, nil
@@ -104,7 +107,7 @@ func (p *poller) mute(bell, set int, on bool) {
 func (p *poller) read(events []unix.EpollEvent) (busy, behind bool) {
 	p.round++
 	p.mu.Lock()
-	busy = len(p.conns) > busyLoad
+	busy = p.count > busyLoad
 	p.mu.Unlock()
 	for len(events) > 0 {
 		some := events[:min(len(events), batchSize)]
@@ -122,7 +125,7 @@ func (p *poller) readEach(events []unix.EpollEvent) (behind bool) {
 	now := time.Now()
 	for _, event := range events {
 		p.mu.Lock()
-		conn := p.conns[event.Fd]
+		conn := p.find(event.Fd)
 		p.mu.Unlock()
 		if conn == nil {
 			continue
@@ -135,10 +138,11 @@ func (p *poller) readEach(events []unix.EpollEvent) (behind bool) {
 }
 
 func (p *poller) readTogether(events []unix.EpollEvent) (behind bool) {
-	// A socket leaves the map before it is closed, so the lock keeps these open.
+	// A socket leaves the table before it is closed, so the lock keeps these open.
 	p.mu.Lock()
 	for _, event := range events {
-		if conn := p.conns[event.Fd]; conn != nil {
+		if conn := p.find(event.Fd); conn != nil {
+			prefetch.Object(conn.plan.Load())
 			p.inbox.ring.addReceive(conn)
 		}
 	}
@@ -149,6 +153,9 @@ func (p *poller) readTogether(events []unix.EpollEvent) (behind bool) {
 	defer p.outbox.release()
 	now := time.Now()
 	for i := range batch {
+		if i+1 < len(batch) {
+			batch[i+1].conn.plan.Load().Fetch()
+		}
 		d := &batch[i]
 		if d.result >= 0 {
 			behind = p.deliver(now, d.conn, d.addr.get(), d.buffer[:d.result]) || behind
@@ -164,10 +171,19 @@ func (p *poller) deliver(now time.Time, conn *rawConn, from netip.AddrPort, data
 	return again
 }
 
+func (p *poller) find(descriptor int32) *rawConn {
+	if int(descriptor) >= len(p.conns) {
+		return nil
+	}
+	return p.conns[descriptor]
+}
+
 func (p *poller) add(conn *rawConn) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.conns = append(p.conns, make([]*rawConn, max(0, int(conn.number)+1-len(p.conns)))...)
 	p.conns[conn.number] = conn
+	p.count++
 	event := unix.EpollEvent{Events: unix.EPOLLIN, Fd: conn.number}
 	return os.NewSyscallError("epoll_ctl", unix.EpollCtl(p.fd, unix.EPOLL_CTL_ADD, int(conn.number), &event))
 }
@@ -175,8 +191,9 @@ func (p *poller) add(conn *rawConn) error {
 func (p *poller) remove(conn *rawConn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if _, started := p.conns[conn.number]; started {
-		delete(p.conns, conn.number)
+	if p.find(conn.number) == conn {
+		p.conns[conn.number] = nil
+		p.count--
 		// Closing would not do: a child process may hold the socket until it executes.
 		_ = unix.EpollCtl(p.fd, unix.EPOLL_CTL_DEL, int(conn.number), nil)
 	}

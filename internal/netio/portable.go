@@ -8,6 +8,8 @@ import (
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
+
+	"github.com/tetraphone/tetraphone/internal/prefetch"
 )
 
 // ListenUDP opens a socket on network, or the system's if that is nil.
@@ -95,6 +97,8 @@ func (c portableConn) send(to netip.AddrPort, data []byte) (err error) {
 	}
 	return err
 }
+
+func (portableConn) expect(*prefetch.Plan) {}
 
 func (portableConn) unsent() int64 { return 0 }
 

@@ -12,6 +12,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/tetraphone/tetraphone/internal/prefetch"
 )
 
 // rawConn is a non-blocking socket. It makes its system calls itself, because
@@ -19,6 +21,7 @@ import (
 type rawConn struct {
 	poller  *poller
 	receive Receiver
+	plan    atomic.Pointer[prefetch.Plan]
 	zone    uint32 // of a link-local address
 	number  int32  // of the descriptor, also after it is closed
 	// round is the poller's latest in which there was something to read.
@@ -117,6 +120,8 @@ func (c *rawConn) send(to netip.AddrPort, data []byte) error {
 	}
 	return nil
 }
+
+func (c *rawConn) expect(plan *prefetch.Plan) { c.plan.Store(plan) }
 
 func (c *rawConn) unsent() int64 { return c.failures.Load() }
 

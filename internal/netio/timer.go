@@ -3,6 +3,8 @@ package netio
 import (
 	"sync"
 	"time"
+
+	"github.com/tetraphone/tetraphone/internal/prefetch"
 )
 
 const unscheduled = -1
@@ -12,7 +14,9 @@ const unscheduled = -1
 type Timer struct {
 	scheduler *scheduler
 	fire      func(now time.Time)
-	index     int // in the scheduler's heap
+	// The scheduler's lock guards these.
+	index int // in its heap
+	plan  *prefetch.Plan
 }
 
 // Set makes the timer fire once, at the given time or soon after.
@@ -43,6 +47,20 @@ func (t *Timer) Stop() {
 	if t.index != unscheduled {
 		t.scheduler.timers.remove(t.index)
 	}
+}
+
+// Busy reports whether the timer's worker has so much to do that [Timer.Expect] pays.
+func (t *Timer) Busy() bool {
+	t.scheduler.mu.Lock()
+	defer t.scheduler.mu.Unlock()
+	return len(t.scheduler.timers) > busyLoad
+}
+
+// Expect has the plan fetched shortly before each firing. It must not change afterwards.
+func (t *Timer) Expect(plan *prefetch.Plan) {
+	t.scheduler.mu.Lock()
+	defer t.scheduler.mu.Unlock()
+	t.plan = plan
 }
 
 const (
@@ -117,6 +135,7 @@ func (s *scheduler) next(now time.Duration) (due *Timer, wait time.Duration) {
 	default:
 		s.sleepsUntil, due = awake, s.timers[0].timer
 		s.timers.remove(0)
+		s.timers.lookAhead(now)
 		return due, 0
 	}
 	return nil, s.sleepsUntil - now
@@ -135,6 +154,16 @@ type timerHeap []alarm
 type alarm struct {
 	at    time.Duration // since the scheduler's epoch
 	timer *Timer
+}
+
+// lookAhead fetches the plan of the next timer, and the plans' own memory for the two that may follow it.
+func (h timerHeap) lookAhead(now time.Duration) {
+	if len(h) <= busyLoad || h[0].at > now {
+		return
+	}
+	h[0].timer.plan.Fetch()
+	prefetch.Object(h[1].timer.plan)
+	prefetch.Object(h[2].timer.plan)
 }
 
 func (h *timerHeap) add(a alarm) {
