@@ -130,6 +130,7 @@ func (p *Profile) accept(now time.Time, sync SyncFrame) (position, error) {
 	if at.tick < ours-p.skewTicks || at.tick > ours+p.skewTicks {
 		return position{}, p.errStale
 	}
+	p.heard.sweep(ours - p.skewTicks)
 	if !p.heard.advance(burstKey{schedule.id, at.burst}, at.tick) {
 		return position{}, ErrReplayed
 	}

@@ -1,10 +1,12 @@
 package e2ee
 
 import (
-	"maps"
 	"math"
 	"slices"
 	"sync"
+	"time"
+
+	"github.com/tetraphone/tetraphone/internal/shrinking"
 )
 
 // maxRememberedBursts bounds a listener's replay memory to a few megabytes.
@@ -24,12 +26,13 @@ type replayMemory struct {
 	capacity int
 
 	mu        sync.Mutex
-	latest    map[burstKey]int64
-	forgotten int64 // the latest tick of any burst no longer in latest
+	latest    shrinking.Map[burstKey, int64]
+	forgotten int64 // the latest tick of any burst dropped for want of room
+	swept     int64 // the horizon of the latest sweep
 }
 
 func newReplayMemory(capacity int) *replayMemory {
-	return &replayMemory{capacity: capacity, latest: map[burstKey]int64{}, forgotten: math.MinInt64}
+	return &replayMemory{capacity: capacity, forgotten: math.MinInt64}
 }
 
 // advance reports whether tick is later than all that was heard of the burst,
@@ -37,23 +40,35 @@ func newReplayMemory(capacity int) *replayMemory {
 func (m *replayMemory) advance(burst burstKey, tick int64) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	latest, known := m.latest[burst]
+	latest, known := m.latest.Lookup(burst)
 	if !known {
 		latest = m.forgotten
 	}
 	if tick <= latest {
 		return false
 	}
-	m.latest[burst] = tick
-	if len(m.latest) > m.capacity {
+	m.latest.Set(burst, tick)
+	if m.latest.Len() > m.capacity {
 		m.forgetOldest()
 	}
 	return true
 }
 
+// sweep now and then drops the bursts from before horizon, which are refused as stale.
+func (m *replayMemory) sweep(horizon int64) {
+	const interval = int64(10 * time.Second / pairDuration)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if horizon < m.swept || horizon >= m.swept+interval {
+		m.swept = horizon
+		m.latest.DeleteFunc(func(_ burstKey, tick int64) bool { return tick < horizon })
+	}
+}
+
 // forgetOldest drops a quarter of the bursts at once, to make sorting rare.
 func (m *replayMemory) forgetOldest() {
-	ticks := slices.Sorted(maps.Values(m.latest))
+	ticks := m.latest.Values()
+	slices.Sort(ticks)
 	m.forgotten = ticks[len(ticks)/4]
-	maps.DeleteFunc(m.latest, func(_ burstKey, tick int64) bool { return tick <= m.forgotten })
+	m.latest.DeleteFunc(func(_ burstKey, tick int64) bool { return tick <= m.forgotten })
 }

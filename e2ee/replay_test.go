@@ -2,6 +2,7 @@ package e2ee
 
 import (
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 )
@@ -19,8 +20,8 @@ func TestFullMemoryNeverAdmitsAReplay(t *testing.T) {
 				}
 				heard[burst] = tick
 			}
-			if len(memory.latest) > capacity {
-				t.Fatalf("%d bursts remembered", len(memory.latest))
+			if memory.latest.Len() > capacity {
+				t.Fatalf("%d bursts remembered", memory.latest.Len())
 			}
 		}
 	})
@@ -36,5 +37,26 @@ func TestFullMemoryStillAdmitsFreshSpeech(t *testing.T) {
 		if !memory.advance(burstKey{burst: burstID{byte(tick)}}, tick) {
 			t.Fatalf("a new burst was refused at tick %d", tick)
 		}
+	}
+}
+
+func TestBurstsAreForgottenOnlyOnceTheyAreStale(t *testing.T) {
+	talker, listener := profileOf(testKey(1, 1)), profileOf(testKey(1, 1))
+	hear := func(now time.Time) SyncFrame {
+		sync := must(talker.Begin(now)).SyncFrame(0)
+		must(listener.Join(now, sync))
+		return sync
+	}
+	first := hear(epoch)
+	hear(epoch.Add(DefaultClockSkew))
+	_, err := listener.Join(epoch.Add(DefaultClockSkew), first)
+	wantError(t, err, ErrReplayed)
+
+	later := epoch.Add(DefaultClockSkew + time.Minute)
+	hear(later)
+	_, err = listener.Join(later, first)
+	wantError(t, err, ErrStale)
+	if got := listener.heard.latest.Len(); got != 2 {
+		t.Errorf("%d bursts are remembered, want the latest 2", got)
 	}
 }

@@ -11,7 +11,6 @@ package ua
 import (
 	"context"
 	"fmt"
-	"maps"
 	"net/netip"
 	"slices"
 	"sync"
@@ -20,6 +19,7 @@ import (
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/internal/dialog"
 	"github.com/tetraphone/tetraphone/internal/serial"
+	"github.com/tetraphone/tetraphone/internal/shrinking"
 	"github.com/tetraphone/tetraphone/media"
 )
 
@@ -34,7 +34,7 @@ type Agent struct {
 	events   serial.Queue
 
 	mu      sync.Mutex
-	calls   map[int]*Call
+	calls   shrinking.Map[int, *Call]
 	lastID  int
 	closing bool
 	closed  chan struct{}
@@ -47,7 +47,7 @@ func New(config Config) (*Agent, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &Agent{settings: s, calls: map[int]*Call{}, closed: make(chan struct{})}
+	a := &Agent{settings: s, closed: make(chan struct{})}
 	if a.profile, err = e2ee.NewProfile(e2ee.Config{Keys: s.Security.TrafficKeys}); err != nil {
 		return nil, invalidError{err}
 	}
@@ -106,7 +106,7 @@ func (a *Agent) Stats() Stats {
 func (a *Agent) Calls() []*Call {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return slices.SortedFunc(maps.Values(a.calls), func(x, y *Call) int { return x.id - y.id })
+	return slices.SortedFunc(slices.Values(a.calls.Values()), func(x, y *Call) int { return x.id - y.id })
 }
 
 func (a *Agent) handle(request *dialog.Request) {
@@ -123,20 +123,20 @@ func (a *Agent) newCall(info CallInfo) (*Call, error) {
 	switch {
 	case a.closing:
 		return nil, ErrClosed
-	case len(a.calls) >= a.settings.MaxCalls:
+	case a.calls.Len() >= a.settings.MaxCalls:
 		return nil, fmt.Errorf("the limit of %d calls at once is reached", a.settings.MaxCalls)
 	}
 	a.lastID++
 	c := &Call{agent: a, id: a.lastID, info: info, began: time.Now(), done: make(chan struct{})}
 	c.setUp, c.abort = context.WithCancel(context.Background())
-	a.calls[c.id] = c
+	a.calls.Set(c.id, c)
 	return c, nil
 }
 
 func (a *Agent) forget(c *Call) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	delete(a.calls, c.id)
+	a.calls.Delete(c.id)
 }
 
 func (a *Agent) emit(call *Call, what Detail) {

@@ -8,6 +8,7 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/internal/keyfile"
 	"github.com/tetraphone/tetraphone/internal/load"
 	"github.com/tetraphone/tetraphone/internal/load/figures"
@@ -39,7 +40,7 @@ func (b *bench) soak() error {
 	}
 	defer answering.Close()
 	config.OnlyAnswers, config.Plan.Targets, config.Plan.Hold = false, []string{answering.Agents()[0].Contact()}, load.Fixed(100*time.Millisecond)
-	config.Plan.Arrivals = load.Arrivals{Calls: callsEach, Rate: load.Rate{From: 1000, To: 1000}}
+	config.Plan.Arrivals = load.Arrivals{Calls: callsEach, Rate: load.Rate{From: 500, To: 500}}
 	calling, err := b.connect(config)
 	if err != nil {
 		return err
@@ -55,10 +56,14 @@ func (b *bench) soak() error {
 	}
 	// The first calls start the workers.
 	for round := range 1 + rounds {
-		if calling.Run(); round%(rounds/2) == 0 {
+		if calling.Run(); round%rounds == 0 {
 			show((round + 1) * callsEach)
 		}
 	}
+	fmt.Println("waiting until those bursts need no guard against replay")
+	b.sleep(e2ee.DefaultClockSkew)
+	calling.Run()
+	show((rounds + 2) * callsEach)
 	report := calling.Close()
 	fmt.Printf("%d completed, failures %v\n", report.Counts[figures.Completed], report.Causes)
 	return b.ctx.Err()

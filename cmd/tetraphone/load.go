@@ -10,6 +10,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/internal/config"
 	"github.com/tetraphone/tetraphone/internal/console"
+	"github.com/tetraphone/tetraphone/internal/cores"
 	"github.com/tetraphone/tetraphone/internal/load"
 	"github.com/tetraphone/tetraphone/internal/load/figures"
 	"github.com/tetraphone/tetraphone/internal/load/locust"
@@ -116,6 +117,7 @@ func runLoad(c *cli.Context, settings config.Settings, onlyAnswers bool) (err er
 		return err
 	}
 	defer r.close(&err)
+	defer cores.Spare()()
 	r.inputs = append(r.inputs, c.String("users"))
 	if r.output, err = newLoadOutput(c, r.workspace); err != nil {
 		return err

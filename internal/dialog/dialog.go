@@ -102,20 +102,20 @@ func (e *Endpoint) newDialog(callID string, user User) *Dialog {
 func (e *Endpoint) remember(d *Dialog) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	e.dialogs[dialogID{d.callID, d.local.tag}] = d
+	e.dialogs.Set(dialogID{d.callID, d.local.tag}, d)
 }
 
 func (e *Endpoint) forget(d *Dialog) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if id := (dialogID{d.callID, d.local.tag}); e.dialogs[id] == d {
-		delete(e.dialogs, id)
+	if id := (dialogID{d.callID, d.local.tag}); e.dialogs.Get(id) == d {
+		e.dialogs.Delete(id)
 	}
 }
 
 func (e *Endpoint) findDialog(from link, request *sip.Request) *Dialog {
 	e.mu.Lock()
-	d := e.dialogs[dialogID{request.CallID().Value(), tagOf(request.To().Params)}]
+	d := e.dialogs.Get(dialogID{request.CallID().Value(), tagOf(request.To().Params)})
 	e.mu.Unlock()
 	if d == nil {
 		return nil

@@ -13,10 +13,8 @@ import (
 	"crypto/tls"
 	"fmt"
 	"log/slog"
-	"maps"
 	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,6 +22,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/tetraphone/tetraphone/internal/netio"
+	"github.com/tetraphone/tetraphone/internal/shrinking"
 )
 
 // The timers of RFC 3261 §17, which sipgo shares.
@@ -100,10 +99,10 @@ type Endpoint struct {
 	pending, malformed, shed atomic.Int64
 
 	mu      sync.Mutex
-	clients map[string]*clientTransaction
-	servers map[string]*serverTransaction
-	origins map[origin]bool // of the server transactions outside a dialog
-	dialogs map[dialogID]*Dialog
+	clients shrinking.Map[string, *clientTransaction]
+	servers shrinking.Map[string, *serverTransaction]
+	origins shrinking.Map[origin, bool] // of the server transactions outside a dialog
+	dialogs shrinking.Map[dialogID, *Dialog]
 
 	streams streamPool
 }
@@ -124,8 +123,7 @@ func Listen(config Config) (*Endpoint, error) {
 	}
 	e := &Endpoint{
 		config: config, parser: sip.NewParser(), allow: "INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK",
-		listeners: map[Transport]net.Listener{}, clients: map[string]*clientTransaction{},
-		servers: map[string]*serverTransaction{}, origins: map[origin]bool{}, dialogs: map[dialogID]*Dialog{},
+		listeners: map[Transport]net.Listener{},
 	}
 	for _, method := range config.Methods {
 		e.allow += ", " + string(method)
@@ -229,7 +227,7 @@ func (e *Endpoint) Close() {
 	e.closeSockets()
 	e.readers.Wait()
 	e.mu.Lock()
-	servers, dialogs := slices.Collect(maps.Values(e.servers)), slices.Collect(maps.Values(e.dialogs))
+	servers, dialogs := e.servers.Values(), e.dialogs.Values()
 	e.mu.Unlock()
 	for _, server := range servers {
 		server.machine.Terminate()

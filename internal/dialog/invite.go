@@ -206,7 +206,7 @@ func (d *Dialog) ackFor(invite *outgoing) ([]byte, link, error) {
 	if err != nil {
 		return nil, link, err
 	}
-	return []byte(ack.String()), link, nil
+	return serialise(ack), link, nil
 }
 
 // Exchange is an offer and what is done with its answer. No other offer, ours

@@ -126,7 +126,7 @@ func (l link) via() *sip.ViaHeader {
 	}
 }
 
-func (l link) WriteMsg(m sip.Message) error { return l.write([]byte(m.String())) }
+func (l link) WriteMsg(m sip.Message) error { return l.write(serialise(m)) }
 func (l link) LocalAddr() net.Addr          { return l.endpoint.udp.LocalAddr() }
 
 // The endpoint decides when connections close, not the transactions.

@@ -1,6 +1,7 @@
 package dialog
 
 import (
+	"bytes"
 	"crypto/rand"
 	"slices"
 	"strconv"
@@ -174,6 +175,26 @@ func (m Message) writeInto(w wire) error {
 	}
 	w.SetBody(content)
 	return nil
+}
+
+// serialise allocates once, where sipgo's String grows its text again and again.
+func serialise(m sip.Message) []byte {
+	data := bytes.NewBuffer(make([]byte, 0, sizeOf(m)))
+	m.StringWrite(data)
+	return data.Bytes()
+}
+
+func sizeOf(m sip.Message) int {
+	var size textSize
+	m.StringWrite(&size)
+	return int(size)
+}
+
+type textSize int
+
+func (n *textSize) WriteString(text string) (int, error) {
+	*n += textSize(len(text))
+	return len(text), nil
 }
 
 func oneLine(text string) string {

@@ -144,7 +144,7 @@ func (e *Endpoint) findServer(request *sip.Request, method sip.RequestMethod) (k
 	key = fmt.Sprint(branch, " ", via.Host, " ", via.Port, " ", request.CallID().Value(), " ", request.CSeq().SeqNo, " ", method)
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	return key, e.servers[key]
+	return key, e.servers.Get(key)
 }
 
 func (e *Endpoint) receiveRequest(from, back link, raw *sip.Request) {
@@ -187,8 +187,8 @@ func (e *Endpoint) receiveOutsideDialog(key string, from, back link, raw *sip.Re
 	}
 	sender := origin{raw.CallID().Value(), tagOf(raw.From().Params), *raw.CSeq()}
 	e.mu.Lock()
-	merged := e.origins[sender]
-	e.origins[sender] = true
+	merged := e.origins.Get(sender)
+	e.origins.Set(sender, true)
 	e.mu.Unlock()
 	if merged {
 		e.answerStatelessly(back, raw, LoopDetected, Message{}) // RFC 3261 §8.2.2.2
@@ -200,7 +200,7 @@ func (e *Endpoint) receiveOutsideDialog(key string, from, back link, raw *sip.Re
 	forget := func(string, error) {
 		e.mu.Lock()
 		defer e.mu.Unlock()
-		delete(e.origins, sender)
+		e.origins.Delete(sender)
 	}
 	if !request.transaction.machine.OnTerminate(forget) {
 		forget(key, nil)

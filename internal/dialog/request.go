@@ -59,12 +59,12 @@ func (e *Endpoint) newRequest(key string, from, back link, raw *sip.Request) *Re
 	e.pending.Add(1)
 	_ = r.transaction.machine.Init() // which cannot fail
 	e.mu.Lock()
-	e.servers[key] = r.transaction
+	e.servers.Set(key, r.transaction)
 	e.mu.Unlock()
 	r.transaction.machine.OnTerminate(func(string, error) {
 		e.mu.Lock()
 		defer e.mu.Unlock()
-		delete(e.servers, key)
+		e.servers.Delete(key)
 	})
 	return r
 }

@@ -190,7 +190,7 @@ func (d *Dialog) transact(ctx context.Context, out *outgoing, link link, mayUpgr
 	if err != nil {
 		return nil, err
 	}
-	if mayUpgrade && len(request.String()) > largeRequest {
+	if mayUpgrade && sizeOf(request) > largeRequest {
 		if tcp, ok := d.endpoint.upgrade(ctx, link); ok {
 			// Contact stays as it is: we can still be reached over UDP.
 			out.link, *request.Via() = tcp, *tcp.via()

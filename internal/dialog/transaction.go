@@ -27,7 +27,7 @@ type clientTransaction struct {
 
 // WriteMsg notes the ACK with which the machine answers a refusal.
 func (t *clientTransaction) WriteMsg(m sip.Message) error {
-	data := []byte(m.String())
+	data := serialise(m)
 	if request, ok := m.(*sip.Request); ok && request.IsAck() {
 		t.onRepeat(func(*sip.Response) { _ = t.write(data) })
 	}
@@ -48,7 +48,7 @@ func (t *clientTransaction) onRepeat(f func(*sip.Response)) {
 func (e *Endpoint) receiveResponse(response *sip.Response) {
 	key, err := sip.ClientTxKeyMake(response)
 	e.mu.Lock()
-	t := e.clients[key]
+	t := e.clients.Get(key)
 	e.mu.Unlock()
 	if err != nil || t == nil {
 		return
@@ -81,10 +81,10 @@ func (t *clientTransaction) run(ctx context.Context, request *sip.Request, provi
 	forget := func() {
 		e.mu.Lock()
 		defer e.mu.Unlock()
-		delete(e.clients, key)
+		e.clients.Delete(key)
 	}
 	e.mu.Lock()
-	e.clients[key] = t
+	e.clients.Set(key, t)
 	e.mu.Unlock()
 	defer machine.Terminate()
 

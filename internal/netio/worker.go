@@ -33,7 +33,7 @@ func (e *Engine) deal(count *int) *worker {
 		return e.lane
 	}
 	*count++
-	return &e.workers[(*count-1)/runLength%min(runtime.GOMAXPROCS(0), maxWorkers)]
+	return &e.workers[(*count-1)/runLength%min(runtime.NumCPU(), maxWorkers)]
 }
 
 func (e *Engine) poller() (_ *poller, err error) {

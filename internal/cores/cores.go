@@ -1,0 +1,78 @@
+// Package cores keeps a process on as few cores as its work needs.
+//
+// While a core is idle, Go wakes a thread there for each goroutine that becomes
+// ready, and moves work between caches. A call generator at a third of one core
+// spends 40% more CPU that way.
+package cores
+
+import (
+	"os"
+	"runtime"
+	"sync"
+	"time"
+)
+
+const (
+	period = 50 * time.Millisecond
+	// Beyond this share of our cores, work would wait for them.
+	crowded = 0.8
+	// A core is given up when the others would have been only this full for calmPeriods.
+	roomy       = 0.65
+	calmPeriods = 10
+)
+
+// governor decides how many cores to use.
+type governor struct {
+	cores, most int
+	calm        int
+}
+
+// next takes how many cores' worth of time the latest period has used.
+func (g *governor) next(used float64) (cores int) {
+	switch {
+	case used > crowded*float64(g.cores):
+		g.cores, g.calm = g.most, 0 // at once, since how much is waiting cannot be seen
+	case used >= roomy*float64(g.cores-1):
+		g.calm = 0
+	default:
+		if g.calm++; g.calm == calmPeriods {
+			g.cores, g.calm = g.cores-1, 0
+		}
+	}
+	return g.cores
+}
+
+var governing sync.Mutex
+
+// Spare adjusts GOMAXPROCS until stop is called. It does nothing if the user
+// has set that, or if it is at work already.
+func Spare() (stop func()) {
+	most := runtime.GOMAXPROCS(0)
+	if _, known := cpuTime(); !known || most == 1 || os.Getenv("GOMAXPROCS") != "" || !governing.TryLock() {
+		return func() {}
+	}
+	stopped := make(chan struct{})
+	var running sync.WaitGroup
+	running.Go(func() { govern(&governor{cores: 1, most: most}, stopped) })
+	return func() {
+		close(stopped)
+		running.Wait()
+		runtime.GOMAXPROCS(most)
+		governing.Unlock()
+	}
+}
+
+func govern(g *governor, stopped <-chan struct{}) {
+	for cores := g.cores; ; {
+		runtime.GOMAXPROCS(cores)
+		began := time.Now()
+		before, _ := cpuTime()
+		select {
+		case <-time.After(period):
+		case <-stopped:
+			return
+		}
+		after, _ := cpuTime()
+		cores = g.next((after - before).Seconds() / time.Since(began).Seconds())
+	}
+}
