@@ -4,7 +4,7 @@ import "github.com/tetraphone/tetraphone/internal/prefetch"
 
 // A stream's memory is surveyed once the buffers of a burst have their size,
 // and again now and then. Both are counted in packets and ticks.
-const firstSurvey, laterSurveys = 12, 4096
+const firstSurvey, laterSurveys = 12, 512
 
 // survey tells a busy worker what to fetch before it turns to this stream.
 func (s *Stream) survey() {
@@ -12,7 +12,7 @@ func (s *Stream) survey() {
 		return
 	}
 	if s.untilSurvey = laterSurveys; !s.timer.Busy() {
-		s.untilSurvey = laterSurveys / 64
+		s.untilSurvey = laterSurveys / 8
 		return
 	}
 	var ticking prefetch.Plan

@@ -15,30 +15,32 @@ import (
 const (
 	period = 50 * time.Millisecond
 	// Beyond this share of our cores, work would wait for them.
-	crowded = 0.8
-	// A core is given up when the others would have been only this full for calmPeriods.
-	roomy       = 0.65
-	calmPeriods = 10
+	crowded = 0.92
+	// A core is given up if the others would have been less full than this, in the mean of a spell.
+	roomy        = 0.85
+	spellPeriods = 10
 )
 
 // governor decides how many cores to use.
 type governor struct {
 	cores, most int
-	calm        int
+	// periods have passed in this spell, and used is their sum.
+	periods int
+	used    float64
 }
 
 // next takes how many cores' worth of time the latest period has used.
 func (g *governor) next(used float64) (cores int) {
+	g.periods, g.used = g.periods+1, g.used+used
 	switch {
 	case used > crowded*float64(g.cores):
-		g.cores, g.calm = g.most, 0 // at once, since how much is waiting cannot be seen
-	case used >= roomy*float64(g.cores-1):
-		g.calm = 0
-	default:
-		if g.calm++; g.calm == calmPeriods {
-			g.cores, g.calm = g.cores-1, 0
-		}
+		g.cores = g.most // at once, since how much is waiting cannot be seen
+	case g.periods < spellPeriods:
+		return g.cores
+	case g.used/spellPeriods < roomy*float64(g.cores-1):
+		g.cores--
 	}
+	g.periods, g.used = 0, 0
 	return g.cores
 }
 

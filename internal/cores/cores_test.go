@@ -15,7 +15,7 @@ func TestAllCoresAreTakenAtOnceAndGivenUpSlowly(t *testing.T) {
 	if got := g.next(0.95); got != 8 {
 		t.Errorf("a full core leads to %d cores, want all 8", got)
 	}
-	for range calmPeriods {
+	for range spellPeriods {
 		g.next(0.5)
 	}
 	if g.cores != 7 {
@@ -28,14 +28,14 @@ func TestSteadyWorkSettlesWithRoomToSpare(t *testing.T) {
 		g := governor{cores: 1, most: rapid.IntRange(2, 64).Draw(t, "most")}
 		work := rapid.Float64Range(0, 80).Draw(t, "work")
 		step := func() int { return g.next(min(work, float64(g.cores))) }
-		for range calmPeriods * g.most {
+		for range spellPeriods * g.most {
 			step()
 		}
 		settled := g.cores
 		if settled < 1 || settled < g.most && work > crowded*float64(settled) || work < roomy*float64(settled-1) {
 			t.Fatalf("%.2f cores of work settle on %d", work, settled)
 		}
-		for range 2 * calmPeriods {
+		for range 2 * spellPeriods {
 			if got := step(); got != settled {
 				t.Fatalf("%.2f cores of work swing from %d to %d", work, settled, got)
 			}

@@ -17,7 +17,7 @@ func (l *Leg) SendingFootprint(plan *prefetch.Plan) {
 }
 
 // ExpectSpeech has the leg's own memory fetched before each RTP packet is
-// handled, and the handler's, which is in plan. The plan is the leg's from now on.
+// handled, and the handler's, which is in plan.
 func (l *Leg) ExpectSpeech(plan *prefetch.Plan) {
 	plan.Add(l)
 	if o := l.receiveMedia; o != nil {

@@ -51,6 +51,8 @@ type checker struct {
 	scripts      map[payload.Format]*script
 	bursts       []checkedBurst
 	right, wrong atomic.Int64
+	// first is the room for bursts until they overlap, which spares a cache miss for each frame.
+	first [1]checkedBurst
 }
 
 type checkedBurst struct {
@@ -69,6 +71,9 @@ func (c *checker) find(id int) int {
 func (c *checker) Play(burst media.Burst, frame media.Frame) {
 	i := c.find(burst.ID)
 	if i < 0 {
+		if c.bursts == nil {
+			c.bursts = c.first[:0]
+		}
 		i, c.bursts = len(c.bursts), append(c.bursts, checkedBurst{burst.ID, nowhere, c.scripts[burst.Format]})
 	}
 	b := &c.bursts[i]

@@ -2,6 +2,7 @@ package load
 
 import (
 	"maps"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -131,8 +132,10 @@ func (m *meter) gather() (active int64) {
 	fresh.Times[figures.SendLateness], m.lateness = m.lateness, figures.Histogram{}
 	m.latenessMu.Unlock()
 
-	for _, l := range legs {
-		l.addNews(&fresh.Counts)
+	for i, l := range legs {
+		if l.addNews(&fresh.Counts); i%64 == 63 {
+			runtime.Gosched() // to the packets that have become due
+		}
 	}
 	for _, sum := range []*figures.Figures{&m.total, &m.step, &m.second} {
 		sum.Add(&fresh)

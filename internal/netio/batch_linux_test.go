@@ -14,7 +14,7 @@ func busyLane(t *testing.T, withRing bool) *Engine {
 	engine := New(Config{}).Lane()
 	t.Cleanup(engine.Close)
 	engine.lane.outbox.tried = !withRing
-	for range busyLoad + 1 {
+	for range busySockets + 1 {
 		engine.NewTimer(func(time.Time) {}).Set(time.Now().Add(time.Hour))
 		if err := listen(t, engine, loopback).Start(func(time.Time, netip.AddrPort, []byte) {}); err != nil {
 			t.Fatal(err)

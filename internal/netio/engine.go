@@ -22,10 +22,10 @@ import (
 )
 
 const (
-	// A worker that has more than busyLoad sockets or timers wakes only once in
+	// A worker that has more than these sockets or timers wakes only once in
 	// a slot, since wake-ups then cost more than the packets.
-	busyLoad = 200
-	slot     = 4 * time.Millisecond
+	busySockets, busyTimers = 200, 48
+	slot                    = 4 * time.Millisecond
 )
 
 // The default ports lie below those that systems hand out, so that neighbours are free too.

@@ -32,7 +32,7 @@ func TestEverySocketGetsItsOwnDatagrams(t *testing.T) {
 		engine := New(Config{DSCP: 46})
 		defer engine.Close()
 		sender := listen(t, engine, host)
-		const sockets = 2*busyLoad + runLength // enough for several busy workers
+		const sockets = 2*busySockets + runLength // enough for several busy workers
 		wrong := make(chan bool, sockets)
 		for range sockets {
 			socket := listen(t, engine, host)

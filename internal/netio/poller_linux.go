@@ -107,7 +107,7 @@ func (p *poller) mute(bell, set int, on bool) {
 func (p *poller) read(events []unix.EpollEvent) (busy, behind bool) {
 	p.round++
 	p.mu.Lock()
-	busy = p.count > busyLoad
+	busy = p.count > busySockets
 	p.mu.Unlock()
 	for len(events) > 0 {
 		some := events[:min(len(events), batchSize)]
@@ -140,6 +140,9 @@ func (p *poller) readEach(events []unix.EpollEvent) (behind bool) {
 func (p *poller) readTogether(events []unix.EpollEvent) (behind bool) {
 	// A socket leaves the table before it is closed, so the lock keeps these open.
 	p.mu.Lock()
+	for _, event := range events {
+		prefetch.Object(p.find(event.Fd))
+	}
 	for _, event := range events {
 		if conn := p.find(event.Fd); conn != nil {
 			prefetch.Object(conn.plan.Load())

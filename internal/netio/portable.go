@@ -98,7 +98,7 @@ func (c portableConn) send(to netip.AddrPort, data []byte) (err error) {
 	return err
 }
 
-func (portableConn) expect(*prefetch.Plan) {}
+func (portableConn) expect(prefetch.Plan) {}
 
 func (portableConn) unsent() int64 { return 0 }
 

@@ -121,7 +121,7 @@ func (c *rawConn) send(to netip.AddrPort, data []byte) error {
 	return nil
 }
 
-func (c *rawConn) expect(plan *prefetch.Plan) { c.plan.Store(plan) }
+func (c *rawConn) expect(plan prefetch.Plan) { c.plan.Store(plan.Keep(c.plan.Load())) }
 
 func (c *rawConn) unsent() int64 { return c.failures.Load() }
 

@@ -18,7 +18,7 @@ type Receiver func(now time.Time, from netip.AddrPort, data []byte)
 type conn interface {
 	start(Receiver) error
 	send(to netip.AddrPort, data []byte) error
-	expect(*prefetch.Plan)
+	expect(prefetch.Plan)
 	unsent() int64
 	overflowed() int64
 	close()
@@ -57,9 +57,8 @@ func (s *Socket) Send(to netip.AddrPort, data []byte) error {
 // Footprint adds the memory that [Socket.Send] touches.
 func (s *Socket) Footprint(plan *prefetch.Plan) { plan.Add(s, s.conn) }
 
-// Expect has the plan fetched shortly before each datagram is handed over, on a
-// busy worker. It must not change afterwards.
-func (s *Socket) Expect(plan *prefetch.Plan) { s.conn.expect(plan) }
+// Expect has the plan fetched shortly before each datagram is handed over, on a busy worker.
+func (s *Socket) Expect(plan *prefetch.Plan) { s.conn.expect(*plan) }
 
 // Unsent returns how many datagrams failed in a batch, after [Socket.Send] had returned.
 func (s *Socket) Unsent() int64 { return s.conn.unsent() }

@@ -53,14 +53,14 @@ func (t *Timer) Stop() {
 func (t *Timer) Busy() bool {
 	t.scheduler.mu.Lock()
 	defer t.scheduler.mu.Unlock()
-	return len(t.scheduler.timers) > busyLoad
+	return len(t.scheduler.timers) > busyTimers
 }
 
-// Expect has the plan fetched shortly before each firing. It must not change afterwards.
+// Expect has the plan fetched shortly before each firing.
 func (t *Timer) Expect(plan *prefetch.Plan) {
 	t.scheduler.mu.Lock()
 	defer t.scheduler.mu.Unlock()
-	t.plan = plan
+	t.plan = plan.Keep(t.plan)
 }
 
 const (
@@ -106,7 +106,7 @@ func (s *scheduler) run() {
 func (s *scheduler) round() (wait time.Duration, more bool) {
 	const longestRound = time.Millisecond
 	s.mu.Lock()
-	busy := len(s.timers) > busyLoad
+	busy := len(s.timers) > busyTimers
 	s.mu.Unlock()
 	if busy {
 		s.outbox.hold()
@@ -142,7 +142,7 @@ func (s *scheduler) next(now time.Duration) (due *Timer, wait time.Duration) {
 }
 
 func (s *scheduler) rounded(at time.Duration) time.Duration {
-	if len(s.timers) <= busyLoad {
+	if len(s.timers) <= busyTimers {
 		return at
 	}
 	return (at + slot - 1).Truncate(slot)
@@ -158,7 +158,7 @@ type alarm struct {
 
 // lookAhead fetches the plan of the next timer, and the plans' own memory for the two that may follow it.
 func (h timerHeap) lookAhead(now time.Duration) {
-	if len(h) <= busyLoad || h[0].at > now {
+	if len(h) <= busyTimers || h[0].at > now {
 		return
 	}
 	h[0].timer.plan.Fetch()

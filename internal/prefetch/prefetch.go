@@ -105,6 +105,14 @@ func (p *Plan) note(address, size uintptr) bool {
 	return true
 }
 
+// Keep returns a copy of p, which is kept itself if that is the same.
+func (p *Plan) Keep(kept *Plan) *Plan {
+	if kept != nil && *kept == *p {
+		return kept
+	}
+	return new(*p)
+}
+
 // Fetch asks for the plan's memory, and does not wait for it. A nil plan has none.
 func (p *Plan) Fetch() {
 	if p != nil {
