@@ -13,7 +13,6 @@ package netio
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net"
 	"net/netip"
 	"sync"
@@ -71,12 +70,15 @@ type shared struct {
 	closed                 bool
 	workers                [maxWorkers]worker
 	sockets, timers, lanes int // ever dealt
-	nextPort               int // counted from FirstPort
+	ports                  map[netip.Addr]*portRange
 }
 
 // New returns an Engine, which starts its workers as they are needed.
 func New(config Config) *Engine {
-	return &Engine{shared: &shared{config: config, epoch: time.Now(), nextPort: rand.N(1 << 16)}}
+	if config.FirstPort == 0 {
+		config.FirstPort, config.LastPort = DefaultFirstPort, DefaultLastPort
+	}
+	return &Engine{shared: &shared{config: config, epoch: time.Now(), ports: map[netip.Addr]*portRange{}}}
 }
 
 // Listen opens a socket on a free port.
@@ -97,37 +99,19 @@ func (e *Engine) ListenPair(host netip.Addr) (even, odd *Socket, err error) {
 	return sockets[0], sockets[1], nil
 }
 
-// listenRun opens n neighbouring ports, the first a multiple of n.
+// listenRun opens one or two neighbouring ports, the first a multiple of n.
 func (e *Engine) listenRun(host netip.Addr, n int) ([]*Socket, error) {
-	first, last := int(e.config.FirstPort), int(e.config.LastPort)
-	if first == 0 {
-		first, last = DefaultFirstPort, DefaultLastPort
-	}
-	// Another process goes through the range as we do, so a port in use is likely
-	// one of thousands in a row. A few leaps come before the search of them all.
-	const leaps = 8
-	for refused, stride, left := 0, 1, last-first+1; left > 0; left-- {
-		port := first + e.takePort(stride)%(last-first+1)
-		stride = 1
-		if port%n != 0 || port+n-1 > last {
-			continue
+	ports := e.portsOf(host)
+	for {
+		port, found := ports.take(time.Now(), n)
+		if !found {
+			return nil, fmt.Errorf("%w in %d-%d, and a call needs up to three; widen the range or make fewer calls", ErrNoPorts, e.config.FirstPort, e.config.LastPort)
 		}
-		sockets, err := e.bindRun(host, port, n)
-		if !IsInUse(err) {
+		sockets, err := e.bindRun(ports, host, port, n)
+		if ports.note(time.Now(), n, IsInUse(err)); !IsInUse(err) {
 			return sockets, err
 		}
-		if refused++; refused <= leaps {
-			stride, left = 1+rand.N(last-first+1), last-first+2
-		}
 	}
-	return nil, fmt.Errorf("%w in %d-%d, and a call needs up to three; widen the range or make fewer calls", ErrNoPorts, first, last)
-}
-
-func (e *Engine) takePort(stride int) int {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	e.nextPort += stride
-	return e.nextPort
 }
 
 // IsInUse reports whether err says that another socket has the address.
@@ -136,7 +120,8 @@ func IsInUse(err error) bool {
 	return errors.Is(err, syscall.EADDRINUSE) || errors.Is(err, inUseOnWindows) || errors.Is(err, reservedOnWindows)
 }
 
-func (e *Engine) bindRun(host netip.Addr, port, n int) ([]*Socket, error) {
+// bindRun gives the ports back if it fails.
+func (e *Engine) bindRun(ports *portRange, host netip.Addr, port, n int) ([]*Socket, error) {
 	var sockets []*Socket
 	for i := range n {
 		local := netip.AddrPortFrom(host, uint16(port+i))
@@ -145,9 +130,12 @@ func (e *Engine) bindRun(host netip.Addr, port, n int) ([]*Socket, error) {
 			for _, socket := range sockets {
 				socket.Close()
 			}
+			for ; i < n; i++ {
+				ports.release(port + i)
+			}
 			return nil, fmt.Errorf("open media port %v: %w", local, err)
 		}
-		sockets = append(sockets, &Socket{conn: conn, local: local, tap: e.config.Tap})
+		sockets = append(sockets, &Socket{conn: conn, local: local, tap: e.config.Tap, ports: ports})
 	}
 	return sockets, nil
 }

@@ -2,6 +2,7 @@ package netio
 
 import (
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/tetraphone/tetraphone/internal/prefetch"
@@ -29,6 +30,9 @@ type Socket struct {
 	conn  conn
 	local netip.AddrPort
 	tap   Tap
+	// ports is the range that the port is from, if any.
+	ports  *portRange
+	closed atomic.Bool
 }
 
 // Local returns the address that the socket is bound to.
@@ -68,4 +72,8 @@ func (s *Socket) Unsent() int64 { return s.conn.unsent() }
 func (s *Socket) Overflowed() int64 { return s.conn.overflowed() }
 
 // Close frees the port. Closing again is harmless.
-func (s *Socket) Close() { s.conn.close() }
+func (s *Socket) Close() {
+	if s.conn.close(); !s.closed.Swap(true) && s.ports != nil {
+		s.ports.release(int(s.local.Port()))
+	}
+}
