@@ -109,8 +109,8 @@ func (r *Request) Confirm(answer Message) (Message, error) {
 	wait := newAwaited(strconv.Itoa(int(r.raw.CSeq().SeqNo)), r.Body.SDP == nil)
 	defer d.awaitAck(wait)()
 	// Calls that wait for their ACK hold ports, and pile up when we or the caller fall behind.
-	r.endpoint.pending.Add(1)
-	defer r.endpoint.pending.Add(-1)
+	r.endpoint.pending.add(r.Flow, 1)
+	defer r.endpoint.pending.add(r.Flow, -1)
 	response, err := r.respond(OK, answer)
 	if err != nil {
 		return Message{}, err

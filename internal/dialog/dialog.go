@@ -2,13 +2,11 @@ package dialog
 
 import (
 	"context"
-	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
-	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -40,9 +38,6 @@ func (p party) params() sip.HeaderParams {
 	}
 	return sip.HeaderParams{{K: "tag", V: p.tag}}
 }
-
-// dialogID leaves out the remote tag, which a NOTIFY may bring before the 200 does.
-type dialogID struct{ callID, localTag string }
 
 // Handlers take what happens in a dialog, one thing at a time.
 type Handlers struct {
@@ -96,35 +91,6 @@ func (e *Endpoint) newDialog(callID string, user User) *Dialog {
 	d.timer.interval = e.config.SessionTimer
 	d.life, d.end = context.WithCancel(context.Background())
 	d.queue.Pause()
-	return d
-}
-
-func (e *Endpoint) remember(d *Dialog) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	e.dialogs.Set(dialogID{d.callID, d.local.tag}, d)
-}
-
-func (e *Endpoint) forget(d *Dialog) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if id := (dialogID{d.callID, d.local.tag}); e.dialogs.Get(id) == d {
-		e.dialogs.Delete(id)
-	}
-}
-
-func (e *Endpoint) findDialog(from link, request *sip.Request) *Dialog {
-	e.mu.Lock()
-	d := e.dialogs.Get(dialogID{request.CallID().Value(), tagOf(request.To().Params)})
-	e.mu.Unlock()
-	if d == nil {
-		return nil
-	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.established && d.remote.tag != tagOf(request.From().Params) || d.link.Transport == TLS && from.Transport != TLS {
-		return nil
-	}
 	return d
 }
 
@@ -336,56 +302,6 @@ func (d *Dialog) finish(cause error) bool {
 		d.Serve(Handlers{})
 	})
 	return true
-}
-
-// abandon hangs up on a peer that no longer responds as it should.
-func (d *Dialog) abandon(cause error) {
-	if d.finish(cause) {
-		go func() { _ = d.sendBye(d.endpoint.life, Message{}) }()
-	}
-}
-
-// Bye ends the session, and returns when the peer has confirmed that. The
-// request goes on being repeated if ctx ends first.
-func (d *Dialog) Bye(ctx context.Context, message Message) error {
-	if !d.stop() {
-		return nil
-	}
-	d.Serve(Handlers{})
-	done := make(chan error, 1)
-	go func() { done <- d.sendBye(d.endpoint.life, message) }()
-	select {
-	case err := <-done:
-		return err
-	case <-ctx.Done():
-	}
-	// Whoever has no time left may close the endpoint next, and the BYE should have left by then.
-	const timeToSend = 20 * time.Millisecond
-	select {
-	case err := <-done:
-		return err
-	case <-time.After(timeToSend):
-		return fmt.Errorf("%w to BYE", ErrNoResponse)
-	}
-}
-
-func (d *Dialog) sendBye(ctx context.Context, message Message) error {
-	defer d.endpoint.forget(d)
-	d.mu.Lock()
-	ackSent := d.ackSent
-	d.mu.Unlock()
-	// Whoever hangs up on hearing of an answer must not overtake its ACK.
-	if ackSent != nil {
-		select {
-		case <-ackSent:
-		case <-time.After(t1):
-		}
-	}
-	_, err := d.request(ctx, &outgoing{method: Bye, message: message})
-	if StatusOf(err) == NoSuchCall {
-		return nil
-	}
-	return err
 }
 
 // Close forgets the dialog without telling the peer.

@@ -9,6 +9,7 @@
 package dialog
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"fmt"
@@ -33,9 +34,8 @@ const (
 )
 
 const (
-	maxMessage        = 65507 // what fits in a UDP datagram
-	defaultMaxPending = 2000
-	receiveBuffer     = 4 << 20
+	maxMessage    = 65507 // what fits in a UDP datagram
+	receiveBuffer = 4 << 20
 )
 
 // Config sets up an [Endpoint]. Only Listen is needed.
@@ -57,7 +57,9 @@ type Config struct {
 	// KeepFlows sends a dialog's requests to where its messages come from,
 	// whatever their Contact says, as a server does for clients behind a NAT.
 	KeepFlows bool
-	// MaxPending is how many requests may wait for their answer. More get 503.
+	// TrustAddresses takes a dialog's requests from any host that knows its tags.
+	TrustAddresses bool
+	// MaxPending is how many of one source's requests may wait for their answer. More get 503.
 	MaxPending int
 
 	// Methods are those that Handle takes besides INVITE.
@@ -96,13 +98,16 @@ type Endpoint struct {
 	end     context.CancelFunc
 	readers sync.WaitGroup
 
-	pending, malformed, shed atomic.Int64
+	malformed, shed atomic.Int64
+	// Requests are pending until they are answered, and linger in their transactions.
+	pending, lingering budget
 
 	mu      sync.Mutex
 	clients shrinking.Map[string, *clientTransaction]
 	servers shrinking.Map[string, *serverTransaction]
 	origins shrinking.Map[origin, bool] // of the server transactions outside a dialog
 	dialogs shrinking.Map[dialogID, *Dialog]
+	byes    shrinking.Map[chan struct{}, chan struct{}] // that have not left yet
 
 	streams streamPool
 }
@@ -118,13 +123,11 @@ func Listen(config Config) (*Endpoint, error) {
 	if config.Resolver == nil {
 		config.Resolver = net.DefaultResolver
 	}
-	if config.MaxPending == 0 {
-		config.MaxPending = defaultMaxPending
-	}
 	e := &Endpoint{
 		config: config, parser: sip.NewParser(), allow: "INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK",
 		listeners: map[Transport]net.Listener{},
 	}
+	e.pending.each, e.lingering.each, e.streams.count.each = cmp.Or(config.MaxPending, defaultMaxPending), maxLingering, maxStreams
 	for _, method := range config.Methods {
 		e.allow += ", " + string(method)
 	}
@@ -221,8 +224,10 @@ func (e *Endpoint) HostToward(remote netip.Addr) netip.Addr {
 // Stats returns the counts so far.
 func (e *Endpoint) Stats() Stats { return Stats{Malformed: e.malformed.Load(), Shed: e.shed.Load()} }
 
-// Close drops all transactions and dialogs without a word to the peers.
+// Close drops all transactions and dialogs without a word to the peers, but
+// lets each BYE leave that has been asked for.
 func (e *Endpoint) Close() {
+	e.awaitByes()
 	e.end()
 	e.closeSockets()
 	e.readers.Wait()

@@ -14,7 +14,6 @@ import (
 )
 
 const (
-	maxStreams  = 8192
 	dialTimeout = 10 * time.Second
 
 	// A request above largeRequest octets tries TCP first (RFC 3261 §18.1.1). A
@@ -31,8 +30,10 @@ type streamKey struct {
 	serverName string
 }
 
-// streamPool holds the open connections. The zero value is empty.
+// streamPool holds the open connections.
 type streamPool struct {
+	count budget
+
 	mu       sync.Mutex
 	closed   bool
 	open     map[streamKey]*stream
@@ -54,8 +55,8 @@ func (p *streamPool) add(key streamKey, s *stream, start func()) error {
 	switch {
 	case p.closed:
 		return net.ErrClosed
-	case len(p.open) >= maxStreams:
-		return fmt.Errorf("%d connections are open already", maxStreams)
+	case !p.count.allows(s.Flow):
+		return fmt.Errorf("the limit of %d connections with one host, or %d in all, is reached", p.count.each, 2*p.count.each)
 	case p.open == nil:
 		p.open = map[streamKey]*stream{}
 	}
@@ -63,6 +64,7 @@ func (p *streamPool) add(key streamKey, s *stream, start func()) error {
 		_ = replaced.conn.Close()
 	}
 	p.open[key] = s
+	p.count.add(s.Flow, 1)
 	start()
 	return nil
 }
@@ -70,7 +72,7 @@ func (p *streamPool) add(key streamKey, s *stream, start func()) error {
 func (p *streamPool) remove(key streamKey, s *stream) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.open[key] == s {
+	if p.count.add(s.Flow, -1); p.open[key] == s {
 		delete(p.open, key)
 	}
 }

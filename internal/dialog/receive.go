@@ -23,6 +23,7 @@ type origin struct {
 // serverTransaction lets retransmissions, ACK and CANCEL find their request.
 type serverTransaction struct {
 	machine *sip.ServerTx
+	source  netip.Addr
 	// request is nil once it is answered, so that the 32 s for which the
 	// transaction lingers hold little memory.
 	request atomic.Pointer[Request]
@@ -152,7 +153,7 @@ func (e *Endpoint) receiveRequest(from, back link, raw *sip.Request) {
 	case Ack:
 		if _, invite := e.findServer(raw, sip.INVITE); invite != nil && invite.refused.Load() {
 			_ = invite.machine.Receive(raw)
-		} else if d := e.findDialog(from, raw); d != nil {
+		} else if d, _ := e.findDialog(from, raw); d != nil {
 			d.receiveAck(raw)
 		}
 	case Cancel:
@@ -162,12 +163,28 @@ func (e *Endpoint) receiveRequest(from, back link, raw *sip.Request) {
 			repeated.receiveAgain(raw)
 		} else if tagOf(raw.To().Params) == "" {
 			e.receiveOutsideDialog(key, from, back, raw)
-		} else if d := e.findDialog(from, raw); d != nil {
-			d.receive(e.newRequest(key, from, back, raw))
 		} else {
-			e.answerStatelessly(back, raw, NoSuchCall, Message{})
+			e.receiveInDialog(key, from, back, raw)
 		}
 	}
+}
+
+func (e *Endpoint) receiveInDialog(key string, from, back link, raw *sip.Request) {
+	switch d, refusal := e.findDialog(from, raw); {
+	case refusal == Forbidden:
+		e.answerStatelessly(back, raw, refusal, e.explanation("the call was set up with another host"))
+	case d == nil:
+		e.answerStatelessly(back, raw, refusal, Message{})
+	case !e.lingering.allows(from.Flow) && !d.isEndedBy(raw):
+		e.shedRequest(back, raw)
+	default:
+		d.receive(e.newRequest(key, from, back, raw))
+	}
+}
+
+func (e *Endpoint) shedRequest(back link, raw *sip.Request) {
+	e.shed.Add(1)
+	e.answerStatelessly(back, raw, ServiceUnavailable, e.explanation("too many requests at once").with("Retry-After", "1"))
 }
 
 // receiveAgain repeats the last response.
@@ -180,9 +197,8 @@ func (t *serverTransaction) receiveAgain(raw *sip.Request) {
 }
 
 func (e *Endpoint) receiveOutsideDialog(key string, from, back link, raw *sip.Request) {
-	if e.pending.Load() >= int64(e.config.MaxPending) || from.overloaded && raw.IsInvite() {
-		e.shed.Add(1)
-		e.answerStatelessly(back, raw, ServiceUnavailable, e.explanation("too many requests at once").with("Retry-After", "1"))
+	if !e.pending.allows(from.Flow) || !e.lingering.allows(from.Flow) || from.overloaded && raw.IsInvite() {
+		e.shedRequest(back, raw)
 		return
 	}
 	sender := origin{raw.CallID().Value(), tagOf(raw.From().Params), *raw.CSeq()}
@@ -210,7 +226,8 @@ func (e *Endpoint) receiveOutsideDialog(key string, from, back link, raw *sip.Re
 
 func (e *Endpoint) receiveCancel(back link, raw *sip.Request) {
 	_, invite := e.findServer(raw, sip.INVITE)
-	if invite == nil {
+	// A CANCEL goes the INVITE's own way (RFC 3261 §9.1).
+	if invite == nil || invite.source != back.Remote.Addr() {
 		e.answerStatelessly(back, raw, NoSuchCall, Message{})
 		return
 	}

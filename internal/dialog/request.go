@@ -46,7 +46,7 @@ func (e *Endpoint) newRequest(key string, from, back link, raw *sip.Request) *Re
 		Method: Method(raw.Method), Target: URI{raw.Recipient}, From: URI{raw.From().Address}, To: URI{raw.To().Address},
 		CallID: raw.CallID().Value(), Flow: from.Flow,
 		endpoint: e, raw: raw, link: from, done: make(chan struct{}),
-		transaction: &serverTransaction{machine: sip.NewServerTx(key, skeleton(raw), back, silent)},
+		transaction: &serverTransaction{machine: sip.NewServerTx(key, skeleton(raw), back, silent), source: from.Remote.Addr()},
 	}
 	r.Headers, r.Contacts = readHeaders(raw)
 	if len(raw.GetHeaders("Via")) > 1 {
@@ -56,12 +56,16 @@ func (e *Endpoint) newRequest(key string, from, back link, raw *sip.Request) *Re
 		}
 	}
 	r.transaction.request.Store(r)
-	e.pending.Add(1)
+	// The fields are kept twice, here and in the latest response.
+	size := transactionSize + 2*sizeOf(r.transaction.machine.Origin())
+	e.pending.add(from.Flow, 1)
+	e.lingering.add(from.Flow, size)
 	_ = r.transaction.machine.Init() // which cannot fail
 	e.mu.Lock()
 	e.servers.Set(key, r.transaction)
 	e.mu.Unlock()
 	r.transaction.machine.OnTerminate(func(string, error) {
+		e.lingering.add(from.Flow, -size)
 		e.mu.Lock()
 		defer e.mu.Unlock()
 		e.servers.Delete(key)
@@ -147,7 +151,7 @@ func (r *Request) respond(status Status, message Message) (*sip.Response, error)
 		defer close(r.done)
 		r.transaction.request.Store(nil)
 		r.transaction.refused.Store(!status.isSuccess())
-		r.endpoint.pending.Add(-1)
+		r.endpoint.pending.add(r.Flow, -1)
 		if r.dialog != nil {
 			r.dialog.noteAnswer(r, status)
 		}

@@ -34,6 +34,8 @@ type outgoing struct {
 	challenges []*challenge
 	// provisional, if set, is told of each 1xx. It must not block.
 	provisional func(*Response)
+	// sent, if set, is told when the request has left, which it may do more than once.
+	sent func()
 
 	// Of the latest attempt.
 	credentials Headers
@@ -200,7 +202,7 @@ func (d *Dialog) transact(ctx context.Context, out *outgoing, link link, mayUpgr
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	out.transaction = &clientTransaction{endpoint: d.endpoint, link: out.link}
+	out.transaction = &clientTransaction{endpoint: d.endpoint, link: out.link, sent: out.sent}
 	return out.transaction.run(ctx, request, out.provisional)
 }
 

@@ -18,6 +18,7 @@ import (
 type clientTransaction struct {
 	endpoint *Endpoint
 	link
+	sent func() // may be nil
 
 	mu       sync.Mutex
 	machine  *sip.ClientTx // nil after the final response
@@ -90,6 +91,9 @@ func (t *clientTransaction) run(ctx context.Context, request *sip.Request, provi
 
 	var response *Response
 	if err = machine.Init(); err == nil {
+		if t.sent != nil {
+			t.sent()
+		}
 		response, err = t.wait(ctx, machine, provisional)
 	} else {
 		err = t.explain(err)
