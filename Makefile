@@ -25,10 +25,11 @@ run: libraries ## open the phone with a partner who echoes
 	@$(MAKE) --no-print-directory build
 	bin/tetraphone phone --echo
 
-# The race detector needs cgo. It makes the hours-long drift tests too slow, so those run without it.
+# The race detector needs cgo. It makes the tests of hours and days too slow, so those run without it.
 test: ## run the tests, which need only Go
 	go test -tags "$(TAGS)" $$(test "$$(go env CGO_ENABLED)" = 1 && echo -race) ./...
 	go test ./internal/sound
+	go test -run WholeDay ./ua
 	go test -tags purego $(ASSEMBLED)
 
 interop: ## test against SIPp, tshark, kamailio, baresip, libsrtp, sox and PulseAudio (Linux)

@@ -6,6 +6,7 @@ version: 1
 listen: 127.0.0.1:5060
 domain: example.org       # completes the names below; the server is sip:mcptt@example.org
 # media_ports: 20000-29999
+# trust_addresses: true   # send speech to a silent host that a client names, and take its requests from any host
 # learn_addresses: true   # send to where a client's packets come from, for clients behind a NAT
 # open: true              # admit anyone to any chat group; only on loopback
 

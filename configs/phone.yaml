@@ -58,6 +58,7 @@ contacts:
 # kms: https://127.0.0.1:8443
 # kms_ca: kms-https.crt
 # hide_identities: off
+# trust_addresses: off
 # key_recipient: sip:mcptt@example.org    # whom the floor control key is sent to
 # group_key_sender: sip:gms@example.org   # who must have signed a group key
 

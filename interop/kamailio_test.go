@@ -62,18 +62,21 @@ func startKamailio(t *testing.T, defines ...string) *kamailio {
 
 func define(name, text string) string { return fmt.Sprintf("%s=%q", name, text) }
 
+func kamailioProgram() string {
+	if program, err := exec.LookPath("kamailio"); err == nil {
+		return program
+	}
+	return "/usr/sbin/kamailio" // which is not on every user's path
+}
+
 func (k *kamailio) start(t *testing.T) {
 	t.Helper()
-	program, err := exec.LookPath("kamailio")
-	if err != nil {
-		program = "/usr/sbin/kamailio" // which is not on every user's path
-	}
 	folder := t.TempDir()
 	args := []string{"-f", peerFile(t, "kamailio.cfg"), "-DD", "-E", "-Y", folder, "-w", folder, "-m", "64"}
 	for _, setting := range k.defines {
 		args = append(args, "-A", setting)
 	}
-	k.process = start(t, program, args...)
+	k.process = start(t, kamailioProgram(), args...)
 	k.waitListening("udp", k.port)
 	k.waitListening("tcp", k.port)
 	k.waitListening("tcp", k.tlsPort)

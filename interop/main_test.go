@@ -14,7 +14,7 @@ import (
 )
 
 // The tests mostly wait for speech in real time, so more can run than there are cores.
-const parallelTests = "4"
+const parallelTests = "7"
 
 // binary is the program under test.
 var binary string

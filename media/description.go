@@ -21,6 +21,9 @@ type Description struct {
 	Remote Addresses
 	// Symmetric learns the peer's ports from its packets, and keeps NATs open.
 	Symmetric bool
+	// Signalling, if set, is the host that the call was agreed with. Any other
+	// gets no speech before it has sent us a packet; see [ErrUnconfirmed].
+	Signalling netip.Addr
 
 	Send    payload.Params
 	Receive []payload.Params
@@ -77,7 +80,9 @@ type Focus struct {
 }
 
 func (d *Description) route() leg.Route {
-	return leg.Route{Remote: leg.Addresses(d.Remote), Media: d.Keys, Floor: d.FloorKeys, Symmetric: d.Symmetric, MayBroadcast: d.Group}
+	return leg.Route{
+		Remote: leg.Addresses(d.Remote), Media: d.Keys, Floor: d.FloorKeys, Symmetric: d.Symmetric, Signalling: d.Signalling, MayBroadcast: d.Group,
+	}
 }
 
 func (d *Description) talking() burst.Settings {

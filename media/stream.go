@@ -99,9 +99,7 @@ func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 		return err
 	}
 	s.running, s.sending = true, true
-	if d.Symmetric {
-		s.leg.KeepAlive()
-	}
+	s.greet()
 	if s.control != nil {
 		err = s.control.start(now)
 	}
@@ -170,6 +168,7 @@ func (s *Stream) advance(now time.Time) {
 		s.speak(now)
 		sooner(s.reporter.Deadline(), true)
 		sooner(s.talker.Deadline())
+		sooner(now.Add(consentPoll), s.turn != nil && !s.turn.waitsSince.IsZero())
 		if s.control != nil {
 			s.control.deadlines(sooner)
 		}

@@ -27,12 +27,19 @@ var (
 	ErrOnHold = errors.New("the call is on hold, or only for listening")
 	// ErrNotEncrypted means that speech was held back because it would have left in clear.
 	ErrNotEncrypted = errors.New("end-to-end encryption is required but was not agreed; nothing was sent")
+	// ErrUnconfirmed is wrapped when speech is held back from a host that has taken no part in the call.
+	ErrUnconfirmed = errors.New("no speech is sent to a host that is silent, and is not the one that the call came from")
 )
+
+// Speech waits for its host's first packet for less time than a floor server waits for speech.
+const consentWait, consentPoll = 3 * time.Second, 10 * time.Millisecond
 
 // turn is one call of Talk.
 type turn struct {
 	speech *Speech
 	began  time.Time
+	// waitsSince is set while the speech waits for its host to be heard from.
+	waitsSince time.Time
 	// released says that the user has let go, and the last frames are leaving.
 	released bool
 	// unasked says that floor control is ignored.
@@ -105,10 +112,14 @@ func (s *Stream) speak(now time.Time) {
 	}
 	permitted := !s.description.NoSend && (s.control == nil || s.turn.unasked || s.control.participant.MaySend())
 	if !permitted && !s.talker.Talking() {
+		s.turn.waitsSince = time.Time{}
 		return
 	}
 	if !permitted {
 		s.endTurn(now, fmt.Errorf("%w: the floor server has moved on", ErrRevoked))
+		return
+	}
+	if !s.hasConsent(now) {
 		return
 	}
 	if !s.talker.Talking() {
@@ -130,6 +141,21 @@ func (s *Stream) speak(now time.Time) {
 			s.control.noteOwnSpeech(now)
 		}
 	}
+}
+
+// hasConsent suspends the turn while it has not, and ends it if that lasts.
+func (s *Stream) hasConsent(now time.Time) bool {
+	host, unconfirmed := s.leg.Unconfirmed()
+	switch {
+	case !unconfirmed:
+		s.turn.waitsSince = time.Time{}
+	case s.turn.waitsSince.IsZero():
+		s.turn.waitsSince = now
+		s.suspendTurn(now)
+	case now.Sub(s.turn.waitsSince) >= consentWait:
+		s.endTurn(now, fmt.Errorf("%w: %v; turn on symmetric if the peer is behind a NAT, or else trust-addresses", ErrUnconfirmed, host))
+	}
+	return !unconfirmed
 }
 
 func (s *Stream) beginBurst(now time.Time) error {

@@ -21,6 +21,16 @@ func (s *Stream) sender(now time.Time) report.Sender {
 	return sender
 }
 
+// greet shows that our host takes part in the call, for a peer who sends no speech before that.
+func (s *Stream) greet() {
+	if packet, err := s.reporter.Greeting(s.talker.SSRC); err == nil {
+		s.leg.SendRTCP(packet)
+	}
+	if s.description.Symmetric {
+		s.leg.KeepAlive()
+	}
+}
+
 func (s *Stream) sendReport(now time.Time, leaving bool) {
 	if heard := s.stats.BurstsHeard + s.stats.Access.Grants; heard != s.quality.reported {
 		s.quality.reported = heard

@@ -14,6 +14,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee"
@@ -25,13 +26,14 @@ import (
 
 // Agent is one user on one SIP address.
 type Agent struct {
-	settings *settings
-	sip      *dialog.Endpoint
-	media    *media.Engine
-	profile  *e2ee.Profile
-	service  *service
-	bearers  *bearers
-	events   serial.Queue
+	settings     *settings
+	sip          *dialog.Endpoint
+	media        *media.Engine
+	profile      *e2ee.Profile
+	service      *service
+	bearers      *bearers
+	events       serial.Queue
+	shed, untold atomic.Int64
 
 	mu      sync.Mutex
 	calls   shrinking.Map[int, *Call]
@@ -54,7 +56,7 @@ func New(config Config) (*Agent, error) {
 	a.sip, err = dialog.Listen(dialog.Config{
 		Listen: s.SIP.Listen, Advertise: s.SIP.Advertise, Transport: dialog.Transport(s.SIP.Transport),
 		TLS: s.SIP.TLS, ListenTLS: s.SIP.ListenTLS, DSCP: s.SIP.DSCP, SessionTimer: s.SIP.SessionTimer,
-		Methods: []dialog.Method{dialog.Page, dialog.Info, dialog.Notify}, Handle: a.handle,
+		Methods: []dialog.Method{dialog.Page, dialog.Info, dialog.Notify}, Handle: a.handle, TrustAddresses: s.Security.TrustAddresses,
 		Network: s.Network, Tap: s.Tap, Logger: s.Logger,
 	})
 	if err != nil {
@@ -94,12 +96,17 @@ type Stats struct {
 	// ForeignBearer counts the bearer announcements and Maps that were not our
 	// server's, and OtherGroups the Maps of groups that we have no call in.
 	ForeignBearer, OtherGroups int64
+	// Untold events were dropped, because [Config.OnEvent] was far behind.
+	Untold int64
 }
 
 // Stats returns the counts so far.
 func (a *Agent) Stats() Stats {
 	sip := a.sip.Stats()
-	return Stats{Malformed: sip.Malformed, Shed: sip.Shed, ForeignBearer: a.bearers.foreign.Load(), OtherGroups: a.bearers.otherGroups.Load()}
+	return Stats{
+		Malformed: sip.Malformed, Shed: sip.Shed + a.shed.Load(), Untold: a.untold.Load(),
+		ForeignBearer: a.bearers.foreign.Load(), OtherGroups: a.bearers.otherGroups.Load(),
+	}
 }
 
 // Calls returns the calls that have not ended, the oldest first.
@@ -140,10 +147,20 @@ func (a *Agent) forget(c *Call) {
 }
 
 func (a *Agent) emit(call *Call, what Detail) {
-	if handle := a.settings.OnEvent; handle != nil && (call == nil || call.carries == nil) {
-		event := Event{At: time.Now(), Call: call, What: what}
-		a.events.Add(func() { handle(event) })
+	handle := a.settings.OnEvent
+	if handle == nil || call != nil && call.carries != nil {
+		return
 	}
+	switch what.(type) {
+	case Dialling, Incoming, Established, Ended: // of which there are few for each call that is let in
+	default:
+		if a.events.IsLong() {
+			a.untold.Add(1)
+			return
+		}
+	}
+	event := Event{At: time.Now(), Call: call, What: what}
+	a.events.Add(func() { handle(event) })
 }
 
 // Close hangs up every call and unregisters, waiting for the network until ctx

@@ -107,6 +107,11 @@ func (a *Agent) receiveCall(invite *dialog.Request) {
 		invite.Reject(dialog.TemporarilyUnavailable, "nobody takes calls here")
 		return
 	}
+	if a.events.IsLong() {
+		a.shed.Add(1)
+		invite.Reject(dialog.ServiceUnavailable, "earlier calls have not been dealt with")
+		return
+	}
 	c, err := a.newCall(info)
 	if err != nil {
 		refuse(dialog.BusyHere, mcptt.Warning{}, err)
@@ -199,6 +204,10 @@ func (c *Call) prepareAnswer(invite *dialog.Request) (dialog.Status, error) {
 		return dialog.UnsupportedMediaType, fmt.Errorf("the body is %s, and has no SDP", body.Ignored[0])
 	}
 	c.viaServer = !a.settings.server.IsZero() && !info.Focus
+	// Our own server names its media hosts, and not the user who is behind the call.
+	if fromServer := c.viaServer && a.service.trusts(invite.Flow); !fromServer && !a.settings.Security.TrustAddresses {
+		c.cameFrom = invite.Flow.Remote.Addr()
+	}
 	keys, err := a.keysToAnswer(info, offered, c.viaServer)
 	if err != nil {
 		return dialog.NotAcceptableHere, err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -47,6 +48,8 @@ type Call struct {
 	keys      callKeys
 	// viaServer says that floor control ends at our MCPTT server.
 	viaServer bool
+	// cameFrom is the neighbour of an incoming call, if its SDP is not to be trusted.
+	cameFrom netip.Addr
 	// identity is the server's name for the call.
 	identity string
 	mapping  mapping
@@ -177,9 +180,22 @@ func (c *Call) onMedia(event media.Event) {
 	case media.TimedOut:
 		go c.fail(fmt.Errorf("%w for %v; it or the path may be down", ErrMediaTimeout, e.Silence.Round(time.Second)))
 	case media.FloorChanged:
-		if _, over := e.Notice.(floor.BroadcastEnded); over {
+		switch e.Notice.(type) {
+		case floor.BroadcastEnded:
 			go c.fail(nil)
+		case floor.TimedOut:
+			go c.verify()
 		}
+	}
+}
+
+// verify ends the call if its peer turns out to have restarted.
+func (c *Call) verify() {
+	owner := c.signalling()
+	owner.mu.Lock()
+	defer owner.mu.Unlock()
+	if owner.info.State == Up && owner.dialog != nil {
+		owner.dialog.Verify()
 	}
 }
 

@@ -122,6 +122,10 @@ type SecurityConfig struct {
 	// Generator replaces the open profile.
 	Generator e2ee.Generator
 
+	// TrustAddresses takes a call's requests from any host that can name the call,
+	// and sends a caller's speech to any host that its SDP names.
+	TrustAddresses bool
+
 	Keyring *mikey.Keyring
 	// GroupKeys are GMKs, for the groups that their parameters name.
 	GroupKeys []mikey.Key

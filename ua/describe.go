@@ -47,7 +47,7 @@ func (c *Call) answerAs(focus bool) {
 func (c *Call) describe() media.Description {
 	s, agreed := c.agent.settings, c.agreement
 	d := media.Description{
-		Remote: media.Addresses{RTP: agreed.RTP, RTCP: agreed.RTCP}, Symmetric: s.Media.Symmetric,
+		Remote: media.Addresses{RTP: agreed.RTP, RTCP: agreed.RTCP}, Symmetric: s.Media.Symmetric, Signalling: c.cameFrom,
 		Send: agreed.Send, Receive: agreed.Receive,
 		NoSend: !agreed.Direction.Sends() || c.session.Local.Hold, NoReceive: !agreed.Direction.Receives(),
 		Keys: agreed.SDES, FloorKeys: agreed.SDES, E2EE: c.keys.policy, Generator: c.keys.generator, Timeout: s.Media.Timeout,

@@ -41,6 +41,8 @@ func (a *Agent) Dial(ctx context.Context, target string, options DialOptions) (*
 		return nil, err
 	case options.Kind > Broadcast || options.Urgency > Emergency || options.AnswerMode > AnswerForced:
 		return nil, invalid("a dial option is none of this package's constants")
+	case !isOneLine(options.Identity):
+		return nil, invalid("the callee's identity holds a control character, or is not UTF-8")
 	case options.Kind == Private && options.Urgency == ImminentPeril:
 		return nil, errPerilIsForGroups
 	}

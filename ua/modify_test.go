@@ -131,12 +131,15 @@ func TestSymmetricMediaReachesAPeerBehindANAT(t *testing.T) {
 			behindNAT := ua.Config{SIP: ua.SIPConfig{Advertise: netip.MustParseAddr("127.0.9.9")}, Media: ua.MediaConfig{Symmetric: true}}
 			p := connect(w, behindNAT, ua.Config{Media: ua.MediaConfig{Symmetric: symmetric}})
 			w.Pass(0)
-			w.Say(p.in, ct.Frames(10, 1))
 			if symmetric {
+				w.Say(p.in, ct.Frames(10, 1))
 				p.alice.Hears(ct.Frames(10, 1))
-			} else {
-				p.alice.HearsNothing()
+				return
 			}
+			if err := <-w.Begin(p.in, ct.Frames(10, 1)); !errors.Is(err, media.ErrUnconfirmed) {
+				t.Errorf("without it, talking gives %v", err)
+			}
+			p.alice.HearsNothing()
 		})
 	}
 }

@@ -115,6 +115,10 @@ func (s *service) start(groups []string, report func(error)) error {
 				return
 			}
 			s.trust(b.Flow)
+			// A server that has lost our registration may have lost our calls with it.
+			for _, call := range s.agent.Calls() {
+				call.verify()
+			}
 			onRegistered()
 		})
 	})

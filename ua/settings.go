@@ -8,7 +8,10 @@ import (
 	"log/slog"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/tetraphone/tetraphone/internal/dialog"
 	"github.com/tetraphone/tetraphone/internal/mcptt"
@@ -37,6 +40,10 @@ type settings struct {
 // orDefault returns zero for a negative duration.
 func orDefault(d, standard time.Duration) time.Duration { return max(0, cmp.Or(d, standard)) }
 
+func isOneLine(text string) bool {
+	return utf8.ValidString(text) && !strings.ContainsFunc(text, unicode.IsControl)
+}
+
 func resolve(c Config) (*settings, error) {
 	if !c.SIP.Listen.IsValid() {
 		c.SIP.Listen = netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), 0)
@@ -51,6 +58,9 @@ func resolve(c Config) (*settings, error) {
 	c.Floor.MaxTalk = cmp.Or(orDefault(c.Floor.MaxTalk, 10*time.Minute), longestTalk)
 	if keyring := c.Security.Keyring; keyring != nil {
 		c.ID, c.Service.UserID = cmp.Or(c.ID, keyring.Identity()), cmp.Or(c.Service.UserID, keyring.Identity())
+	}
+	if !isOneLine(c.Service.UserID + c.Service.ClientID) {
+		return nil, invalid("the user ID or client ID holds a control character, or is not UTF-8")
 	}
 	s := &settings{Config: c}
 	if err := cmp.Or(s.readAddresses(), s.checkRanges(), s.choosePolicies(), s.chooseFormats(), s.readPriorities()); err != nil {

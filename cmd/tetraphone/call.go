@@ -141,9 +141,8 @@ func (p callPlan) run(ctx context.Context, agent *ua.Agent, script robot.Script,
 	if err != nil {
 		return errCallFailed(err)
 	}
-	err = p.attend(ctx, call, part)
-	if err == nil && ctx.Err() == nil && script.Play != nil && len(script.Play.Frames()) > 0 && call.Stats().BurstsSent == 0 {
-		err = errors.New("it ended before we had the floor, so nothing of --play was sent")
+	if err = p.attend(ctx, call, part); err == nil && ctx.Err() == nil {
+		err = part.CheckPlayed(call)
 	}
 	return errCallFailed(err)
 }

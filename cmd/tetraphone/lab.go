@@ -27,7 +27,7 @@ func labCommand() *cli.Command {
 		Name: "lab", Usage: "a stand-in registrar, MCPTT server and key server",
 		Description: "Without --config it has the users and groups of configs/lab.yaml, and stays on loopback.\n" +
 			"It is for trying clients, and is no production server.",
-		Flags: append(settingFlags("listen", "pcap", "json", "metrics", "media-ports", "media-dscp", "keys"),
+		Flags: append(settingFlags("listen", "pcap", "json", "metrics", "media-ports", "media-dscp", "keys", "trust-addresses"),
 			&cli.BoolFlag{Name: "open", Usage: "admit any user, unregistered, to any chat group; only on loopback", Category: category, DisableDefaultText: true},
 			&cli.BoolFlag{Name: "learn-addresses", Usage: "send media and floor messages to where a client's come from", Category: category, DisableDefaultText: true},
 			&cli.BoolFlag{Name: "commands", Usage: "take \"bearer GROUP on|off|auto\" and \"delay TIME\" on standard input", Category: category, DisableDefaultText: true},
@@ -52,11 +52,13 @@ func readLab(c *cli.Context) (file lab.Config, settings config.Settings, err err
 	config.Anchor(path, &file.Keys, &file.KMS.Master, &file.KMS.Certificate, &file.KMS.Key)
 	settings = config.Defaults()
 	settings.Listen, settings.MediaPorts, settings.Keys = file.Listen, file.MediaPorts, file.Keys
+	settings.TrustAddresses = config.Switch(file.TrustAddresses)
 	if err = cmp.Or(override(c, &settings), readFlag(c, "kms-listen", &file.KMS.Listen), expectArguments(c, 0, 0)); err != nil {
 		return file, settings, err
 	}
 	settings.Listen.OrLoopback(sipPort)
 	file.Open, file.LearnAddresses = file.Open || c.Bool("open"), file.LearnAddresses || c.Bool("learn-addresses")
+	file.TrustAddresses = bool(settings.TrustAddresses)
 	file.KMS.Master = cmp.Or(c.String("master"), file.KMS.Master)
 	keyServer := file.KMS.Listen.AddrPort
 	exposed := !settings.Listen.AddrPort.Addr().IsLoopback() || keyServer.IsValid() && !keyServer.Addr().IsLoopback()

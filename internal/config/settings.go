@@ -57,6 +57,7 @@ type Settings struct {
 	KMS            string    `yaml:"kms"`
 	KMSCA          string    `yaml:"kms_ca"`
 	HideIdentities Switch    `yaml:"hide_identities"`
+	TrustAddresses Switch    `yaml:"trust_addresses"`
 	KeyRecipient   string    `yaml:"key_recipient"`
 	GroupKeySender string    `yaml:"group_key_sender"`
 
@@ -128,7 +129,7 @@ func (s *Settings) plain() ua.Config {
 			Radio: bool(s.Radio), ClocksAgree: bool(s.ClocksAgree),
 		},
 		Floor:    ua.FloorConfig{Off: !bool(s.Floor), NoQueueing: !bool(s.Queueing), Priority: uint8(s.Priority), MaxTalk: time.Duration(s.MaxTalk)},
-		Security: ua.SecurityConfig{SRTP: s.SRTP, E2EE: s.E2EE},
+		Security: ua.SecurityConfig{SRTP: s.SRTP, E2EE: s.E2EE, TrustAddresses: bool(s.TrustAddresses)},
 		Service: ua.ServiceConfig{
 			Server: s.Server, UserID: s.UserID, ClientID: s.ClientID, AccessToken: s.AccessToken, Groups: Strings(s.Groups),
 			AnswerMode: s.AnswerMode, KeyRecipient: s.KeyRecipient, GroupKeySender: s.GroupKeySender,

@@ -95,3 +95,17 @@ func (e *Endpoint) awaitByes() {
 		}
 	}
 }
+
+// Verify asks the peer whether it still knows the dialog, and ends that if not.
+// Silence proves nothing: a proxy may be down while the media goes on.
+func (d *Dialog) Verify() {
+	if !d.verifying.CompareAndSwap(false, true) {
+		return
+	}
+	go func() {
+		defer d.verifying.Store(false)
+		if _, err := d.Do(d.endpoint.life, Options, Message{}); StatusOf(err) == NoSuchCall {
+			d.abandon(fmt.Errorf("the peer has forgotten the call, as after a restart: %w", err))
+		}
+	}()
+}

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -54,13 +55,14 @@ type Handlers struct {
 // Dialog is a session or a subscription (RFC 3261 §12). A request outside any
 // dialog uses one too, for its addressing, but is not remembered.
 type Dialog struct {
-	endpoint *Endpoint
-	callID   string
-	local    party
-	weBegan  bool
-	queue    serial.Queue
-	life     context.Context
-	end      context.CancelFunc
+	endpoint  *Endpoint
+	callID    string
+	local     party
+	weBegan   bool
+	queue     serial.Queue
+	life      context.Context
+	end       context.CancelFunc
+	verifying atomic.Bool
 
 	mu          sync.Mutex
 	user        User

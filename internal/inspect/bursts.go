@@ -31,7 +31,7 @@ func (p *path) announcedTalker(ssrc uint32) string {
 	if !p.isFromServer() {
 		return ""
 	}
-	return p.session.floor.talkerWith(ssrc)
+	return p.session.floor.talkers.Name(ssrc)
 }
 
 // presumedTalker returns who talks where floor control has not said. In a group

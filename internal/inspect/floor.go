@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/burst"
 )
 
 const (
@@ -25,13 +26,7 @@ type floorWatch struct {
 	uplink, downlink gate
 	// suspect is speech from the server that a Floor Taken may yet explain.
 	suspect *Origin
-	// talkers are the latest that Floor Taken has named, the newest first.
-	talkers [4]announcement
-}
-
-type announcement struct {
-	name string
-	ssrc uint32
+	talkers burst.Announced
 }
 
 // gate says whether speech may pass. The zero value is open.
@@ -98,10 +93,9 @@ func (s *session) taken(origin Origin, m floor.Message, shared bool) {
 	c := s.call
 	name, _ := floor.Get[floor.GrantedParty](m)
 	ssrc, _ := floor.Get[floor.TalkerSSRC](m)
-	talker := announcement{string(name), uint32(ssrc)}
-	s.floor.announce(talker)
-	s.paths[c.server].release(origin.At, func(other uint32) bool { return shared || talker.ssrc == 0 || other == talker.ssrc })
-	if !shared && talker.name != c.Names[c.server.Other()] {
+	s.floor.announce(string(name), uint32(ssrc))
+	s.paths[c.server].release(origin.At, func(other uint32) bool { return shared || ssrc == 0 || other == uint32(ssrc) })
+	if !shared && string(name) != c.Names[c.server.Other()] {
 		s.floor.uplink.close(origin.At)
 		s.paths[c.server.Other()].release(origin.At, nobody)
 	}
@@ -109,30 +103,16 @@ func (s *session) taken(origin Origin, m floor.Message, shared bool) {
 		// Members may hear the speech by unicast and its announcement only here.
 		for _, member := range c.in.callsOf(c.Group) {
 			for _, other := range member.sessions {
-				other.floor.announce(talker)
+				other.floor.announce(string(name), uint32(ssrc))
 			}
 		}
 	}
 }
 
-func (w *floorWatch) announce(talker announcement) {
+func (w *floorWatch) announce(name string, ssrc uint32) {
 	w.downlink.open()
 	w.suspect = nil
-	copy(w.talkers[1:], w.talkers[:])
-	w.talkers[0] = talker
-}
-
-// talkerWith goes by the SSRC, which servers may leave out.
-func (w *floorWatch) talkerWith(ssrc uint32) string {
-	for _, talker := range w.talkers {
-		if talker.ssrc == ssrc {
-			return talker.name
-		}
-	}
-	if w.talkers[0].ssrc == 0 {
-		return w.talkers[0].name
-	}
-	return ""
+	w.talkers.Add(name, ssrc)
 }
 
 // judgeSpeech reports whether a packet is sent by a participant without the floor.

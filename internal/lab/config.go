@@ -20,6 +20,8 @@ type Config struct {
 	// Domain completes the names of users and groups that have none.
 	Domain string `yaml:"domain"`
 	Open   bool   `yaml:"open"`
+	// TrustAddresses sends speech to any host that SDP names, and takes a call's requests from any.
+	TrustAddresses bool `yaml:"trust_addresses"`
 	// LearnAddresses sends to where a client's media and floor messages come from.
 	LearnAddresses bool             `yaml:"learn_addresses"`
 	MediaPorts     config.PortRange `yaml:"media_ports"`

@@ -99,7 +99,7 @@ func Start(config Config, options Options) (*Lab, error) {
 	l.id, _ = l.parse("mcptt") // which newDirectory has checked
 	l.keys = &keyService{server: l.id.Name(), groupServer: l.id.WithUser("gms").Name(), fixed: options.Keyring, kms: options.KMS}
 	l.sip, err = dialog.Listen(dialog.Config{
-		Listen: options.Listen, KeepFlows: true, Network: options.Media.Network, Tap: options.Media.Tap,
+		Listen: options.Listen, KeepFlows: true, TrustAddresses: config.TrustAddresses, Network: options.Media.Network, Tap: options.Media.Tap,
 		Methods: []dialog.Method{dialog.Register, dialog.Publish, dialog.Subscribe, dialog.Page, dialog.Refer}, Handle: l.handle,
 		Extensions: []string{"multiple-refer", "norefersub", "tdialog"},
 	})
@@ -171,7 +171,7 @@ func (l *Lab) runningCalls() []*call {
 }
 
 func (l *Lab) log(event Event) {
-	if handle := l.options.OnEvent; handle != nil {
+	if handle := l.options.OnEvent; handle != nil && !l.events.IsLong() {
 		event.At = time.Now()
 		l.events.Add(func() { handle(event) })
 	}

@@ -38,6 +38,8 @@ type line struct {
 	session   *offer.Session
 	agreement offer.Agreement
 	dialog    *dialog.Dialog
+	// signalling is where the dialog was set up with, unless addresses are trusted.
+	signalling netip.Addr
 
 	member   *member   // nil between calls
 	standing *standing // nil unless it is pre-established
@@ -75,7 +77,7 @@ func (n *line) route() leg.Route {
 	agreed := n.agreement
 	route := leg.Route{
 		Remote: leg.Addresses{RTP: agreed.RTP, RTCP: agreed.RTCP}, Media: agreed.SDES, Floor: agreed.SDES,
-		Symmetric: n.lab.config.LearnAddresses,
+		Symmetric: n.lab.config.LearnAddresses, Signalling: n.signalling,
 	}
 	if n.isOpaque() {
 		route.Floor = n.floorKeys
@@ -127,6 +129,9 @@ func (n *line) keep(d *dialog.Dialog) error {
 
 // start begins to take the client's packets and requests. The caller holds the media lock.
 func (n *line) start(now time.Time) error {
+	if !n.lab.config.TrustAddresses {
+		n.signalling = n.dialog.Flow().Remote.Addr()
+	}
 	if err := n.leg.Start(&n.lab.media, n, n.route()); err != nil {
 		return err
 	}

@@ -35,7 +35,9 @@ type member struct {
 	// few packets by unicast too, by which it measures the difference in delay.
 	listens bool
 	overlap int
-	quality *report.Quality // its latest report
+	// withheld counts the packets that its host did not get, for want of consent.
+	withheld int
+	quality  *report.Quality // its latest report
 }
 
 var errCallOver = refuse(dialog.TemporarilyUnavailable, "the call has just ended; try again")

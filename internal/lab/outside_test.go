@@ -12,6 +12,7 @@ import (
 	"time"
 
 	ct "github.com/tetraphone/tetraphone/internal/calltest"
+	"github.com/tetraphone/tetraphone/internal/simnet"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -48,6 +49,27 @@ func (o outsider) request(method, callID, toTag, xml string) {
 	o.send(o.Addr(), fmt.Sprintf("%[1]s sip:server@lab.example SIP/2.0\r\nVia: SIP/2.0/UDP 127.0.9.9:7000;branch=z9hG4bK%[1]s%[2]s\r\n"+
 		"From: <sip:x@elsewhere.example>;tag=1\r\nTo: <sip:server@lab.example>%[3]s\r\nCall-ID: %[2]s\r\nCSeq: 1 %[1]s\r\n"+
 		"Contact: <sip:x@127.0.9.9:7000>\r\nContent-Type: multipart/mixed;boundary=b\r\nContent-Length: %[4]d\r\n\r\n%[5]s", method, callID, toTag, len(body), body))
+}
+
+func TestAClientCannotAimAGroupsSpeechAtAThirdParty(t *testing.T) {
+	for trusted, want := range map[bool]int{false: 0, true: 150} {
+		ct.Run(t, func(w *ct.World) {
+			n := startLab(w, func(n *network) { n.config.TrustAddresses = trusted })
+			bob, carol := n.phone("bob", in(fire)), n.phone("carol", in(fire))
+			w.SetRule(func(from, _ netip.AddrPort, data []byte) []simnet.Delivery {
+				if from == bob.Addr() {
+					data = bytes.ReplaceAll(data, []byte("IP4 "+from.Addr().String()), []byte("IP4 127.0.9.9"))
+				}
+				return simnet.Pass(data)
+			})
+			w.Say(n.callWith(fire, n.phone("alice", in(fire)), bob, carol)[0].call, ct.Frames(100, 1))
+			carol.Hears(ct.Frames(100, 1))
+			sent := w.Sent(func(d ct.Datagram) bool { return d.IsRTP() && d.To.Addr() == netip.MustParseAddr("127.0.9.9") })
+			if told := n.logged("withheld"); len(sent) != want || (len(told) == 1) == trusted {
+				t.Errorf("trusted %v: %d packets went there, and the log has %q", trusted, len(sent), told)
+			}
+		})
+	}
 }
 
 func TestPlainOutsideClient(t *testing.T) {

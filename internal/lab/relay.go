@@ -98,6 +98,13 @@ func (m *member) stamp(header *rtp.Header, packet []byte) bool {
 }
 
 func (m *member) sendRTP(packet []byte) {
+	if host, unconfirmed := m.leg.Unconfirmed(); unconfirmed {
+		const aSecond = 50 // by when a client's first packet has come
+		if m.withheld++; m.withheld == aSecond {
+			m.call.log("withheld", m.user, fmt.Sprintf("%v has sent nothing and is not where the call came from, so it gets no speech; see --trust-addresses", host))
+		}
+		return
+	}
 	faults := m.call.config.Faults
 	delay := faults.Delay + rand.N(faults.Jitter+1) + m.call.unicastDelay
 	switch {

@@ -30,6 +30,8 @@ type Route struct {
 	// Symmetric sends to where packets come from, whatever SDP said (RFC 4961).
 	// It believes the first packet on each port, and later ones if SRTP vouches for them.
 	Symmetric bool
+	// Signalling, if set, is the only host that gets speech before it has sent us anything.
+	Signalling netip.Addr
 	// NewCall forgets the media keys of the call before, on a leg that carries
 	// one after another.
 	NewCall bool
@@ -61,6 +63,7 @@ type Leg struct {
 	handler Handler
 
 	rtp, rtcp, floor channel
+	consent          consent
 	symmetric        bool
 	started, closed  bool
 
@@ -130,7 +133,7 @@ func (l *Leg) Update(route Route) error {
 	if route.MayBroadcast && l.copies == nil {
 		l.copies = &copies{}
 	}
-	l.symmetric = route.Symmetric
+	l.symmetric, l.consent.signalling = route.Symmetric, route.Signalling.WithZone("")
 	l.rtp.point(route.Remote.RTP)
 	l.rtcp.point(route.Remote.RTCP)
 	l.floor.point(route.Remote.Floor)
@@ -170,6 +173,7 @@ func (l *Leg) accept(c *channel, from netip.AddrPort, authentic bool) bool {
 		l.stats.Foreign++
 		return false
 	}
+	l.consent.note(from.Addr(), l.rtp.remote.Addr())
 	return true
 }
 
@@ -238,6 +242,9 @@ func (l *Leg) passes(now time.Time, c *channel, from netip.AddrPort, by *opener,
 
 // SendRTP protects and sends a whole RTP packet.
 func (l *Leg) SendRTP(packet []byte) {
+	if _, unconfirmed := l.Unconfirmed(); unconfirmed {
+		return
+	}
 	sealed, err := l.sendMedia.sealRTP(packet)
 	l.send(&l.rtp, sealed, err)
 }

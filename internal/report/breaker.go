@@ -38,6 +38,8 @@ type Verdict struct {
 // reports, as SIPp does not, would otherwise cut off every long burst.
 type breaker struct {
 	armed   bool
+	// listens says that the peer sends receiver reports, which are due also when they say nothing of us.
+	listens bool
 	arrived time.Time
 	sent    int64 // packets, when the last report came
 	highest uint32
@@ -90,7 +92,7 @@ func countRun(run int, goesOn bool) int {
 // CheckSilence returns why a burst that began at the given time must stop, if
 // the peer's reports have ceased during it.
 func (r *Reporter) CheckSilence(now, began time.Time) error {
-	if !r.breaker.armed || now.Sub(r.breaker.arrived) < reportTimeout || now.Sub(began) < reportTimeout {
+	if !r.breaker.armed && !r.breaker.listens || now.Sub(r.breaker.arrived) < reportTimeout || now.Sub(began) < reportTimeout {
 		return nil
 	}
 	return fmt.Errorf("%w: no RTCP report from the peer for %v; it or the path may be down", ErrBroken, reportTimeout)

@@ -49,9 +49,14 @@ type Reporter struct {
 	clocks       [4]clock // the latest first
 }
 
-// New returns a Reporter whose first report is due in about half an interval.
+// New returns a Reporter whose first report is due in about a third of an interval.
 func New(now time.Time, cname string) *Reporter {
-	return &Reporter{cname: cname, due: now.Add(randomised(Interval / 2))}
+	return &Reporter{cname: cname, due: now.Add(randomised(Interval / 3))}
+}
+
+// Greeting returns an empty report, which in unicast may leave at once (§6.2).
+func (r *Reporter) Greeting(ssrc uint32) ([]byte, error) {
+	return rtcp.Marshal([]rtcp.Packet{&rtcp.ReceiverReport{SSRC: ssrc}, rtcp.NewCNAMESourceDescription(ssrc, r.cname)})
 }
 
 // randomised keeps streams that began together from reporting together (§6.3.1).
@@ -128,7 +133,7 @@ func (r *Reporter) Receive(now time.Time, data []byte, us Sender) (Verdict, erro
 				continue
 			}
 		case *rtcp.ReceiverReport:
-			blocks = p.Reports
+			blocks, r.breaker.listens = p.Reports, true
 		default:
 			continue
 		}

@@ -123,3 +123,14 @@ func TestSilenceStopsOnlyAPeerThatReported(t *testing.T) {
 		t.Errorf("three intervals after a report: %v, want ErrBroken", err)
 	}
 }
+
+func TestSilenceStopsAPeerWhoseReportsWereEmpty(t *testing.T) {
+	r := New(epoch, "a")
+	greeting, err := New(epoch, "b").Greeting(2)
+	if _, receiveErr := r.Receive(epoch, greeting, Sender{SSRC: 1}); err != nil || receiveErr != nil {
+		t.Fatal(err, receiveErr)
+	}
+	if err := r.CheckSilence(epoch.Add(reportTimeout), epoch); !errors.Is(err, ErrBroken) {
+		t.Errorf("three intervals after an empty report: %v, want ErrBroken", err)
+	}
+}

@@ -55,6 +55,14 @@ func (p *Part) Talk(ctx context.Context, call *ua.Call) error {
 	return nil
 }
 
+// CheckPlayed fails if a call that is done had a file to play, and never began to.
+func (p *Part) CheckPlayed(call *ua.Call) error {
+	if p.play != nil && len(p.play.Frames()) > 0 && call.Stats().BurstsSent == 0 {
+		return errors.New("it ended before we had the floor, so nothing of --play was sent")
+	}
+	return nil
+}
+
 // Recording returns the name of the call's recording, if there is one.
 func (p *Part) Recording() string {
 	if p.recorder == nil {

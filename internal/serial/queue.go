@@ -4,6 +4,9 @@ package serial
 
 import "sync"
 
+// Long is the length of a queue whose functions have got stuck, as on a pipe that nobody reads.
+const Long = 100_000
+
 // Queue runs functions in the order in which they were added. The zero value
 // is ready to use. It is safe for concurrent use.
 type Queue struct {
@@ -27,6 +30,9 @@ func (q *Queue) Len() int {
 	defer q.mu.Unlock()
 	return len(q.waiting)
 }
+
+// IsLong reports whether so many functions wait that the network should add no more.
+func (q *Queue) IsLong() bool { return q.Len() >= Long }
 
 // Pause holds back the functions that have not begun, until [Queue.Resume].
 func (q *Queue) Pause() {
