@@ -17,6 +17,8 @@ type host struct {
 	t    *testing.T
 	pid  string
 	addr netip.Addr
+	// env is for the programs that start here.
+	env []string
 }
 
 // newHost makes a namespace, which lasts as long as a process that holds it.
@@ -52,6 +54,6 @@ func bridged(t *testing.T, prefix netip.Prefix, n int) []*host {
 func (h *host) start(password string, args ...string) product {
 	h.t.Helper()
 	cmd := exec.Command("nsenter", slices.Concat([]string{"--net", "--target", h.pid, binary, "--json"}, args)...)
-	cmd.Env = []string{"TETRAPHONE_PASSWORD=" + password}
+	cmd.Env = append([]string{"TETRAPHONE_PASSWORD=" + password}, h.env...)
 	return product{startCommand(h.t, cmd)}
 }

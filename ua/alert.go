@@ -3,7 +3,6 @@ package ua
 import (
 	"cmp"
 	"context"
-	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	"github.com/tetraphone/tetraphone/internal/dialog"
@@ -62,15 +61,11 @@ func (s *service) receiveMessage(request *dialog.Request) {
 }
 
 func (s *service) takeGroupKeys(messages [][]byte) error {
-	settings := s.agent.settings
-	if settings.Security.Keyring == nil {
-		return errNoKeyring
-	}
 	for _, message := range messages {
 		if s.agent.bearers.takeFloorKey(message) == nil {
 			continue
 		}
-		opened, err := settings.Security.Keyring.Open(time.Now(), settings.Service.GroupKeySender, message, mikey.GMK)
+		opened, err := s.agent.openKey(s.agent.settings.Service.GroupKeySender, message, mikey.GMK)
 		if err != nil {
 			return err
 		}

@@ -126,11 +126,7 @@ func (b *bearers) tune(request *dialog.Request, line int) (*netio.Socket, error)
 
 // openKey returns the SRTCP key under an MSCCK or MuSiK that our server has signed.
 func (b *bearers) openKey(message []byte, want mikey.KeyType) (srtpkey.Master, error) {
-	settings := b.agent.settings
-	if settings.Security.Keyring == nil {
-		return srtpkey.Master{}, errNoKeyring
-	}
-	opened, err := settings.Security.Keyring.Open(time.Now(), settings.Service.KeyRecipient, message, want)
+	opened, err := b.agent.openKey(b.agent.settings.Service.KeyRecipient, message, want)
 	if err != nil {
 		return srtpkey.Master{}, err
 	}

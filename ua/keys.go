@@ -7,6 +7,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
+	"github.com/tetraphone/tetraphone/internal/cores"
 	"github.com/tetraphone/tetraphone/internal/dialog"
 	"github.com/tetraphone/tetraphone/internal/offer"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
@@ -105,9 +106,18 @@ func (a *Agent) keysToCall(callee string, viaServer bool) (callKeys, error) {
 
 var errNoKeyring = errors.New("MIKEY is not in use")
 
+// openKey opens a MIKEY message that has come from the network.
+func (a *Agent) openKey(from string, message []byte, want mikey.KeyType) (mikey.Opened, error) {
+	ring, arrived := a.settings.Security.Keyring, time.Now()
+	if ring == nil {
+		return mikey.Opened{}, errNoKeyring
+	}
+	return cores.Compute(func() (mikey.Opened, error) { return ring.Open(arrived, from, message, want) })
+}
+
 // keysFromCaller opens the key of a private call, which caller must have signed.
 func (a *Agent) keysFromCaller(caller string, message []byte, viaServer bool) (callKeys, error) {
-	opened, err := a.settings.Security.Keyring.Open(time.Now(), caller, message, mikey.PCK)
+	opened, err := a.openKey(caller, message, mikey.PCK)
 	if err != nil {
 		return callKeys{}, fmt.Errorf("%w: %w", errMIKEY, err)
 	}

@@ -1,4 +1,5 @@
-// Package cores keeps a process on as few cores as its work needs.
+// Package cores keeps a process on as few cores as its work needs, and one of
+// them free for speech.
 //
 // While a core is idle, Go wakes a thread there for each goroutine that becomes
 // ready, and moves work between caches. A call generator at a third of one core

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
+	"github.com/tetraphone/tetraphone/internal/cores"
 	"github.com/tetraphone/tetraphone/internal/dialog"
 	"github.com/tetraphone/tetraphone/internal/kms"
 	"github.com/tetraphone/tetraphone/internal/mcptt"
@@ -52,7 +53,7 @@ func (k *keyService) openFloorKey(u *user, message []byte) (srtpkey.Set, error) 
 	if err != nil {
 		return srtpkey.Set{}, err
 	}
-	opened, err := ring.Open(now, u.name(), message, mikey.CSK)
+	opened, err := cores.Compute(func() (mikey.Opened, error) { return ring.Open(now, u.name(), message, mikey.CSK) })
 	if err != nil {
 		return srtpkey.Set{}, err
 	}

@@ -170,6 +170,9 @@ func (p *poller) readTogether(events []unix.EpollEvent) (behind bool) {
 
 func (p *poller) deliver(now time.Time, conn *rawConn, from netip.AddrPort, data []byte) (again bool) {
 	again, conn.round = conn.round+1 == p.round, p.round
+	if again {
+		conn.noteBacklog()
+	}
 	conn.receive(now, from, data)
 	return again
 }

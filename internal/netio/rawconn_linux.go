@@ -26,6 +26,8 @@ type rawConn struct {
 	number  int32  // of the descriptor, also after it is closed
 	// round is the poller's latest in which there was something to read.
 	round uint64
+	// backlogs counts the rounds that left something to read.
+	backlogs uint32
 	// closing is guarded by the outbox's lock, and failures counts what that could not send.
 	closing  bool
 	failures atomic.Int64
@@ -102,6 +104,17 @@ func (c *rawConn) read(buffer []byte) (n int, from netip.AddrPort, ok bool) {
 		uintptr(unsafe.Pointer(unsafe.SliceData(buffer))), uintptr(len(buffer)), 0,
 		uintptr(unsafe.Pointer(&addr)), uintptr(unsafe.Pointer(&size)))
 	return int(read), addr.get(), errno == 0
+}
+
+// noteBacklog gives a socket more room once it has often had a queue. The usual
+// 200 kB are 0.1 s of a modest flood, so speech would be lost in the least stall.
+func (c *rawConn) noteBacklog() {
+	const often, room = 32, 1 << 20
+	if c.backlogs++; c.backlogs == often {
+		c.mu.RLock()
+		defer c.mu.RUnlock()
+		_ = unix.SetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, room) // the system grants what it may
+	}
 }
 
 func (c *rawConn) send(to netip.AddrPort, data []byte) error {
