@@ -85,11 +85,12 @@ func (c *invitation) run(ctx context.Context, message Message) (*Response, error
 	d.calling = true
 	d.endpoint.remember(d)
 	response, err := d.requestSession(ctx, c.request, message)
+	c.progress = nil // which would keep its owner in memory for as long as the transaction
 	if err != nil {
 		d.Close()
 		return nil, err
 	}
-	if early := c.fork(response); early != nil {
+	if early := c.takeFork(response); early != nil {
 		if response.Body.SDP == nil {
 			response.Body.SDP = early.answer
 		}
@@ -122,6 +123,14 @@ func (c *invitation) fork(response *Response) *fork {
 		c.forks[response.to.tag] = f
 	}
 	return f
+}
+
+// takeFork returns the early dialog, if any, of the callee who has answered, and forgets it.
+func (c *invitation) takeFork(answer *Response) *fork {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	defer delete(c.forks, answer.to.tag)
+	return c.forks[answer.to.tag]
 }
 
 func (c *invitation) provisional(response *Response) {

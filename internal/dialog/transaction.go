@@ -14,11 +14,13 @@ import (
 )
 
 // clientTransaction runs sipgo's machine up to the final response. It deals
-// with repeated ones itself, where the machine would hold its lock for 4 s.
+// with repeated ones itself, where the machine would hold its lock for 4 s, and
+// with a 2xx, after which the machine would stay in memory for 32 s.
 type clientTransaction struct {
 	endpoint *Endpoint
 	link
-	sent func() // may be nil
+	sent     func() // may be nil
+	accepted chan *sip.Response
 
 	mu       sync.Mutex
 	machine  *sip.ClientTx // nil after the final response
@@ -62,6 +64,8 @@ func (e *Endpoint) receiveResponse(response *sip.Response) {
 	}
 	t.mu.Unlock()
 	switch {
+	case machine != nil && response.IsSuccess():
+		t.accepted <- response // the first final one, so there is room
 	case machine != nil:
 		machine.Receive(response)
 	case final && repeated != nil:
@@ -78,7 +82,7 @@ func (t *clientTransaction) run(ctx context.Context, request *sip.Request, provi
 		return nil, err
 	}
 	machine := sip.NewClientTx(key, request, t, silent)
-	t.machine = machine
+	t.machine, t.accepted = machine, make(chan *sip.Response, 1)
 	forget := func() {
 		e.mu.Lock()
 		defer e.mu.Unlock()
@@ -119,9 +123,11 @@ func (t *clientTransaction) wait(ctx context.Context, machine *sip.ClientTx, pro
 	}
 	for {
 		select {
+		case raw := <-t.accepted:
+			return t.read(raw), nil
 		case raw := <-machine.Responses():
-			response := readResponse(raw)
-			if response.Flow = t.Flow; response.Status.isFinal() {
+			response := t.read(raw)
+			if response.Status.isFinal() {
 				return response, nil
 			}
 			if reached = true; provisional != nil {
@@ -134,6 +140,9 @@ func (t *clientTransaction) wait(ctx context.Context, machine *sip.ClientTx, pro
 		case <-limit:
 			return nil, ctx.Err()
 		case <-broken:
+			if len(t.accepted) > 0 {
+				continue // a peer may answer and close at once
+			}
 			return nil, t.explain(t.stream.cause)
 		case <-machine.Done():
 			return nil, t.explain(machine.Err())
@@ -145,6 +154,12 @@ func (t *clientTransaction) wait(ctx context.Context, machine *sip.ClientTx, pro
 			go t.cancel(request)
 		}
 	}
+}
+
+func (t *clientTransaction) read(raw *sip.Response) *Response {
+	response := readResponse(raw)
+	response.Flow = t.Flow
+	return response
 }
 
 func (t *clientTransaction) explain(err error) error {

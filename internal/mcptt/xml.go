@@ -1,12 +1,14 @@
 package mcptt
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
 	"strings"
+	"sync"
 
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
@@ -129,9 +131,15 @@ func (r *fieldReader) checked(name, value string) string {
 	return value
 }
 
+// xmlWriters spare each encoder a buffer of its own, which is ten times a usual document.
+var xmlWriters = sync.Pool{New: func() any { return bufio.NewWriter(nil) }}
+
 func marshalXML(root *element) ([]byte, error) {
-	out := bytes.NewBufferString(xml.Header)
-	encoder := xml.NewEncoder(out)
+	const usualSize = 512
+	out, writer := bytes.NewBuffer(append(make([]byte, 0, usualSize), xml.Header...)), xmlWriters.Get().(*bufio.Writer)
+	defer xmlWriters.Put(writer)
+	writer.Reset(out)
+	encoder := xml.NewEncoder(writer)
 	if err := root.encode(encoder); err != nil {
 		return nil, err
 	}
