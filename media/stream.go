@@ -198,14 +198,14 @@ func (s *Stream) stopSending(now time.Time) {
 func (s *Stream) Close() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	now := time.Now()
-	s.stopSending(now)
+	s.stopSending(time.Now())
 	if s.running {
-		s.listener.Flush(now)
+		s.leg.ReadWaiting()
+		s.listener.Flush(time.Now())
 	}
 	s.running, s.closed = false, true
 	s.timer.Stop()
-	s.quality.leaveBearer(now)
+	s.quality.leaveBearer(time.Now())
 	if s.carrier != nil {
 		s.carrier.giveBack(s)
 	} else {

@@ -150,16 +150,25 @@ func (l *Leg) listen(c *channel, receive netio.Receiver) error {
 	return c.socket.Start(func(now time.Time, from netip.AddrPort, data []byte) {
 		l.lock.Lock()
 		defer l.lock.Unlock()
-		switch {
-		case l.closed:
-		case len(data) == 0: // a keep-alive (RFC 6263 §4.1)
-			l.accept(c, from, false)
-		case from == c.remote || l.symmetric:
-			receive(now, from, data)
-		default:
-			l.stats.Foreign++
-		}
+		l.take(c, receive, now, from, data)
 	})
+}
+
+// ReadWaiting takes the speech that has arrived and is still unread, as before a close.
+func (l *Leg) ReadWaiting() {
+	l.rtp.socket.ReadWaiting(func(now time.Time, from netip.AddrPort, data []byte) { l.take(&l.rtp, l.receiveRTP, now, from, data) })
+}
+
+func (l *Leg) take(c *channel, receive netio.Receiver, now time.Time, from netip.AddrPort, data []byte) {
+	switch {
+	case l.closed:
+	case len(data) == 0: // a keep-alive (RFC 6263 §4.1)
+		l.accept(c, from, false)
+	case from == c.remote || l.symmetric:
+		receive(now, from, data)
+	default:
+		l.stats.Foreign++
+	}
 }
 
 // accept reports whether a packet's source will do, and learns it if it may.

@@ -3,6 +3,7 @@
 package netio
 
 import (
+	"errors"
 	"net/netip"
 	"testing"
 	"time"
@@ -110,5 +111,24 @@ func TestArrivalIsNotTheTimeOfReading(t *testing.T) {
 	})
 	if tries == 100_000 {
 		t.Error("no datagram arrived before it was read")
+	}
+}
+
+func TestWhatNoWorkerHasReadCanBeTakenBeforeAClose(t *testing.T) {
+	engine := New(Config{})
+	defer engine.Close()
+	sender, receiver, marker := listen(t, engine, loopback), listen(t, engine, loopback), listen(t, engine, loopback)
+	delivered := make(chan struct{})
+	err := errors.Join(
+		marker.Start(func(time.Time, netip.AddrPort, []byte) { close(delivered) }),
+		sender.Send(receiver.Local(), []byte("la")), sender.Send(receiver.Local(), []byte("st")), sender.Send(marker.Local(), nil),
+	)
+	if err != nil {
+		t.Fatal(err)
+	}
+	<-delivered
+	var got []byte
+	if receiver.ReadWaiting(func(_ time.Time, _ netip.AddrPort, data []byte) { got = append(got, data...) }); string(got) != "last" {
+		t.Errorf("got %q", got)
 	}
 }

@@ -104,4 +104,7 @@ func (portableConn) unsent() int64 { return 0 }
 
 func (portableConn) overflowed() int64 { return 0 }
 
+// readWaiting leaves them to the goroutine that serves this socket alone.
+func (portableConn) readWaiting(Receiver) {}
+
 func (c portableConn) close() { _ = c.Close() }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"sync"
 	"sync/atomic"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -105,6 +106,21 @@ func (c *rawConn) read(buffer []byte) (n int, from netip.AddrPort, ok bool) {
 		uintptr(unsafe.Pointer(&addr)), uintptr(unsafe.Pointer(&size)))
 	return int(read), addr.get(), errno == 0
 }
+
+func (c *rawConn) readWaiting(receive Receiver) {
+	const most = 256 // since a flood never ends
+	buffer := spareBuffers.Get().(*[MaxDatagram]byte)
+	defer spareBuffers.Put(buffer)
+	for range most {
+		n, from, ok := c.read(buffer[:])
+		if !ok {
+			return
+		}
+		receive(time.Now(), from, buffer[:n])
+	}
+}
+
+var spareBuffers = sync.Pool{New: func() any { return new([MaxDatagram]byte) }}
 
 // noteBacklog gives a socket more room once it has often had a queue. The usual
 // 200 kB are 0.1 s of a modest flood, so speech would be lost in the least stall.

@@ -22,6 +22,7 @@ type conn interface {
 	expect(prefetch.Plan)
 	unsent() int64
 	overflowed() int64
+	readWaiting(Receiver)
 	close()
 }
 
@@ -40,14 +41,19 @@ func (s *Socket) Local() netip.AddrPort { return s.local }
 
 // Start begins to read, with what has arrived since the socket was opened.
 // Call it once.
-func (s *Socket) Start(receive Receiver) error {
+func (s *Socket) Start(receive Receiver) error { return s.conn.start(s.tapped(receive)) }
+
+// ReadWaiting hands over, on the caller's goroutine, what a worker that is behind has not read yet.
+func (s *Socket) ReadWaiting(receive Receiver) { s.conn.readWaiting(s.tapped(receive)) }
+
+func (s *Socket) tapped(receive Receiver) Receiver {
 	if s.tap == nil {
-		return s.conn.start(receive)
+		return receive
 	}
-	return s.conn.start(func(now time.Time, from netip.AddrPort, data []byte) {
+	return func(now time.Time, from netip.AddrPort, data []byte) {
 		s.tap.Datagram(now, from, s.local, data)
 		receive(now, from, data)
-	})
+	}
 }
 
 // Send sends one datagram. It fails rather than wait for room.
