@@ -16,7 +16,7 @@ const (
 	greetingSize                  = 64
 	signatureEnd, majorAt, kindAt = 9, 10, 12
 	longFrame, commandFrame       = 0x02, 0x04
-	maxFrame                      = 1 << 20
+	maxFrame                      = 1 << 17 // which also bounds nesting
 )
 
 var errNotZeroMQ = errors.New("that is not a Locust master's port for workers, which is usually 5557")

@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	idColumn = "id"
+	idColumn, domainColumn, authenticationColumn = "id", "domain", "authentication"
 	// maxPreamble is how many lines of title and comment may stand above the header.
 	maxPreamble = 100
 )
@@ -29,6 +29,22 @@ var columns = map[string]func(u *User, text string) error{
 	"mcptt_id":     func(u *User, text string) error { u.MCPTTID = text; return checkAddress(text) },
 	"group":        func(u *User, text string) error { u.Group = text; return checkAddress(text) },
 	"target":       func(u *User, text string) error { u.Target = text; return checkAddress(text) },
+
+	domainColumn:         func(*User, string) error { return nil }, // see addDomain
+	authenticationColumn: readAuthentication,
+}
+
+// addDomain completes the bare names in a row that gives its domain apart.
+func addDomain(header, row []string) {
+	at := slices.Index(header, domainColumn)
+	if at < 0 || at >= len(row) || row[at] == "" {
+		return
+	}
+	for i, name := range header[:min(len(header), len(row))] {
+		if slices.Contains([]string{idColumn, "mcptt_id", "group", "target"}, name) && row[i] != "" && !strings.Contains(row[i], "@") {
+			row[i] += "@" + row[at]
+		}
+	}
 }
 
 func checkAddress(text string) error {
@@ -39,14 +55,19 @@ func checkAddress(text string) error {
 }
 
 // ParseCSV reads a table of users whose header names its columns. It takes what
-// spreadsheets write, and errors call the file name. No error repeats a value.
+// spreadsheets write and SIPp reads, and errors call the file name. No error repeats a value.
 func ParseCSV(name string, data []byte) ([]User, error) {
 	text, err := yamlfile.Text(name, data)
 	if err != nil {
 		return nil, err
 	}
 	table, err := findHeader(text)
-	if err != nil {
+	switch mode := injectionMode.FindStringSubmatch(text); {
+	case mode != nil && mode[2] != "":
+		return nil, fmt.Errorf("%s:1: %w", name, errPrintf)
+	case err != nil && mode != nil:
+		table = injectionTable(text[len(mode[0]):])
+	case err != nil:
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	users, err := table.read()
@@ -61,8 +82,8 @@ func ParseCSV(name string, data []byte) ([]User, error) {
 
 type table struct {
 	reader  *csv.Reader
-	header  []string
-	skipped int // lines above the header
+	header  []string // nil if each row must speak for itself
+	skipped int      // lines above the header
 	line    int
 }
 
@@ -78,16 +99,20 @@ func findHeader(text string) (*table, error) {
 		line, rest, _ := strings.Cut(text, "\n")
 		for _, separator := range ",;\t|" {
 			header, _ := newReader(line, separator).Read() // a title need not be CSV
-			for i, name := range header {
-				header[i] = strings.NewReplacer(" ", "_", "-", "_").Replace(strings.ToLower(strings.TrimSpace(name)))
-			}
-			if slices.Contains(header, idColumn) && !strings.HasPrefix(header[0], "#") {
+			if header = columnNames(header); slices.Contains(header, idColumn) && !strings.HasPrefix(header[0], "#") {
 				return &table{reader: newReader(rest, separator), header: header, skipped: skipped + 1, line: skipped + 1}, nil
 			}
 		}
 		text = rest
 	}
 	return nil, errors.New("no header names the column id; begin with a line such as id,password")
+}
+
+func columnNames(header []string) (names []string) {
+	for _, name := range header {
+		names = append(names, strings.NewReplacer(" ", "_", "-", "_").Replace(strings.ToLower(strings.TrimSpace(name))))
+	}
+	return names
 }
 
 func (t *table) checkHeader() error {
@@ -146,7 +171,7 @@ func (t *table) nextRow() ([]string, error) {
 		}
 		line, _ := t.reader.FieldPos(0)
 		t.line = t.skipped + line
-		isComment := t.header[0] == idColumn && strings.HasPrefix(row[0], "#") // a password may begin so
+		isComment := t.header != nil && t.header[0] == idColumn && strings.HasPrefix(row[0], "#") // a password may begin so
 		if !isComment && strings.TrimSpace(strings.Join(row, "")) != "" {
 			return row, nil
 		}
@@ -154,14 +179,24 @@ func (t *table) nextRow() ([]string, error) {
 }
 
 func (t *table) userIn(row []string) (user User, err error) {
+	for i := range row {
+		row[i] = strings.TrimSpace(row[i])
+	}
+	header := t.header
+	if header == nil {
+		if header, err = usualColumns(row); err != nil {
+			return user, err
+		}
+	}
+	addDomain(header, row)
 	for i, text := range row {
-		switch text = strings.TrimSpace(text); {
+		switch {
 		case text == "":
-		case i >= len(t.header):
-			return user, fmt.Errorf("there are more values than the header's %d; put one that holds the separator in quotes", len(t.header))
-		case columns[t.header[i]] != nil:
-			if err := columns[t.header[i]](&user, text); err != nil {
-				return user, fmt.Errorf("the %s is %w", t.header[i], err)
+		case i >= len(header):
+			return user, fmt.Errorf("there are more values than the header's %d; put one that holds the separator in quotes", len(header))
+		case columns[header[i]] != nil:
+			if err := columns[header[i]](&user, text); err != nil {
+				return user, fmt.Errorf("the %s is %w", header[i], err)
 			}
 		}
 	}

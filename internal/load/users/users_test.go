@@ -55,19 +55,39 @@ func TestCSVAsSpreadsheetsSaveIt(t *testing.T) {
 	}
 }
 
+func TestSIPpInjectionFiles(t *testing.T) {
+	for _, text := range []string{
+		"SEQUENTIAL\na;x.org;[authentication username=al password=\"p,1]\nb;x.org;[authentication password=007];\n",
+		"\ufeffRANDOM;;\r\n# our users\r\na@x.org;[authentication username=al password=\"p,1]\r\n\r\nb@x.org;[authentication password=007]",
+		"USER\n#ID;port;Password;domain;username\na;5060;\"p,1;x.org;al\n#id;other\nb@x.org;5062;007;y.org\n",
+	} {
+		all, err := ParseCSV("f.csv", []byte(text))
+		if err != nil || len(all) != 2 || all[0].ID != "a@x.org" || all[0].Username != "al" || all[0].Password.Reveal() != `"p,1` ||
+			all[1].ID != "b@x.org" || all[1].Password.Reveal() != "007" {
+			t.Errorf("%q: got %+v, %v", text, all, err)
+		}
+	}
+	if all, err := ParseCSV("f.csv", []byte("SEQUENTIAL\n#id;domain;target\n1001;x.org;1002")); err != nil || all[0].Target != "1002@x.org" {
+		t.Errorf("got %+v, %v", all, err)
+	}
+}
+
 func TestCSVMistakesNameTheLineAndNoSecret(t *testing.T) {
 	for text, want := range map[string]string{
-		"a@x.org,hunter2":                             "no header",
-		"id,password\n":                               "lists no users",
-		"id,pasword\na@x.org,1":                       "f.csv:1: column 2 has an unknown name; did you mean password",
-		"id,group,Group\n":                            "two columns group",
-		"title\nid,password\nhunter2,a@x.org":         "f.csv:3: the id is not",
-		"id,password\n,hunter2":                       "f.csv:2: the id is not",
-		"id,password\na@x.org,hunter2,3":              "f.csv:2: there are more values",
-		"id,password\na@x.org,1\n\nsip:a@x.org,2":     "f.csv:4: this user is on line 2",
-		"id,password\na@x.org,1\nb@x.org,\"hunter2\n": "f.csv:3: a quote",
-		"id,group\na@x.org,hunter2 <":                 "f.csv:2: the group is not",
-		"id,password\na@x.org,hunter2\xe9":            "UTF-8",
+		"a@x.org,hunter2":                                    "no header",
+		"SEQUENTIAL\n# users\n\na;hunter2.org\n":             "f.csv:4: it is not clear",
+		"SEQUENTIAL\na@x.org;[authentication aka_K=hunter2]": "f.csv:2: the authentication is not",
+		"USER,PRINTF=9\nu%d;hunter2\n":                       "f.csv:1: SIPp's PRINTF",
+		"id,password\n":                                      "lists no users",
+		"id,pasword\na@x.org,1":                              "f.csv:1: column 2 has an unknown name; did you mean password",
+		"id,group,Group\n":                                   "two columns group",
+		"title\nid,password\nhunter2,a@x.org":                "f.csv:3: the id is not",
+		"id,password\n,hunter2":                              "f.csv:2: the id is not",
+		"id,password\na@x.org,hunter2,3":                     "f.csv:2: there are more values",
+		"id,password\na@x.org,1\n\nsip:a@x.org,2":            "f.csv:4: this user is on line 2",
+		"id,password\na@x.org,1\nb@x.org,\"hunter2\n":        "f.csv:3: a quote",
+		"id,group\na@x.org,hunter2 <":                        "f.csv:2: the group is not",
+		"id,password\na@x.org,hunter2\xe9":                   "UTF-8",
 	} {
 		if _, err := ParseCSV("f.csv", []byte(text)); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%q: got %v, want %q", text, err, want)
@@ -81,6 +101,8 @@ func FuzzParseCSV(f *testing.F) {
 		f.Fatal(err, bad)
 	}
 	f.Add(example)
+	f.Add([]byte("SEQUENTIAL\na;x.org;[authentication username=a password=b]\n"))
+	f.Add([]byte("RANDOM\n#id;domain;target\na;x.org;b\n"))
 	f.Add([]byte("\xff\xfei\x00d\x00\n\x00a\x00@\x00b\x00"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		all, err := ParseCSV("f.csv", data)
