@@ -3,16 +3,17 @@
 TAGS = $$(scripts/tags)
 LINT = bin/golangci-lint
 ASSEMBLED = ./codec/acelp/... ./e2ee/sakke/...
-SYSTEMS = linux/arm64 darwin/arm64 windows/amd64
+SYSTEMS = linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
+PREFIX ?= $(if $(filter 0,$(shell id -u)),/usr/local,$(HOME)/.local)
 GENERATORS = codec/acelp/asmgen e2ee/sakke/internal/field/asmgen
 
-.PHONY: help build libraries demo run test interop lint generated portable bench clean
+.PHONY: help build libraries demo run install uninstall dist test interop fuzz lint generated bench clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "%-10s %s\n", $$1, $$2 }' Makefile
 
 build: ## build bin/tetraphone
-	go build -tags "$(TAGS)" -o bin/tetraphone ./cmd/tetraphone
+	go build -tags "$(TAGS)" -ldflags "-X main.release=$$(scripts/version)" -o bin/tetraphone ./cmd/tetraphone
 
 libraries: ## install PortAudio and the AMR libraries, if they are missing and we may
 	@scripts/install-libraries
@@ -25,6 +26,20 @@ run: libraries ## open the phone with a partner who echoes
 	@$(MAKE) --no-print-directory build
 	bin/tetraphone phone --echo
 
+install: libraries ## install under PREFIX: ~/.local, or for root /usr/local
+	@$(MAKE) --no-print-directory build
+	scripts/install bin/tetraphone "$(DESTDIR)$(PREFIX)"
+
+uninstall: ## remove what install put under PREFIX
+	cd "$(DESTDIR)$(PREFIX)" && rm -rf bin/tetraphone share/doc/tetraphone share/man/man1/tetraphone.1 \
+		share/bash-completion/completions/tetraphone share/zsh/site-functions/_tetraphone share/fish/vendor_completions.d/tetraphone.fish
+
+dist: libraries ## write static archives, a Debian package and checksums to dist/
+	@$(MAKE) --no-print-directory build
+	rm -rf dist
+	@set -e; for target in $(SYSTEMS) deb; do scripts/package $$target; done
+	cd dist && $$(command -v sha256sum || echo shasum -a 256) tetraphone_* >SHA256SUMS
+
 # The race detector needs cgo. It makes the tests of hours and days too slow, so those run without it.
 test: ## run the tests, which need only Go
 	go test -tags "$(TAGS)" $$(test "$$(go env CGO_ENABLED)" = 1 && echo -race) ./...
@@ -35,6 +50,9 @@ test: ## run the tests, which need only Go
 interop: ## test against SIPp, tshark, kamailio, baresip, libsrtp, sox and PulseAudio (Linux)
 	go test -tags "interop,$(TAGS)" -exec "$(CURDIR)/scripts/in-namespace" -count 1 -p 1 \
 		$$(grep -rlE '^//go:build.*interop' --include '*_test.go' . | xargs -n 1 dirname | sort -u)
+
+fuzz: ## run each fuzz target for FUZZTIME (5m), or those that match ONLY
+	scripts/fuzz '$(ONLY)'
 
 $(LINT): tools/go.mod
 	go build -C tools -o ../$(LINT) github.com/golangci/golangci-lint/v2/cmd/golangci-lint
@@ -50,11 +68,6 @@ generated: ## check that the generated assembly and go.mod are current
 	git diff --exit-code -- '*.s' '*_amd64.go'
 	go mod tidy -diff
 
-# Without optimising, which is quicker.
-portable: ## check that it builds without cgo for other systems
-	@set -ex; for target in $(SYSTEMS); do \
-		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go build -gcflags='all=-N -l -dwarf=false' -o /dev/null ./cmd/tetraphone; done
-
 bench: build ## measure speed beside the peers that .ci/run installs; docs/performance.md explains the figures
 	go run ./bench/codec -binary bin/tetraphone
 	go test -run '^$$' -bench . -benchtime 100ms -count 7 -cpu 1 ./e2ee/sakke
@@ -65,4 +78,4 @@ bench: build ## measure speed beside the peers that .ci/run installs; docs/perfo
 	go run -exec "$(CURDIR)/scripts/in-namespace" ./bench/load -binary bin/tetraphone
 
 clean: ## remove what the other targets made
-	rm -rf bin demo-output run-output
+	rm -rf bin dist demo-output run-output

@@ -91,7 +91,9 @@ func findCommand(commands []*cli.Command, path, words []string) (*cli.Command, e
 		if len(words) > 0 && command.Name == words[0] {
 			return command, nil
 		}
-		names = append(names, command.Name)
+		if !command.Hidden {
+			names = append(names, command.Name)
+		}
 	}
 	if len(words) == 0 {
 		return nil, badUsage("%s needs one of: %s", strings.Join(path, " "), strings.Join(names, ", "))

@@ -45,7 +45,7 @@ func loadCommand() *cli.Command {
 			text(calls, "play", "talk this `FILE` round and round, and expect to hear it (default: a siren)"),
 			text(calls, "hold", "stay in each call for this `SPAN` (default 10s)"),
 			text(calls, "timeout", "fail a call whose set-up or goodbye takes this `TIME` (default 10s)"),
-			text(calls, "kind", "the group calls' `KIND`: prearranged, chat or broadcast"),
+			text(calls, "kind", "`prearranged|chat|broadcast`: the kind of group call"),
 			text(calls, "urgency", "`LEVEL` normal, imminent-peril or emergency"),
 			text(machines, "locust", "work for the Locust master at `HOST:PORT`"),
 			toggle(machines, "merge", "make no calls, but one report of the JSON reports that are the arguments"),

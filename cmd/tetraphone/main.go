@@ -9,7 +9,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -32,15 +31,20 @@ func main() {
 	os.Exit(run(ctx, os.Args, os.Stdin, os.Stdout, os.Stderr))
 }
 
+func commands() []*cli.Command {
+	return []*cli.Command{
+		phoneCommand(), demoCommand(), callCommand(), answerCommand(), labCommand(), runCommand(), loadCommand(), inspectCommand(),
+		keysCommand(), codecCommand(), devicesCommand(), manualCommand(), completionCommand(), choicesCommand(),
+	}
+}
+
 func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	app := &cli.App{
-		Name: "tetraphone", Version: version(),
+		Name: "tetraphone", Version: describeBuild(),
 		Usage:     "end-to-end encrypted push-to-talk between MCPTT and TETRA",
 		UsageText: "tetraphone [command] [flags] [arguments]\n\nWith no command it opens the phone. Start with: tetraphone demo",
-		Commands: []*cli.Command{
-			phoneCommand(), demoCommand(), callCommand(), answerCommand(), labCommand(), runCommand(), loadCommand(), inspectCommand(), keysCommand(), codecCommand(), devicesCommand(),
-		},
-		Reader: stdin, Writer: stdout, ErrWriter: stderr,
+		Commands:  commands(),
+		Reader:    stdin, Writer: stdout, ErrWriter: stderr,
 		HideHelpCommand: true, DisableSliceFlagSeparator: true,
 		ExitErrHandler: func(*cli.Context, error) {},
 	}
@@ -78,11 +82,4 @@ func badInput(err error) error {
 		return nil
 	}
 	return usageError{err}
-}
-
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
 }

@@ -37,7 +37,7 @@ type Verdict struct {
 // breaker is armed by the first report that mentions us. A peer that sends no
 // reports, as SIPp does not, would otherwise cut off every long burst.
 type breaker struct {
-	armed   bool
+	armed bool
 	// listens says that the peer sends receiver reports, which are due also when they say nothing of us.
 	listens bool
 	arrived time.Time
