@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/tetraphone/tetraphone/internal/pcm"
 )
 
 const soxRaw = "-t s16 -L -r 8000 -c 1 "
@@ -26,9 +28,9 @@ func sox(t *testing.T, in []byte, args string, more ...string) []byte {
 	return out
 }
 
-func fromPCM(pcm []byte) []int16 {
-	samples := make([]int16, len(pcm)/sampleSize)
-	DecodePCM(samples, pcm)
+func fromPCM(raw []byte) []int16 {
+	samples := make([]int16, len(raw)/pcm.SampleSize)
+	pcm.Decode(samples, raw)
 	return samples
 }
 

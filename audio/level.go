@@ -6,12 +6,7 @@ import "math"
 // the quietest 16-bit signal and, unlike minus infinity, can go into JSON.
 const SilenceDBFS = -100.0
 
-const (
-	fullScale = 1 << 15
-
-	// fullScaleDBm0 is the level of a full-scale sine in A-law (ITU-T G.711 §4).
-	fullScaleDBm0 = 3.14
-)
+const fullScale = 1 << 15
 
 // DBFS returns the RMS level of samples in dB, where a full-scale sine is 0.
 // It is never below [SilenceDBFS].
@@ -26,7 +21,3 @@ func DBFS(samples []int16) float64 {
 	const sinePower = fullScale * fullScale / 2
 	return max(10*math.Log10(float64(energy)/float64(len(samples))/sinePower), SilenceDBFS)
 }
-
-// DBm0 returns the RMS level of samples on the scale of telephony, where a
-// full-scale sine is +3.14 dBm0.
-func DBm0(samples []int16) float64 { return DBFS(samples) + fullScaleDBm0 }

@@ -43,7 +43,7 @@ func TestLevels(t *testing.T) {
 		{make([]int16, 10), SilenceDBFS},
 		{nil, SilenceDBFS},
 	} {
-		if got := DBFS(tc.samples); math.Abs(got-tc.want) > 0.01 || math.Abs(DBm0(tc.samples)-got-3.14) > 0.01 {
+		if got := DBFS(tc.samples); math.Abs(got-tc.want) > 0.01 {
 			t.Errorf("got %.2f dBFS, want %.2f", got, tc.want)
 		}
 	}

@@ -6,6 +6,8 @@ import (
 	"math"
 
 	"github.com/tetraphone/tetraphone/codec/g711"
+
+	"github.com/tetraphone/tetraphone/internal/pcm"
 )
 
 // maxChannels is the most channels that a WAV file may have.
@@ -114,7 +116,7 @@ func (f wavFormat) blockSize() int { return f.channels * f.width }
 // once, so a wider copy of a file, or one with its channel doubled, is no different.
 func (f wavFormat) decode(samples []int16, blocks []byte) {
 	if f.tag == tagPCM && f.width == 2 && f.channels == 1 && f.order == binary.LittleEndian {
-		DecodePCM(samples, blocks)
+		pcm.Decode(samples, blocks)
 		return
 	}
 	for i := range samples {

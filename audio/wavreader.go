@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"math"
+
+	"github.com/tetraphone/tetraphone/internal/pcm"
 )
 
 const (
@@ -189,7 +191,7 @@ func (w *WAVReader) readRIFF() (order binary.ByteOrder, size int64, err error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, 0, err
 	}
-	if Identify(head) != "WAV" {
+	if pcm.Identify(head) != "WAV" {
 		return nil, 0, notWAV(head)
 	}
 	switch string(head[:4]) {

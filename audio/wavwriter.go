@@ -7,6 +7,8 @@ import (
 	"io"
 	"io/fs"
 	"os"
+
+	"github.com/tetraphone/tetraphone/internal/pcm"
 )
 
 const (
@@ -87,7 +89,7 @@ func (w *WAVWriter) Write(samples []int16) error {
 	for len(samples) > 0 && w.err == nil {
 		n := min(len(samples), wavBufferSize)
 		if err := w.writeBuffer(samples[:n]); err != nil {
-			w.err = fmt.Errorf("the WAV file stops after %.1f s: %w", float64(w.size/sampleSize)/float64(w.rate), err)
+			w.err = fmt.Errorf("the WAV file stops after %.1f s: %w", float64(w.size/pcm.SampleSize)/float64(w.rate), err)
 		}
 		samples = samples[n:]
 	}
@@ -95,9 +97,9 @@ func (w *WAVWriter) Write(samples []int16) error {
 }
 
 func (w *WAVWriter) writeBuffer(samples []int16) error {
-	w.buffer = AppendPCM(w.buffer[:0], samples)
+	w.buffer = pcm.Append(w.buffer[:0], samples)
 	n, err := w.out.Write(w.buffer)
-	w.size += int64(n - n%sampleSize)
+	w.size += int64(n - n%pcm.SampleSize)
 	if w.rewrite != nil {
 		if _, headerErr := w.rewrite.WriteAt(w.header(), 0); err == nil {
 			err = headerErr
@@ -142,9 +144,9 @@ func (w *WAVWriter) header() []byte {
 	b = le.AppendUint16(b, uint16(tagPCM))
 	b = le.AppendUint16(b, 1) // channels
 	b = le.AppendUint32(b, uint32(w.rate))
-	b = le.AppendUint32(b, uint32(w.rate*sampleSize))
-	b = le.AppendUint16(b, sampleSize)
-	b = le.AppendUint16(b, 8*sampleSize)
+	b = le.AppendUint32(b, uint32(w.rate*pcm.SampleSize))
+	b = le.AppendUint16(b, pcm.SampleSize)
+	b = le.AppendUint16(b, 8*pcm.SampleSize)
 	w.buffer = le.AppendUint32(append(b, "data"...), size)
 	return w.buffer
 }

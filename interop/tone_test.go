@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/audio"
+
+	"github.com/tetraphone/tetraphone/internal/pcm"
 )
 
 // Each end of a call sends its own tone, so that an echo cannot pass for the peer.
@@ -34,9 +36,9 @@ func checkTone(t *testing.T, path string, hertz int, atLeast time.Duration) {
 		leastShare   = 0.8
 		leastDBFS    = -25
 	)
-	pcm := run(t, "sox", "--ignore-length", path, "-t", "raw", "-r", fmt.Sprint(rate), "-c", "1", "-e", "signed", "-b", "16", "-L", "-")
-	samples := make([]int16, len(pcm)/2)
-	audio.DecodePCM(samples, []byte(pcm))
+	raw := run(t, "sox", "--ignore-length", path, "-t", "raw", "-r", fmt.Sprint(rate), "-c", "1", "-e", "signed", "-b", "16", "-L", "-")
+	samples := make([]int16, len(raw)/2)
+	pcm.Decode(samples, []byte(raw))
 	var heard time.Duration
 	for part := range slices.Chunk(samples, windowSize) {
 		if len(part) == windowSize && audio.DBFS(part) > leastDBFS && shareAt(part, float64(hertz)/rate) > leastShare {

@@ -33,7 +33,7 @@ type Agent struct {
 	service      *service
 	bearers      *bearers
 	events       serial.Queue
-	shed, untold atomic.Int64
+	shed, droppedEvents atomic.Int64
 
 	mu      sync.Mutex
 	calls   shrinking.Map[int, *Call]
@@ -96,15 +96,15 @@ type Stats struct {
 	// ForeignBearer counts the bearer announcements and Maps that were not our
 	// server's, and OtherGroups the Maps of groups that we have no call in.
 	ForeignBearer, OtherGroups int64
-	// Untold events were dropped, because [Config.OnEvent] was far behind.
-	Untold int64
+	// DroppedEvents were not told, because [Config.OnEvent] was far behind.
+	DroppedEvents int64
 }
 
 // Stats returns the counts so far.
 func (a *Agent) Stats() Stats {
 	sip := a.sip.Stats()
 	return Stats{
-		Malformed: sip.Malformed, Shed: sip.Shed + a.shed.Load(), Untold: a.untold.Load(),
+		Malformed: sip.Malformed, Shed: sip.Shed + a.shed.Load(), DroppedEvents: a.droppedEvents.Load(),
 		ForeignBearer: a.bearers.foreign.Load(), OtherGroups: a.bearers.otherGroups.Load(),
 	}
 }
@@ -155,7 +155,7 @@ func (a *Agent) emit(call *Call, what Detail) {
 	case Dialling, Incoming, Established, Ended: // of which there are few for each call that is let in
 	default:
 		if a.events.IsLong() {
-			a.untold.Add(1)
+			a.droppedEvents.Add(1)
 			return
 		}
 	}

@@ -164,7 +164,7 @@ func TestEventsThatNobodyTakesAreBounded(t *testing.T) {
 			}
 		}
 		_, err = w.NewPhone("alice", ua.Config{}).Dial(w.Context(), bob.Contact(), ua.DialOptions{})
-		if refused, ok := errors.AsType[*ua.RefusedError](err); !ok || refused.Status != 503 || bob.Stats() != (ua.Stats{Shed: 1, Untold: 10}) {
+		if refused, ok := errors.AsType[*ua.RefusedError](err); !ok || refused.Status != 503 || bob.Stats() != (ua.Stats{Shed: 1, DroppedEvents: 10}) {
 			t.Errorf("a call got %v, and the counts are %+v", err, bob.Stats())
 		}
 	})

@@ -12,6 +12,8 @@ import (
 
 	"github.com/tetraphone/tetraphone/audio"
 	"github.com/tetraphone/tetraphone/internal/pulsetest"
+
+	"github.com/tetraphone/tetraphone/internal/pcm"
 )
 
 const (
@@ -137,7 +139,7 @@ func readSamples(t *trial, path string) []int16 {
 	octets, err := os.ReadFile(path)
 	t.check(err)
 	samples := make([]int16, len(octets)/2)
-	audio.DecodePCM(samples, octets)
+	pcm.Decode(samples, octets)
 	return samples
 }
 

@@ -94,6 +94,7 @@ func runInspect(c *cli.Context) error {
 		return err
 	}
 	switch {
+	case c.Err() != nil && c.Args().First() == speechfile.Stdio: // which is how a live capture ends
 	case c.Err() != nil:
 		return errors.New("interrupted")
 	case summary.Incomplete != nil:

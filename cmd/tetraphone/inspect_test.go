@@ -141,5 +141,5 @@ func TestInspectInterruptedOnASilentPipeGivesWhatItHas(t *testing.T) {
 		}
 		interrupt()
 	}()
-	r.want(ctx, stdin, "-", exitFailed, "1 call, 1 RTP stream, 1 burst", "interrupted")
+	r.want(ctx, stdin, "-", 0, "1 call, 1 RTP stream, 1 burst", "")
 }

@@ -137,6 +137,26 @@ func TestLoadAtTheLab(t *testing.T) {
 	startLoadProcess(t, "load", "bob", "--users", "user{500..501}@example.org", "--registrar", address).wantStatus(exitFailed)
 }
 
+func TestLoadGivesEachUserItsOwnMIKEYKeys(t *testing.T) {
+	t.Setenv("TETRAPHONE_PASSWORD", "secret-{n}")
+	t.Setenv("TETRAPHONE_ACCESS_TOKEN", "token-{n}")
+	user := newTerminal(t)
+	user.write("lab.yaml", `{version: 1, users: [{id: "user{1..5}", password: "secret-{n}", access_token: "token-{n}"}]}`)
+	for _, n := range "1234" {
+		user.do("keys new --master kms.yaml --valid-for 1h --keys all.yaml --id user" + string(n) + "@example.org")
+	}
+	lab := user.start("lab --json --config lab.yaml --listen 127.0.0.1:0 --master kms.yaml --kms-listen 127.0.0.1:0")
+	server, address := lab.await("key_server"), lab.await("listening")["address"]
+	load := "load user{3..4}@example.org --calls 2 --hold 500ms --srtp required --report report.json --registrar " + address
+	for _, keys := range []string{" --keys all.yaml", " --kms " + server["url"] + " --kms-ca " + server["certificate"]} {
+		user.do(load + " --users user{1..4}@example.org" + keys)
+		if counts := readLoadReport(t, "report.json").Counts; counts[figures.Completed] != 4 || counts[figures.FramesRight] == 0 || counts[figures.Undecrypted] != 0 {
+			t.Errorf("%s: got %v", keys, counts)
+		}
+	}
+	user.refuses(load+" --users user{1..5}@example.org --keys all.yaml", exitBadUsage, "no MIKEY keys for this user")
+}
+
 func TestLoadMakesUpMembersForAnOpenLab(t *testing.T) {
 	t.Parallel()
 	address := startLoadProcess(t, "lab", "--open", "--listen", "127.0.0.1:0").await("listening", "address")

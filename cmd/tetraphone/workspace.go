@@ -167,10 +167,10 @@ func (w *workspace) stopAgent(agent *ua.Agent) {
 	stats := agent.Stats()
 	line := console.Line{Event: "stopped", Fields: []slog.Attr{
 		slog.Int64("sip_malformed", stats.Malformed), slog.Int64("sip_shed", stats.Shed),
-		slog.Int64("bearer_foreign", stats.ForeignBearer), slog.Int64("bearer_other_groups", stats.OtherGroups), slog.Int64("events_dropped", stats.Untold),
+		slog.Int64("bearer_foreign", stats.ForeignBearer), slog.Int64("bearer_other_groups", stats.OtherGroups), slog.Int64("events_dropped", stats.DroppedEvents),
 	}}
-	if stats.Untold > 0 {
-		w.warn(console.Count(stats.Untold, "event") + " could not be shown, because the output was not being read")
+	if stats.DroppedEvents > 0 {
+		w.warn(console.Count(stats.DroppedEvents, "event") + " could not be shown, because the output was not being read")
 	}
 	if stats.Malformed+stats.Shed+stats.ForeignBearer > 0 {
 		line.Text = fmt.Sprintf("dropped %s as malformed, %d for overload, and %s from strangers",

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/audio"
+
+	"github.com/tetraphone/tetraphone/internal/pcm"
 )
 
 // rawArgs describe mono 16-bit samples to paplay and parec.
@@ -26,7 +28,7 @@ func (s *Server) Speak(tb Owner, rate int, samples []int16) (wait func() error) 
 	tb.Helper()
 	// A long buffer keeps the sound whole on a busy machine, and delays no listener.
 	paplay := s.command(tb.Context(), "paplay", rawArgs(microphone, rate, 200*time.Millisecond)...)
-	paplay.Stdin = bytes.NewReader(audio.AppendPCM(nil, samples))
+	paplay.Stdin = bytes.NewReader(pcm.Append(nil, samples))
 	start(tb, paplay, nil)
 	wait = sync.OnceValue(paplay.Wait)
 	tb.Cleanup(func() { _ = wait() })
@@ -62,12 +64,12 @@ func (s *Server) RecordMicrophone(tb Owner) *Recording {
 func (s *Server) record(tb Owner, device string) *Recording {
 	tb.Helper()
 	parec := s.command(tb.Context(), "parec", rawArgs(device+".monitor", Rate, blockTime)...)
-	pcm, err := parec.StdoutPipe()
+	raw, err := parec.StdoutPipe()
 	start(tb, parec, err)
 	r := &Recording{grown: make(chan struct{}), done: make(chan struct{})}
 	go func() {
 		defer close(r.done)
-		r.fill(pcm)
+		r.fill(raw)
 		_ = parec.Wait() // It ends only by being killed or unplugged.
 	}()
 	tb.Cleanup(func() { <-r.done })
@@ -75,13 +77,13 @@ func (s *Server) record(tb Owner, device string) *Recording {
 	return r
 }
 
-func (r *Recording) fill(pcm io.Reader) {
+func (r *Recording) fill(raw io.Reader) {
 	octets, block := make([]byte, 2*blockSamples), make([]int16, blockSamples)
 	for {
-		if _, err := io.ReadFull(pcm, octets); err != nil {
+		if _, err := io.ReadFull(raw, octets); err != nil {
 			return
 		}
-		audio.DecodePCM(block, octets)
+		pcm.Decode(block, octets)
 		r.mu.Lock()
 		r.samples, r.arrivals = append(r.samples, block...), append(r.arrivals, time.Now())
 		close(r.grown)

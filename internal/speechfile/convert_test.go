@@ -70,8 +70,8 @@ func TestTheEndIsFilledWithSilence(t *testing.T) {
 	for _, n := range []int{0, 1, 240, 241, 480, 481, pipeBatch * 240, pipeBatch*240 + 1} {
 		for to, unit := range map[Type]int{Bits: 240, Cod: 240, Tetra: 480} {
 			filled := append(tone(8000, n), make([]int16, (unit-n%unit)%unit)...)
-			want, _ := pipe(t, pcm(filled), Raw, to)
-			got, result := pipe(t, pcm(filled[:n]), Raw, to)
+			want, _ := pipe(t, octetsOf(filled), Raw, to)
+			got, result := pipe(t, octetsOf(filled[:n]), Raw, to)
 			if result.Err != nil || int(result.Frames) != len(filled)/240 || !bytes.Equal(got, want) {
 				t.Errorf("%d samples to %v: %+v", n, to, result)
 			}
@@ -83,7 +83,7 @@ func TestTheEndIsFilledWithSilence(t *testing.T) {
 }
 
 func TestBlocksHaveTheirPlaceAndLevel(t *testing.T) {
-	got, _ := pipe(t, pcm(tone(8000, 240)), Raw, Tetra)
+	got, _ := pipe(t, octetsOf(tone(8000, 240)), Raw, Tetra)
 	if first, second := got[:2], got[20:22]; !bytes.Equal(first, []byte{0x80, 0b111}) || !bytes.Equal(second, []byte{0, 0b100}) {
 		t.Errorf("the headers are %x and %x", first, second)
 	}
@@ -91,9 +91,9 @@ func TestBlocksHaveTheirPlaceAndLevel(t *testing.T) {
 
 func TestOtherRatesAreResampled(t *testing.T) {
 	for _, rate := range []int{11025, 48000} {
-		file := wav(rate, pcm(tone(rate, rate*3/5)))
+		file := wav(rate, octetsOf(tone(rate, rate*3/5)))
 		got, result := pipe(t, file, WAV, Bits)
-		want, _ := pipe(t, pcm(must(Read(bytes.NewReader(file), WAV)).Samples(8000)), Raw, Bits)
+		want, _ := pipe(t, octetsOf(must(Read(bytes.NewReader(file), WAV)).Samples(8000)), Raw, Bits)
 		if result.Frames != 20 || !bytes.Equal(got, want) {
 			t.Errorf("%d Hz: %+v", rate, result)
 		}

@@ -11,6 +11,8 @@ import (
 
 	"github.com/tetraphone/tetraphone/audio"
 	"github.com/tetraphone/tetraphone/codec/acelp"
+
+	"github.com/tetraphone/tetraphone/internal/pcm"
 )
 
 func must[T any](v T, err error) T {
@@ -33,11 +35,11 @@ func tone(rate, n int) []int16 {
 	return samples
 }
 
-func pcm(samples []int16) []byte { return audio.AppendPCM(nil, samples) }
+func octetsOf(samples []int16) []byte { return pcm.Append(nil, samples) }
 
 func wav(rate int, octets []byte) []byte {
 	samples := make([]int16, len(octets)/2)
-	audio.DecodePCM(samples, octets)
+	pcm.Decode(samples, octets)
 	var file bytes.Buffer
 	if err := must(audio.NewWAVWriter(&file, rate)).Write(samples); err != nil {
 		panic(err)

@@ -24,7 +24,7 @@ func TestLoad(t *testing.T) {
 		var callers sync.WaitGroup
 		for range 3 {
 			callers.Go(func() {
-				if !bytes.HasPrefix(bitsOf(s.Frames()), bits) || !bytes.Equal(pcm(s.Samples(8000)), tc.samples) {
+				if !bytes.HasPrefix(bitsOf(s.Frames()), bits) || !bytes.Equal(octetsOf(s.Samples(8000)), tc.samples) {
 					t.Errorf("%s: wrong frames or samples", name)
 				}
 				if wide := must(audio.ReadAll(s.Source(16000))); len(wide) != len(tc.samples) {

@@ -8,6 +8,8 @@ import (
 
 	"github.com/tetraphone/tetraphone/audio"
 	"github.com/tetraphone/tetraphone/codec/acelp"
+
+	"github.com/tetraphone/tetraphone/internal/pcm"
 )
 
 const (
@@ -31,7 +33,7 @@ func newRecords(r io.Reader, t Type, size int, noun string) (*records, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	switch name := audio.Identify(head); name {
+	switch name := pcm.Identify(head); name {
 	case "":
 		return &records{in: in, size: size, noun: noun}, nil
 	case "WAV":
@@ -75,11 +77,11 @@ func (rawSource) Rate() int { return acelp.SampleRate }
 func (s rawSource) Read(samples []int16) (int, error) {
 	n := 0
 	for n < len(samples) {
-		pcm, err := s.samples.next(len(samples) - n)
+		raw, err := s.samples.next(len(samples) - n)
 		if err != nil {
 			return n, err
 		}
-		n += audio.DecodePCM(samples[n:], pcm)
+		n += pcm.Decode(samples[n:], raw)
 	}
 	return n, nil
 }

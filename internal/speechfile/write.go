@@ -6,6 +6,8 @@ import (
 
 	"github.com/tetraphone/tetraphone/audio"
 	"github.com/tetraphone/tetraphone/codec/acelp"
+
+	"github.com/tetraphone/tetraphone/internal/pcm"
 )
 
 // A frameWriter stores a batch, or its decoded speech, and holds nothing back.
@@ -22,7 +24,7 @@ func newFrameWriter(w io.Writer, t Type) (frameWriter, error) {
 		return decodingWriter(wav.Write), nil
 	case Raw:
 		return decodingWriter(func(speech []int16) error {
-			octets = audio.AppendPCM(octets[:0], speech)
+			octets = pcm.Append(octets[:0], speech)
 			_, err := w.Write(octets)
 			return err
 		}), nil
