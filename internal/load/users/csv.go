@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -34,6 +35,8 @@ var columns = map[string]func(u *User, text string) error{
 	authenticationColumn: readAuthentication,
 }
 
+var addressColumns = []string{idColumn, "mcptt_id", "group", "target"}
+
 // addDomain completes the bare names in a row that gives its domain apart.
 func addDomain(header, row []string) {
 	at := slices.Index(header, domainColumn)
@@ -41,7 +44,7 @@ func addDomain(header, row []string) {
 		return
 	}
 	for i, name := range header[:min(len(header), len(row))] {
-		if slices.Contains([]string{idColumn, "mcptt_id", "group", "target"}, name) && row[i] != "" && !strings.Contains(row[i], "@") {
+		if slices.Contains(addressColumns, name) && row[i] != "" && !strings.Contains(row[i], "@") {
 			row[i] += "@" + row[at]
 		}
 	}
@@ -159,6 +162,11 @@ func (t *table) read() (users []User, err error) {
 	}
 }
 
+// spoilt is what a spreadsheet leaves of a failed formula, or of a long telephone number.
+var spoilt = regexp.MustCompile(`^(#N/A|#[A-Z/0]+[!?]|\d[.,]\d+[Ee]\+\d+)([@;]|$)`)
+
+func isComment(text string) bool { return strings.HasPrefix(text, "#") && !spoilt.MatchString(text) }
+
 // nextRow skips comments and empty rows.
 func (t *table) nextRow() ([]string, error) {
 	for {
@@ -171,8 +179,8 @@ func (t *table) nextRow() ([]string, error) {
 		}
 		line, _ := t.reader.FieldPos(0)
 		t.line = t.skipped + line
-		isComment := t.header != nil && t.header[0] == idColumn && strings.HasPrefix(row[0], "#") // a password may begin so
-		if !isComment && strings.TrimSpace(strings.Join(row, "")) != "" {
+		skip := t.header != nil && t.header[0] == idColumn && isComment(row[0]) // a password may begin so
+		if !skip && strings.TrimSpace(strings.Join(row, "")) != "" {
 			return row, nil
 		}
 	}
@@ -194,6 +202,8 @@ func (t *table) userIn(row []string) (user User, err error) {
 		case text == "":
 		case i >= len(header):
 			return user, fmt.Errorf("there are more values than the header's %d; put one that holds the separator in quotes", len(header))
+		case slices.Contains(addressColumns, header[i]) && spoilt.MatchString(text):
+			return user, fmt.Errorf("a spreadsheet has spoilt the %s; format the column as text, and enter it again", header[i])
 		case columns[header[i]] != nil:
 			if err := columns[header[i]](&user, text); err != nil {
 				return user, fmt.Errorf("the %s is %w", header[i], err)

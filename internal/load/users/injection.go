@@ -26,8 +26,8 @@ func injectionTable(rows string) *table {
 	hasRows := false
 	for line := range strings.Lines(rows) {
 		line = strings.TrimSpace(line)
-		if comment, isComment := strings.CutPrefix(line, "#"); isComment {
-			if names := columnNames(strings.Split(comment, ";")); !hasRows && slices.Contains(names, idColumn) {
+		if isComment(line) {
+			if names := columnNames(strings.Split(line[1:], ";")); !hasRows && slices.Contains(names, idColumn) {
 				t.header = names
 			}
 			line = ""

@@ -78,6 +78,8 @@ func TestCSVMistakesNameTheLineAndNoSecret(t *testing.T) {
 		"SEQUENTIAL\n# users\n\na;hunter2.org\n":             "f.csv:4: it is not clear",
 		"SEQUENTIAL\na@x.org;[authentication aka_K=hunter2]": "f.csv:2: the authentication is not",
 		"USER,PRINTF=9\nu%d;hunter2\n":                       "f.csv:1: SIPp's PRINTF",
+		"id,password\n#N/A,hunter2":                          "f.csv:2: a spreadsheet has spoilt the id",
+		"RANDOM\n#id;domain\n4.91711E+12;x.org":              "f.csv:3: a spreadsheet has spoilt the id",
 		"id,password\n":                                      "lists no users",
 		"id,pasword\na@x.org,1":                              "f.csv:1: column 2 has an unknown name; did you mean password",
 		"id,group,Group\n":                                   "two columns group",
