@@ -26,13 +26,13 @@ import (
 
 // Agent is one user on one SIP address.
 type Agent struct {
-	settings     *settings
-	sip          *dialog.Endpoint
-	media        *media.Engine
-	profile      *e2ee.Profile
-	service      *service
-	bearers      *bearers
-	events       serial.Queue
+	settings            *settings
+	sip                 *dialog.Endpoint
+	media               *media.Engine
+	profile             *e2ee.Profile
+	service             *service
+	bearers             *bearers
+	events              serial.Queue
 	shed, droppedEvents atomic.Int64
 
 	mu      sync.Mutex

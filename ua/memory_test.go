@@ -36,8 +36,10 @@ func TestACallThatHasEndedLeavesMemoryAtOnce(t *testing.T) {
 		w.Check(call.HangUp(w.Context()))
 		w.Pass(time.Second)
 		runtime.GC()
-		if (<-ended).Value() != nil || (<-ended).Value() != nil {
-			t.Error("a call is still in memory")
+		for range cap(ended) {
+			if kept := (<-ended).Value(); kept != nil {
+				t.Errorf("a call is still in memory: %+v", kept.Info())
+			}
 		}
 	})
 }

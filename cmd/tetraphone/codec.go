@@ -88,7 +88,7 @@ func runCodec(c *cli.Context, direction speechfile.Direction) error {
 		}
 	}
 	bar := &progressBar{out: c.App.ErrWriter, redraws: isTerminal(c.App.ErrWriter), shown: time.Now()}
-	converter := speechfile.Converter{Direction: direction, Stdin: c.App.Reader, Stdout: c.App.Writer, Progress: bar.update}
+	converter := speechfile.Converter{Direction: direction, Stdin: c.App.Reader, Stdout: unwatched(c.App.Writer), Progress: bar.update}
 	results, err := converter.Convert(c.Context, jobs...)
 	bar.clear()
 	for _, result := range results {

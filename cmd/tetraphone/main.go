@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -39,6 +40,7 @@ func commands() []*cli.Command {
 }
 
 func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	stdout, lostOutput := watch(stdout)
 	app := &cli.App{
 		Name: "tetraphone", Version: describeBuild(),
 		Usage:     "end-to-end encrypted push-to-talk between MCPTT and TETRA",
@@ -52,6 +54,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	if err == nil {
 		err = app.RunContext(ctx, append([]string{app.Name}, ordered...))
 	}
+	err = cmp.Or(err, lostOutput())
 	if err != nil && !errors.Is(err, errReported) {
 		for line := range strings.Lines(err.Error()) {
 			fmt.Fprintln(stderr, "tetraphone:", console.Clean(strings.TrimSpace(line)))

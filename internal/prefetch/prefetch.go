@@ -67,7 +67,7 @@ func (p *Plan) walk(v reflect.Value, depth int) {
 		p.walk(v.Elem(), depth)
 	case reflect.Struct:
 		if v.Type() != reflect.TypeFor[time.Time]() { // whose location is shared
-			for i := range v.NumField() {
+			for i := range v.NumField() { //nolint:modernize // Fields would look up each name, which is slow
 				p.walk(v.Field(i), depth)
 			}
 		}
