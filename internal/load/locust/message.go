@@ -1,6 +1,7 @@
 package locust
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 
@@ -46,6 +47,11 @@ type population struct {
 	Count int            `msgpack:"user_count"`
 }
 
+// decode does not use [msgpack.Unmarshal], whose shared buffer grows with each message that claims a huge length.
+func decode[Data any](body []byte, into *Data) error {
+	return msgpack.NewDecoder(bytes.NewReader(body)).Decode(into)
+}
+
 // readOrder skips ZeroMQ's commands, and the data of messages that are not for us.
 func readOrder(stream io.Reader) (m message[order], err error) {
 	flags, body := byte(commandFrame), []byte(nil)
@@ -55,9 +61,9 @@ func readOrder(stream io.Reader) (m message[order], err error) {
 		}
 	}
 	var raw message[msgpack.RawMessage]
-	err = msgpack.Unmarshal(body, &raw)
+	err = decode(body, &raw)
 	if m.Type = raw.Type; err == nil && len(raw.Data) > 0 && (m.Type == "ack" || m.Type == "spawn" || m.Type == shareMessage) {
-		err = msgpack.Unmarshal(raw.Data, &m.Data)
+		err = decode(raw.Data, &m.Data)
 	}
 	if err != nil {
 		return m, fmt.Errorf("cannot read the master's message: %w", err)

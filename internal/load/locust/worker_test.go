@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -166,6 +167,20 @@ func TestStats(t *testing.T) {
 	if len(s.Entries) != 2 || fmt.Sprint(setup.Times) != "map[1:1 150:1 3400:1]" || *setup.Least != 1 || call.Untimed != 3 || call.FailuresBySecond[9] != 1 ||
 		s.Total.Requests != 6 || s.Total.Failures != 1 || len(s.Errors) != 1 {
 		t.Errorf("got %+v, %+v, %+v", setup, call, s.Total)
+	}
+}
+
+func TestFalseLengthsDoNotAddUp(t *testing.T) {
+	const messages, mostForEach = 40, 4 << 20
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	for range messages {
+		if _, err := readOrder(bytes.NewReader(newFrame(0, []byte("\x93\xa5spawn\xdb\x7f\xff\xff\xff")))); err == nil {
+			t.Fatal("a text of 2 GB was taken")
+		}
+	}
+	if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > messages*mostForEach {
+		t.Errorf("%d MB were allocated", (after.TotalAlloc-before.TotalAlloc)>>20)
 	}
 }
 
