@@ -5,8 +5,10 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -79,10 +81,12 @@ func (p *streamPool) remove(key streamKey, s *stream) {
 
 func (p *streamPool) closeAll() {
 	p.mu.Lock()
-	defer p.mu.Unlock()
 	p.closed = true
-	for _, s := range p.open {
-		_ = s.conn.Close()
+	open := slices.Collect(maps.Values(p.open))
+	p.mu.Unlock()
+	deadline := time.Now().Add(drainWait)
+	for _, s := range open {
+		s.queue.close(deadline)
 	}
 }
 

@@ -16,7 +16,6 @@ import (
 )
 
 const (
-	writeTimeout = 5 * time.Second
 	// firstMessageWait ends a connection that was opened to us and never used.
 	firstMessageWait = transactionLife
 	// idleLimit is above the longest usual registration.
@@ -29,6 +28,7 @@ const (
 type stream struct {
 	Flow
 	conn   net.Conn
+	queue  sendQueue
 	local  netip.AddrPort
 	tap    netio.Tap
 	closed chan struct{}
@@ -38,7 +38,7 @@ type stream struct {
 func newStream(transport Transport, conn net.Conn, tap netio.Tap) *stream {
 	return &stream{
 		Flow: Flow{transport, netio.AddrPort(conn.RemoteAddr())}, local: netio.AddrPort(conn.LocalAddr()),
-		conn: conn, tap: tap, closed: make(chan struct{}),
+		conn: conn, queue: sendQueue{conn: conn}, tap: tap, closed: make(chan struct{}),
 	}
 }
 
@@ -46,16 +46,24 @@ func (s *stream) write(data []byte) error {
 	if s.tap != nil {
 		s.tap.Segment(time.Now(), s.local, s.Remote, data)
 	}
-	_ = s.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
-	_, err := s.conn.Write(data)
-	if err == nil {
-		return nil
+	var err error
+	switch {
+	case !s.isOpen():
+		return s.cause
+	case isReply(data):
+		err = s.queue.post(data)
+	default:
+		err = s.queue.send(data)
 	}
-	if !s.isOpen() {
+	if err != nil && !s.isOpen() {
 		return s.cause
 	}
-	_ = s.conn.Close() // part of a message may have left
 	return err
+}
+
+// isReply reports whether data is of a kind that a connection's reader writes.
+func isReply(data []byte) bool {
+	return bytes.HasPrefix(data, []byte(version)) || bytes.HasPrefix(data, []byte("ACK ")) || string(data) == pong
 }
 
 func (s *stream) isOpen() bool {
@@ -101,7 +109,7 @@ func (e *Endpoint) serveStream(key streamKey, s *stream, firstWait time.Duration
 			e.readStream(s, firstWait)
 			e.streams.remove(key, s)
 			close(s.closed)
-			_ = s.conn.Close()
+			s.queue.close(time.Now().Add(drainWait))
 		})
 	})
 	if err != nil {
@@ -127,7 +135,7 @@ func (e *Endpoint) readStream(s *stream, wait time.Duration) {
 		e.receive(link{Flow: s.Flow, endpoint: e, stream: s, overloaded: late.note(backlog.Behind())}, data)
 		wait = idleLimit
 	}
-	if s.cause = cmp.Or(messages.Err(), errors.New("it closed the connection")); errors.Is(s.cause, bufio.ErrTooLong) {
+	if s.cause = cmp.Or(s.queue.err(), messages.Err(), errors.New("it closed the connection")); errors.Is(s.cause, bufio.ErrTooLong) {
 		e.countMalformed(s.Flow, "a message is too long")
 	}
 }
