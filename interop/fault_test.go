@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -182,22 +181,16 @@ func TestFaultLabIsKilledAndRestarted(t *testing.T) {
 	takeTurns(alice, bob)
 }
 
-// startProxy returns a function that kills kamailio with its children.
-func (s *site) startProxy() (kill func()) {
+func (s *site) startProxy() *process {
 	folder := s.t.TempDir()
 	cmd := exec.Command("nsenter", "--net", "--target", s.hosts[0].pid, kamailioProgram(), "-f", peerFile(s.t, "kamailio.cfg"), "-DD", "-E", "-Y", folder, "-w", folder,
 		"-A", fmt.Sprint("ADDRESS=", s.hosts[0].addr), "-A", "PORT=5060", "-A", define("REACHES", "^192[.]0[.]2[.]"))
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	proxy := startCommand(s.t, cmd)
-	return func() {
-		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) // the wait tells
-		<-proxy.exited
-	}
+	return startCommand(s.t, withChildren(cmd))
 }
 
 func TestFaultProxyIsKilledAndRestarted(t *testing.T) {
 	s := newSite(t)
-	kill := s.startProxy()
+	proxy := s.startProxy()
 	network := []string{"--registrar", "sip:example.org", "--proxy", "sip:" + s.server}
 	alice, bob := s.phone("alice", network...), s.phone("bob", network...)
 	registered := func() {
@@ -206,7 +199,7 @@ func TestFaultProxyIsKilledAndRestarted(t *testing.T) {
 	}
 	registered()
 	privateCall(alice, bob, "bob")
-	kill()
+	proxy.kill()
 	takeTurns(bob, alice)
 	s.startProxy()
 	registered()

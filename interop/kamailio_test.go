@@ -76,7 +76,7 @@ func (k *kamailio) start(t *testing.T) {
 	for _, setting := range k.defines {
 		args = append(args, "-A", setting)
 	}
-	k.process = start(t, kamailioProgram(), args...)
+	k.process = startCommand(t, withChildren(exec.Command(kamailioProgram(), args...)))
 	k.waitListening("udp", k.port)
 	k.waitListening("tcp", k.port)
 	k.waitListening("tcp", k.tlsPort)
@@ -174,7 +174,7 @@ func TestRegistrationSurvivesKamailiosRestart(t *testing.T) {
 			k := startKamailio(t)
 			bob := k.startUser("bob", "secret", transport, append(answerOneCall, "--keep-alive", "1s")...)
 			bob.waitEvent("registered", nil)
-			k.stop()
+			k.kill()
 			k.start(t)
 			bob.waitEvent("registered", fields{"transport": transport})
 			k.callBob(bob, transport)

@@ -177,7 +177,7 @@ func (p *process) waitExit(want int) {
 // stop asks the program to end, and returns when it has.
 func (p *process) stop() {
 	const grace = 5 * time.Second
-	_ = p.cmd.Process.Signal(syscall.SIGTERM) // it may have ended already
+	p.signal(syscall.SIGTERM)
 	select {
 	case <-p.exited:
 	case <-time.After(grace):
@@ -187,8 +187,26 @@ func (p *process) stop() {
 
 // kill ends the program with no chance to say goodbye.
 func (p *process) kill() {
-	_ = p.cmd.Process.Kill()
+	p.signal(syscall.SIGKILL)
 	<-p.exited
+}
+
+// withChildren makes signals reach a program's children too, which could else outlive it and hold its ports.
+func withChildren(cmd *exec.Cmd) *exec.Cmd {
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	return cmd
+}
+
+func (p *process) signal(signal syscall.Signal) {
+	id := p.cmd.Process.Pid
+	if p.cmd.SysProcAttr != nil {
+		id = -id
+	}
+	select {
+	case <-p.exited:
+	default:
+		_ = syscall.Kill(id, signal) // it may just have ended
+	}
 }
 
 // waitListening is for a program that does not say when it has bound its port.

@@ -96,18 +96,8 @@ func (r *reader) enter(command string) {
 func (r *reader) start(command string) *process {
 	// With the trap, the shell outlasts Ctrl-C and tells how the command took it.
 	cmd := exec.Command("nsenter", "--net", "--target", r.host.pid, "bash", "-o", "pipefail", "-c", "trap : INT; "+command)
-	cmd.Dir, cmd.Env, cmd.SysProcAttr = r.folder, r.host.env, &syscall.SysProcAttr{Setpgid: true}
-	p := startCommand(r.t, cmd)
-	r.t.Cleanup(func() { signalGroup(p, syscall.SIGKILL) })
-	return p
-}
-
-func signalGroup(p *process, signal syscall.Signal) {
-	select {
-	case <-p.exited:
-	default:
-		_ = syscall.Kill(-p.cmd.Process.Pid, signal) // it may just have ended
-	}
+	cmd.Dir, cmd.Env = r.folder, r.host.env
+	return startCommand(r.t, withChildren(cmd))
 }
 
 func (r *reader) finish(p *process, mayFail bool) {
@@ -128,7 +118,7 @@ func (r *reader) interrupt(chosen func(*server) bool) {
 	r.t.Helper()
 	for _, s := range slices.Backward(r.servers) {
 		if chosen(s) {
-			signalGroup(s.process, syscall.SIGINT)
+			s.signal(syscall.SIGINT)
 			r.finish(s.process, false)
 		}
 	}
