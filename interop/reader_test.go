@@ -28,26 +28,28 @@ type server struct {
 	*process
 	// takesSIPPort makes it give way to the next of its kind.
 	takesSIPPort bool
+	// isForeign says that how it takes Ctrl-C is not ours to judge.
+	isForeign bool
 }
 
 // lasting lists the commands that do not end by themselves, and the line that shows each to be at work.
 var lasting = []struct {
-	command, ready        string
-	isPhone, takesSIPPort bool
+	command, ready                   string
+	isPhone, takesSIPPort, isForeign bool
 }{
 	{command: `tetraphone answer --config`, ready: `(?i)affiliated`},
 	{command: `^tetraphone (lab|answer)\b`, ready: `(?i)listening`, takesSIPPort: true},
-	{command: `^locust `, ready: `Starting Locust`},
+	{command: `^locust `, ready: `Starting Locust`, isForeign: true},
 	{command: ` --locust `, ready: `(?i)joined`},
-	{command: `^dumpcap `, ready: `^File: `},
 	{command: `^tetraphone --echo`, ready: `"established"`, isPhone: true},
 	{command: `^tetraphone --config`, ready: `"affiliated"`, isPhone: true},
 	{command: `^tetraphone --(id|listen)`, ready: `"listening"`, isPhone: true},
 }
 
-// abridge shortens the loads, and changes nothing but their numbers.
+// abridge shortens the loads and the live capture, and changes nothing but how long they last.
 var abridge = strings.NewReplacer(
 	"--calls 500", "--calls 20", "{1..500}", "{1..20}", "--duration 30s", "--duration 1s --hold 1s", "--hold 35s", "--hold 2s", "--hold 30s", "--hold 2s",
+	"dumpcap ", "dumpcap -a duration:1 ",
 	"--hold 10s", "--hold 2s", "--hold 5s", "--hold 1s", "--rate 50 --step 50", "--rate 10..20 --step 10 --duration 1s",
 )
 
@@ -80,7 +82,7 @@ func (r *reader) enter(command string) {
 		if !regexp.MustCompile(kind.command).MatchString(command) {
 			continue
 		}
-		s := &server{takesSIPPort: kind.takesSIPPort}
+		s := &server{takesSIPPort: kind.takesSIPPort, isForeign: kind.isForeign}
 		r.interrupt(func(earlier *server) bool { return s.takesSIPPort && earlier.takesSIPPort })
 		if kind.isPhone {
 			command += " --json" // since there is no terminal
@@ -117,7 +119,11 @@ func (r *reader) finish(p *process, mayFail bool) {
 func (r *reader) interrupt(chosen func(*server) bool) {
 	r.t.Helper()
 	for _, s := range slices.Backward(r.servers) {
-		if chosen(s) {
+		switch {
+		case !chosen(s):
+		case s.isForeign:
+			s.kill()
+		default:
 			s.signal(syscall.SIGINT)
 			r.finish(s.process, false)
 		}
