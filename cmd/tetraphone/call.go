@@ -14,6 +14,12 @@ import (
 	"github.com/tetraphone/tetraphone/ua"
 )
 
+// Completion offers the choices that a usage names.
+const (
+	kindUsage    = "`prearranged|chat|broadcast`: the kind of group call"
+	urgencyUsage = "`normal|imminent-peril|emergency`: how urgent the call is"
+)
+
 func callCommand() *cli.Command {
 	const category = "The call"
 	return &cli.Command{
@@ -24,8 +30,8 @@ func callCommand() *cli.Command {
 		Flags: append(settingFlags(agentSections...),
 			&cli.StringFlag{Name: "hold", Usage: "stay in the call for this `TIME`, such as 5s", Category: category},
 			&cli.StringFlag{Name: "timeout", Usage: "give up if the call is not up after this `TIME`", Category: category},
-			&cli.StringFlag{Name: "kind", Usage: "`prearranged|chat|broadcast`: the kind of group call", Category: category},
-			&cli.StringFlag{Name: "urgency", Usage: "`normal|imminent-peril|emergency`: how urgent the call is", Category: category},
+			&cli.StringFlag{Name: "kind", Usage: kindUsage, Category: category},
+			&cli.StringFlag{Name: "urgency", Usage: urgencyUsage, Category: category},
 			&cli.StringFlag{Name: "urgent-after", Usage: "begin as a normal call, and upgrade to --urgency after this `TIME`", Category: category},
 			&cli.StringFlag{Name: "normal-after", Usage: "cancel the urgency this `TIME` after it began", Category: category},
 			&cli.BoolFlag{Name: "alert", Usage: "send the group an emergency alert first, and cancel it last", Category: category, DisableDefaultText: true},

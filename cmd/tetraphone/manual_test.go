@@ -38,6 +38,7 @@ func TestCompletion(t *testing.T) {
 		"--json call --ho":   "--hold",
 		"call --srtp ":       "off optional required",
 		"call --urgency e":   "emergency",
+		"load --urgency e":   "emergency",
 		"call --keys ":       "",
 		"--id call --ho":     "",
 		"keys open --s":      "--show-key",
