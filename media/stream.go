@@ -82,7 +82,8 @@ func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 	}
 	s.description, s.sink, s.notify = d, sink, notify
 	s.talker.Epoch, s.watch.since, s.quality.began = now, now, now
-	s.reporter = *report.New(now, rand.Text()[:16]) // RFC 7022 §4.2
+	cname := rand.Text()[:16] // RFC 7022 §4.2
+	s.reporter = *report.New(now, cname, s.engine.Random("reports of "+s.Local().RTP.Addr().String()))
 	s.listener = *burst.NewListener(d.listening(wantsSamples(sink)), (*player)(s))
 	var err error
 	if d.Floor != nil {

@@ -2,7 +2,6 @@ package dialog
 
 import (
 	"context"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
@@ -195,7 +194,7 @@ func (d *Dialog) receive(r *Request) {
 	status, unanswered := d.screen(r)
 	switch {
 	case status == ServerError:
-		_ = r.Respond(status, Message{}.with("Retry-After", strconv.Itoa(1+rand.N(10)))) // RFC 3261 §14.2
+		_ = r.Respond(status, Message{}.with("Retry-After", strconv.Itoa(1+d.endpoint.random.IntN(10)))) // RFC 3261 §14.2
 	case status != 0:
 		_ = r.Respond(status, Message{})
 	case r.Method == Options:

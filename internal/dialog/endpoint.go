@@ -14,6 +14,7 @@ import (
 	"crypto/tls"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"net"
 	"net/netip"
 	"sync"
@@ -93,6 +94,7 @@ type Endpoint struct {
 	listeners map[Transport]net.Listener
 	parser    *sip.Parser
 	allow     string
+	random    *rand.Rand
 
 	life    context.Context
 	end     context.CancelFunc
@@ -115,6 +117,11 @@ type Endpoint struct {
 // sipgo's transactions log whole start lines, and nothing that we do not report.
 var silent = slog.New(slog.DiscardHandler)
 
+// randomWait returns a time from least up to, but not including, most.
+func (e *Endpoint) randomWait(least, most time.Duration) time.Duration {
+	return least + time.Duration(e.random.Int64N(int64(most-least)))
+}
+
 // Listen opens the sockets. Nothing is read before [Endpoint.Serve].
 func Listen(config Config) (*Endpoint, error) {
 	if config.Logger == nil {
@@ -125,7 +132,7 @@ func Listen(config Config) (*Endpoint, error) {
 	}
 	e := &Endpoint{
 		config: config, parser: sip.NewParser(), allow: "INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK",
-		listeners: map[Transport]net.Listener{},
+		listeners: map[Transport]net.Listener{}, random: netio.Random(config.Network, "waits of "+config.Listen.String()),
 	}
 	e.pending.each, e.lingering.each, e.streams.count.each = cmp.Or(config.MaxPending, defaultMaxPending), maxLingering, maxStreams
 	for _, method := range config.Methods {

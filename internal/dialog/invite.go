@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"strconv"
 	"sync"
 	"time"
@@ -264,9 +263,9 @@ var errBusy = errors.New("the call is being changed already; try again")
 
 func (d *Dialog) glareWait() time.Duration {
 	if d.weBegan {
-		return 2100*time.Millisecond + rand.N(1900*time.Millisecond)
+		return d.endpoint.randomWait(2100*time.Millisecond, 4*time.Second)
 	}
-	return rand.N(2 * time.Second)
+	return d.endpoint.randomWait(0, 2*time.Second)
 }
 
 func (d *Dialog) exchange(ctx context.Context, method Method, exchange Exchange) error {

@@ -3,7 +3,6 @@ package dialog
 import (
 	"context"
 	"errors"
-	"math/rand/v2"
 	"time"
 )
 
@@ -70,7 +69,7 @@ func (r *Registration) Run(ctx context.Context, report func(Binding)) {
 		}
 		// Clients that failed together must not come back together (RFC 5626 §4.5).
 		asked, _ := retryAfter(err)
-		retry := max(backOff/2+rand.N(backOff/2), min(asked, time.Hour))
+		retry := max(r.dialog.endpoint.randomWait(backOff/2, backOff), min(asked, time.Hour))
 		if err != nil {
 			report(Binding{Err: err, Retry: retry})
 		}

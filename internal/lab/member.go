@@ -3,6 +3,7 @@ package lab
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"net/netip"
 	"time"
 
@@ -38,6 +39,7 @@ type member struct {
 	// withheld counts the packets that its host did not get, for want of consent.
 	withheld int
 	quality  *report.Quality // its latest report
+	random   *rand.Rand      // for the faults on its path
 }
 
 var errCallOver = refuse(dialog.TemporarilyUnavailable, "the call has just ended; try again")
@@ -70,6 +72,7 @@ func (c *call) seat(n *line) (*member, error) {
 	}
 	c.lastID++
 	n.member = &member{line: n, call: c, id: c.lastID, isCaller: c.lastID == 1, identity: c.lab.id.WithUser(c.name)}
+	n.member.random = c.lab.sockets.Random("faults for " + n.user.name())
 	c.members[c.lastID] = n.member
 	return n.member, nil
 }

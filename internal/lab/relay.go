@@ -106,9 +106,9 @@ func (m *member) sendRTP(packet []byte) {
 		return
 	}
 	faults := m.call.config.Faults
-	delay := faults.Delay + rand.N(faults.Jitter+1) + m.call.unicastDelay
+	delay := faults.Delay + time.Duration(m.random.Int64N(int64(faults.Jitter)+1)) + m.call.unicastDelay
 	switch {
-	case faults.Loss > 0 && 100*rand.Float64() < faults.Loss:
+	case faults.Loss > 0 && 100*m.random.Float64() < faults.Loss:
 	case delay > 0:
 		m.lab.after(delay, packet, func(held []byte) {
 			if m.isPresent {

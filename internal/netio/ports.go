@@ -18,7 +18,8 @@ const (
 
 // portRange deals the ports of one host. It is safe for concurrent use.
 type portRange struct {
-	first int
+	first  int
+	random *rand.Rand
 
 	mu   sync.Mutex
 	ours []bool
@@ -29,9 +30,9 @@ type portRange struct {
 	fullUntil time.Time
 }
 
-func newPortRange(first, last int) *portRange {
+func newPortRange(first, last int, random *rand.Rand) *portRange {
 	size := max(0, last-first+1)
-	return &portRange{first: first, ours: make([]bool, size), next: rand.N(size + 1)}
+	return &portRange{first: first, random: random, ours: make([]bool, size), next: random.IntN(size + 1)}
 }
 
 // take reserves n neighbouring ports that are not ours yet, the first a multiple of n.
@@ -66,7 +67,7 @@ func (r *portRange) note(now time.Time, n int, inUse bool) {
 	case !inUse:
 		r.refusals = 0
 	case r.refusals <= leaps:
-		r.next = rand.N(len(r.ours))
+		r.next = r.random.IntN(len(r.ours))
 	case (r.refusals-leaps)*n > len(r.ours)-r.held:
 		r.refusals, r.fullUntil = 0, now.Add(respite)
 	}
@@ -76,7 +77,7 @@ func (e *Engine) portsOf(host netip.Addr) *portRange {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.ports[host] == nil {
-		e.ports[host] = newPortRange(int(e.config.FirstPort), int(e.config.LastPort))
+		e.ports[host] = newPortRange(int(e.config.FirstPort), int(e.config.LastPort), e.Random("ports of "+host.String()))
 	}
 	return e.ports[host]
 }

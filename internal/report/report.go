@@ -41,6 +41,7 @@ type heard struct {
 // Reporter keeps what one report owes to those before it.
 type Reporter struct {
 	cname        string
+	random       *rand.Rand
 	due          time.Time
 	sentAtReport [2]int64 // packets, at the last two reports
 	talkers      map[uint32]heard
@@ -50,8 +51,10 @@ type Reporter struct {
 }
 
 // New returns a Reporter whose first report is due in about a third of an interval.
-func New(now time.Time, cname string) *Reporter {
-	return &Reporter{cname: cname, due: now.Add(randomised(Interval / 3))}
+func New(now time.Time, cname string, random *rand.Rand) *Reporter {
+	r := &Reporter{cname: cname, random: random}
+	r.due = now.Add(r.randomised(Interval / 3))
+	return r
 }
 
 // Greeting returns an empty report, which in unicast may leave at once (§6.2).
@@ -60,7 +63,9 @@ func (r *Reporter) Greeting(ssrc uint32) ([]byte, error) {
 }
 
 // randomised keeps streams that began together from reporting together (§6.3.1).
-func randomised(d time.Duration) time.Duration { return d/2 + rand.N(d) }
+func (r *Reporter) randomised(d time.Duration) time.Duration {
+	return d/2 + time.Duration(r.random.Int64N(int64(d)))
+}
 
 // Deadline returns when the next report is due.
 func (r *Reporter) Deadline() time.Time { return r.due }
@@ -79,7 +84,7 @@ func (r *Reporter) Report(now time.Time, us Sender, talkers iter.Seq2[uint32, ji
 		packets = append(packets, &rtcp.Goodbye{Sources: []uint32{us.SSRC}})
 	}
 	r.sentAtReport = [2]int64{r.sentAtReport[1], us.Packets}
-	r.due = now.Add(randomised(Interval))
+	r.due = now.Add(r.randomised(Interval))
 	return rtcp.Marshal(packets)
 }
 

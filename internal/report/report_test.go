@@ -3,6 +3,7 @@ package report
 import (
 	"errors"
 	"maps"
+	"math/rand/v2"
 	"testing"
 	"time"
 
@@ -35,7 +36,7 @@ func receive(t *testing.T, r *Reporter, at time.Duration, data []byte, sender Se
 
 func TestLossAndRoundTripComeBack(t *testing.T) {
 	const oneWay = 40 * time.Millisecond
-	talker, listener := New(epoch, "a"), New(epoch, "b")
+	talker, listener := newReporter("a"), newReporter("b")
 	sent := Sender{SSRC: us, Packets: 200}
 	report(t, listener, 0, Sender{SSRC: them}, map[uint32]jitter.Reception{us: {Received: 100}})
 	receive(t, listener, time.Second+oneWay, report(t, talker, time.Second, sent, nil), Sender{SSRC: them})
@@ -80,7 +81,7 @@ func blocks(n int, block func(i uint32) rtcp.ReceptionReport) (all []rtcp.Recept
 }
 
 func TestSustainedLossWarnsOnce(t *testing.T) {
-	got := verdicts(t, New(epoch, "a"), blocks(6, func(i uint32) rtcp.ReceptionReport {
+	got := verdicts(t, newReporter("a"), blocks(6, func(i uint32) rtcp.ReceptionReport {
 		return rtcp.ReceptionReport{LastSequenceNumber: i, FractionLost: 64}
 	})...)
 	for i, verdict := range got {
@@ -102,7 +103,7 @@ func TestBreakersTrip(t *testing.T) {
 			return rtcp.ReceptionReport{LastSequenceNumber: i, FractionLost: 100, LastSenderReport: 1}
 		}},
 	} {
-		for i, verdict := range verdicts(t, New(epoch, "a"), blocks(c.reports, c.block)...) {
+		for i, verdict := range verdicts(t, newReporter("a"), blocks(c.reports, c.block)...) {
 			if want := i == c.reports-1; errors.Is(verdict.Stop, ErrBroken) != want {
 				t.Errorf("%s: report %d gives %v", name, i, verdict.Stop)
 			}
@@ -111,7 +112,7 @@ func TestBreakersTrip(t *testing.T) {
 }
 
 func TestSilenceStopsOnlyAPeerThatReported(t *testing.T) {
-	r := New(epoch, "a")
+	r := newReporter("a")
 	if err := r.CheckSilence(epoch.Add(time.Hour), epoch); err != nil {
 		t.Errorf("before any report: %v", err)
 	}
@@ -125,8 +126,8 @@ func TestSilenceStopsOnlyAPeerThatReported(t *testing.T) {
 }
 
 func TestSilenceStopsAPeerWhoseReportsWereEmpty(t *testing.T) {
-	r := New(epoch, "a")
-	greeting, err := New(epoch, "b").Greeting(2)
+	r := newReporter("a")
+	greeting, err := newReporter("b").Greeting(2)
 	if _, receiveErr := r.Receive(epoch, greeting, Sender{SSRC: 1}); err != nil || receiveErr != nil {
 		t.Fatal(err, receiveErr)
 	}
@@ -134,3 +135,5 @@ func TestSilenceStopsAPeerWhoseReportsWereEmpty(t *testing.T) {
 		t.Errorf("three intervals after an empty report: %v, want ErrBroken", err)
 	}
 }
+
+func newReporter(cname string) *Reporter { return New(epoch, cname, rand.New(rand.NewPCG(1, 1))) }

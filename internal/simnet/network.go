@@ -4,6 +4,10 @@
 // testing/synctest bubble whole calls run on simulated time. Create the
 // Network inside the bubble that uses it. All methods are safe for concurrent
 // use.
+//
+// A seed repeats a run: when each datagram is sent, and what becomes of it.
+// Keys and identifiers stay random, and goroutines that are ready at the same
+// instant run in any order.
 package simnet
 
 import (
@@ -23,7 +27,7 @@ const firstDynamicPort, dynamicPorts = 49152, 16384
 // Network carries datagrams between the sockets opened on it. Every address
 // is local to it. A datagram to a port where nobody listens is lost.
 type Network struct {
-	seed uint64
+	generators *generators
 
 	// ruleCalls lets a Rule keep state without a lock of its own.
 	ruleCalls sync.Mutex
@@ -44,9 +48,9 @@ type datagram struct {
 }
 
 // New returns a network that delivers everything at once and in order.
-// The seed fixes the choices of [Network.Impair].
+// The seed fixes the choices of [Network.Impair] and [Network.Random].
 func New(seed uint64) *Network {
-	return &Network{seed: seed, conns: make(map[netip.AddrPort]*conn)}
+	return &Network{generators: newGenerators(seed), conns: make(map[netip.AddrPort]*conn)}
 }
 
 // ListenPacket opens a socket whose addresses are of type *net.UDPAddr. Port 0
@@ -106,7 +110,7 @@ func (n *Network) SetRule(rule Rule) {
 }
 
 // Impair sets the rule of i, with the network's seed.
-func (n *Network) Impair(i Impairment) { n.SetRule(i.Rule(n.seed)) }
+func (n *Network) Impair(i Impairment) { n.SetRule(i.Rule(n.generators.seed)) }
 
 // Inject delivers a copy of data at once, as if from had sent it. The rule
 // does not see it.

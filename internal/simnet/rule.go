@@ -1,7 +1,6 @@
 package simnet
 
 import (
-	"crypto/sha256"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -35,14 +34,15 @@ type Impairment struct {
 
 // Rule returns a rule that impairs every datagram.
 //
-// Each pair of addresses draws from its own random sequence, so the fate of a
-// flow does not depend on how the scheduler interleaves it with others.
+// Each flow draws from its own random sequence, chosen by its hosts and by how
+// many flows they had before. Its ports play no part, since those of a server
+// depend on which of its goroutines ran first.
 func (i Impairment) Rule(seed uint64) Rule {
-	flows := make(map[[2]netip.AddrPort]*rand.Rand)
+	generators, flows := newGenerators(seed), make(map[[2]netip.AddrPort]*rand.Rand)
 	return func(from, to netip.AddrPort, data []byte) []Delivery {
 		flow := [2]netip.AddrPort{from, to}
 		if flows[flow] == nil {
-			flows[flow] = rand.New(rand.NewChaCha8(sha256.Sum256(fmt.Append(nil, seed, from, to))))
+			flows[flow] = generators.next(fmt.Sprint(from.Addr(), to.Addr()))
 		}
 		return i.draw(flows[flow], data)
 	}
