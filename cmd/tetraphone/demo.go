@@ -53,10 +53,10 @@ func runDemo(c *cli.Context) (err error) {
 	if audio.DevicesAvailable && !c.Bool("silent") {
 		speaker := sound.OpenSpeaker(sound.Output(settings.Output), nil)
 		defer speaker.Close()
-		if speaker.Status().Err == nil {
+		if err := speaker.Status().Err; err == nil {
 			config.Speaker = speaker
 		} else {
-			w.print(console.Note("demo", "There is no speaker, so the calls are only recorded."))
+			w.print(console.Note("demo", "The calls are only recorded, for no speaker could be opened: "+err.Error()))
 		}
 	}
 	files, err := demo.Run(c.Context, config)

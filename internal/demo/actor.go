@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -41,7 +42,7 @@ func (d *demo) newActor(name, recording, aloud string, config ua.Config) (a *act
 	if a.sinks = (robot.Sinks{a.ear, robot.NewRecording(a.recorder)}); d.Speaker != nil {
 		a.sinks = append(a.sinks, onlyFrom{robot.NewLoudspeaker(d.Speaker), address(aloud)})
 	}
-	config.Security.E2EE, config.Media.Formats = ua.Required, []payload.Format{d.Format}
+	config.Security.SRTP, config.Security.E2EE, config.Media.Formats = ua.Required, ua.Required, []payload.Format{d.Format}
 	config.Floor.MaxTalk, config.Network, config.OnEvent = -1, d.Network, a.onEvent
 	if a.agent, err = ua.New(config); err != nil {
 		return nil, errors.Join(err, a.recorder.Close())
@@ -80,7 +81,7 @@ func await[T any](ctx context.Context, a *actor) (found T, err error) {
 	for {
 		select {
 		case event := <-a.events:
-			a.call = event.Call
+			a.call = cmp.Or(event.Call, a.call)
 			var ok bool
 			if found, ok = ua.As[T](event); ok {
 				return found, nil

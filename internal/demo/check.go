@@ -9,6 +9,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/codec/acelp"
 	"github.com/tetraphone/tetraphone/e2ee"
+	"github.com/tetraphone/tetraphone/internal/console"
 	"github.com/tetraphone/tetraphone/internal/speechfile"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/media/payload"
@@ -53,7 +54,7 @@ func (a *actor) hears(ctx context.Context, talker *actor, sent []speechfile.Fram
 	select {
 	case h := <-a.ear.ended:
 		if err := h.compare(address(talker.name), sent); err != nil {
-			return fmt.Errorf("%s did not hear what %s said: %w", a.name, talker.name, err)
+			return fmt.Errorf("%s did not hear what %s said: %w%s", a.name, talker.name, err, packetTrouble(a.call.Stats()))
 		}
 		return nil
 	case <-time.After(stepLimit):
@@ -61,6 +62,17 @@ func (a *actor) hears(ctx context.Context, talker *actor, sent []speechfile.Fram
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+// packetTrouble ends a sentence with what a call's packets have suffered, if anything.
+func packetTrouble(stats media.Stats) (text string) {
+	if stats.Lost > 0 {
+		text += fmt.Sprintf("; %s never came", console.Count(stats.Lost, "packet"))
+	}
+	if stats.Late > 0 {
+		text += fmt.Sprintf("; %s came too late, as on a busy machine, so try again", console.Count(stats.Late, "packet"))
+	}
+	return text
 }
 
 // compare allows only what the format itself does: it fills up the last pair,
@@ -84,7 +96,7 @@ func (h *heard) compare(talker string, sent []speechfile.Frame) error {
 			decoder.Decode(frame.Bits, &want)
 		}
 		if h.frames[i] != media.Coded(frame) || !slices.Equal(h.samples[i*len(want):][:len(want)], want[:]) {
-			return fmt.Errorf("frame %d of %d differs (%d were lost or late)", i+1, len(sent), h.Concealed)
+			return fmt.Errorf("frame %d of %d differs", i+1, len(sent))
 		}
 	}
 	return nil

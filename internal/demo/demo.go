@@ -77,9 +77,8 @@ func Run(ctx context.Context, config Config) (files []string, err error) {
 	if err = d.privateCall(ctx); err == nil {
 		err = d.groupCall(ctx)
 	}
-	if err == nil {
-		err = d.saveKeys(filepath.Join(d.Folder, KeyFile))
-	}
+	// Also after a failure, or an earlier run's keys would lie beside this one's capture.
+	err = errors.Join(err, d.saveKeys(filepath.Join(d.Folder, KeyFile)))
 	if ctx.Err() != nil {
 		err = errors.New("the demo was interrupted")
 	}

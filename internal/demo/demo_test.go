@@ -40,17 +40,24 @@ func TestDemoLeavesRecordingsAndKeys(t *testing.T) {
 }
 
 func TestDemoFailsIfOnePacketIsLost(t *testing.T) {
-	ct.Run(t, func(w *ct.World) {
-		packets := 0
-		w.Drop(func(d ct.Datagram) bool {
-			if d.IsRTP() && d.Data[0]>>6 == 2 {
-				packets++
-				return packets == 31
+	for _, format := range []payload.Format{payload.BB, payload.TETRA} {
+		ct.Run(t, func(w *ct.World) {
+			packets := 0
+			w.Drop(func(d ct.Datagram) bool {
+				if d.IsRTP() && d.Data[0]>>6 == 2 {
+					packets++
+					return packets == 31
+				}
+				return false
+			})
+			config := configIn(w, format)
+			_, err := demo.Run(w.Context(), config)
+			if err == nil || !strings.Contains(err.Error(), "Bob did not hear what Alice said") || !strings.HasSuffix(err.Error(), "differs; 1 packet never came") {
+				t.Errorf("%v: got %v", format, err)
 			}
-			return false
+			if _, err := keyfile.Load(filepath.Join(config.Folder, demo.KeyFile)); err != nil {
+				t.Errorf("the capture of the failure cannot be opened: %v", err)
+			}
 		})
-		if _, err := demo.Run(w.Context(), configIn(w, payload.BB)); err == nil || !strings.Contains(err.Error(), "Bob did not hear what Alice said") {
-			t.Errorf("got %v", err)
-		}
-	})
+	}
 }

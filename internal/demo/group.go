@@ -55,6 +55,9 @@ func (d *demo) groupCall(ctx context.Context) (err error) {
 		if err := a.agent.Connect(ctx); err != nil {
 			return err
 		}
+		if _, err := await[ua.GroupKey](ctx, a); err != nil {
+			return err
+		}
 	}
 	d.tell("   All three register, affiliate to %s and get its key.", group)
 	alice, bob, carol := actors[0], actors[1], actors[2]
@@ -108,8 +111,11 @@ func (d *demo) contend(ctx context.Context, alice, bob, carol *actor) ([]speechf
 		return nil, err
 	}
 	carolDone := carol.talk(ctx, d.mayday)
-	if err := <-aliceDone; !errors.Is(err, media.ErrRevoked) {
-		return nil, errors.Join(fmt.Errorf("the emergency did not pre-empt %s", alice.name), err)
+	switch err := <-aliceDone; {
+	case err == nil:
+		return nil, fmt.Errorf("%s talked to the end, and was not pre-empted by the emergency", alice.name)
+	case !errors.Is(err, media.ErrRevoked):
+		return nil, fmt.Errorf("%s could not go on talking: %w", alice.name, err)
 	}
 	talked, err := await[media.TalkEnded](ctx, alice)
 	if err != nil {
@@ -119,6 +125,10 @@ func (d *demo) contend(ctx context.Context, alice, bob, carol *actor) ([]speechf
 	if err := <-carolDone; err != nil {
 		return nil, err
 	}
+	if _, err := await[floor.Granted](ctx, bob); err != nil {
+		return nil, err
+	}
 	d.tell("   Carol has finished, and the queue gives Bob his turn.")
-	return d.check.Frames()[:talked.Frames], <-bobDone
+	said := d.check.Frames()
+	return said[:min(talked.Frames, len(said))], <-bobDone // the last pair may have been filled up
 }
