@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/tetraphone/tetraphone/internal/config"
+	"github.com/tetraphone/tetraphone/internal/console"
 	"github.com/tetraphone/tetraphone/internal/scenario"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -60,10 +62,18 @@ func readAnswerScenario(c *cli.Context, settings *config.Settings) (*scenarioAns
 func (s *scenarioAnswerer) answer(ctx context.Context, call *ua.Call) error {
 	result, err := s.Take(ctx, call)
 	if err != nil {
-		return nil //nolint:nilerr // we were stopped, or the caller gave up before its turn; the events tell
+		s.printer.Print(console.Warning(fmt.Sprintf("call %d has no verdict: %s", call.ID(), whyUnjudged(err))))
+		return nil
 	}
 	if s.report(result, slog.Int("call", call.ID())); result.Failure != nil {
 		return errors.New("the scenario failed")
 	}
 	return nil
+}
+
+func whyUnjudged(err error) string {
+	if errors.Is(err, ua.ErrCancelled) {
+		return "it ended before its turn"
+	}
+	return "the scenario was interrupted"
 }

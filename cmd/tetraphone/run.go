@@ -37,6 +37,7 @@ func runCommand() *cli.Command {
 			&cli.BoolFlag{Name: "keep", Usage: "keep them also of a scenario that passes", Category: category, DisableDefaultText: true},
 			&cli.BoolFlag{Name: "ladder", Usage: "show the messages also of a scenario that passes", Category: category, DisableDefaultText: true},
 			&cli.UintFlag{Name: "retries", Usage: "run a scenario up to `N` more times if speech fell short while this machine stalled", Value: 3, Category: category},
+			&cli.StringFlag{Name: "tolerance", Usage: "allow for a path that loses or delays speech by this `MUCH`, as in 5% or 5%,200ms", Category: category},
 			&cli.BoolFlag{Name: "check", Usage: "only look for mistakes in the files, and send nothing", Category: category, DisableDefaultText: true},
 		),
 		Action: runScenarios,
@@ -60,6 +61,9 @@ func runScenarios(c *cli.Context) (err error) {
 		scenarioOutput: newScenarioOutput(c, bool(settings.JSON)),
 		folder:         c.String("out"), keepAll: c.Bool("keep"), retries: c.Uint("retries"), stems: map[string]int{},
 	}
+	for _, text := range labWarnings(c, scenarios) {
+		s.warn(text)
+	}
 	if c.Bool("check") {
 		s.say(console.Note("checked", "no mistakes in "+console.Count(len(scenarios), "scenario")))
 		return nil
@@ -70,7 +74,7 @@ func runScenarios(c *cli.Context) (err error) {
 			return failure
 		}
 		defer func() {
-			if failure := errors.Join(scenario.WriteJUnit(report, scenarios, s.results), report.Close()); failure != nil {
+			if failure := errors.Join(scenario.WriteJUnit(report, scenarios, s.results, err), report.Close()); failure != nil {
 				err = fmt.Errorf("cannot write %s: %w", path, failure)
 			}
 		}()

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -97,6 +98,7 @@ func TestRunFindsMistakesBeforeAnyScenarioRuns(t *testing.T) {
 		"format.yaml --set format=gsm":        "format.yaml:9: format: unknown word",
 		"format.yaml --agent alice=none.yaml": "none.yaml: cannot read",
 		"format.yaml --keys none.yaml":        "none.yaml",
+		"format.yaml --tolerance 5":           "--tolerance: give a loss of up to 50%",
 		"format.yaml --junit typo.yaml":       "looks like a scenario",
 		"format.yaml --junit none/report.xml": "cannot write the report",
 	} {
@@ -146,6 +148,48 @@ func TestRunAgainstAnotherSystem(t *testing.T) {
 	stop()
 	if _, log := wait(); !strings.Contains(log, "sip:crew@other.test") {
 		t.Errorf("the other system saw:\n%s", log)
+	}
+}
+
+func TestBuiltInGroupCallOnAServerWhoseUsersHoldTheirKeys(t *testing.T) {
+	inScenarioFolder(t, map[string]string{"lab.yaml": `version: 1
+users: [{id: ann, password: pw}, {id: ben, password: pw}, {id: cat, password: pw}]
+groups: [{id: engine7, members: [ann, ben, cat]}, {id: tunnel, members: [ann, ben, cat], faults: {loss: 30}}]
+`})
+	wantRun(t, "keys new --master kms.yaml", 0, "")
+	wantRun(t, "keys new --master kms.yaml --id sip:mcptt@example.org server.keys", 0, "")
+	ctx, stop := context.WithCancel(t.Context())
+	address, wait := serveInBackground(ctx, t, "lab --config lab.yaml --keys server.keys")
+	defer wait()
+	defer stop()
+	line := "run group-call --retries 10" // the other packages' tests may stall us
+	for agent, user := range map[string]string{"alice": "ann", "bob": "ben", "carol": "cat"} {
+		wantRun(t, fmt.Sprintf("keys new --master kms.yaml --id sip:%s@example.org --group sip:engine7@example.org --group sip:tunnel@example.org %[1]s.keys", user), 0, "")
+		settings := fmt.Sprintf("version: 1\nid: sip:%s@example.org\npassword: pw\nregistrar: sip:%s\nkeys: %[1]s.keys\n", user, address)
+		if err := os.WriteFile(user+".yaml", []byte(settings), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		line += fmt.Sprintf(" --agent %s=%s.yaml", agent, user)
+	}
+	// Real time is judged in simulation, and here only that the keys are found and loss is seen.
+	wantRun(t, line+" --set group=sip:engine7@example.org --tolerance 50%,10s", 0, "1 passed", "tolerance 50%,10s")
+	wantRun(t, line+" --set group=sip:tunnel@example.org --tolerance 10s", exitFailed, "expect: speech", "missing: ")
+}
+
+func TestRunSaysWhenAnAgentStaysInTheLab(t *testing.T) {
+	inScenarioFolder(t, map[string]string{"a.yaml": "version: 1\n", "b.yaml": "version: 1\nregistrar: sip:127.0.0.1:5060\n"})
+	wantRun(t, "run private-call --check --agent alice=a.yaml", 0, "alice has no registrar or proxy")
+	wantRun(t, "run private-call --check --server sip:mcptt@example.org", 0, "bob has no registrar or proxy")
+	if out := wantRun(t, "run private-call --check --json --agent alice=b.yaml", 0, "checked"); strings.Contains(out, "warning") {
+		t.Errorf("got %s", out)
+	}
+}
+
+func TestJUnitReportIsNotGreenWhenAScenarioCannotBegin(t *testing.T) {
+	inScenarioFolder(t, map[string]string{"format.yaml": formatScenario})
+	wantRun(t, "run format.yaml format.yaml --keys none.yaml --junit report.xml", exitBadUsage, "none.yaml")
+	if report, _ := os.ReadFile("report.xml"); !bytes.Contains(report, []byte(`errors="1" skipped="1"`)) || !bytes.Contains(report, []byte("none.yaml")) {
+		t.Errorf("the report is %s", report)
 	}
 }
 

@@ -54,7 +54,12 @@ func loadScenarios(c *cli.Context) (scenarios []*scenario.Scenario, err error) {
 	if err := cmp.Or(err1, err2); err != nil {
 		return nil, err
 	}
+	tolerance, err := scenario.ParseTolerance(cmp.Or(c.String("tolerance"), "0%"))
+	if err != nil {
+		return nil, badUsage("--tolerance: %w", err)
+	}
 	options := scenario.Options{
+		Tolerance: tolerance,
 		Variables: variables,
 		Base:      func(agent string) (config.Settings, error) { return baseSettings(c, agents[agent]) },
 		Override: func(s *config.Settings) error {
@@ -81,6 +86,21 @@ func loadScenarios(c *cli.Context) (scenarios []*scenario.Scenario, err error) {
 	}
 	return scenarios, cmp.Or(
 		checkNames("set", variables, scenarios, (*scenario.Scenario).Variables), checkNames("agent", agents, scenarios, (*scenario.Scenario).Agents))
+}
+
+// labWarnings name the agents that seem meant for a real system, and do not reach it.
+func labWarnings(c *cli.Context, scenarios []*scenario.Scenario) []string {
+	files, _ := readPairs(c, "agent", "") // loadScenarios has read them
+	var warnings []string
+	for _, s := range scenarios {
+		for _, agent := range s.AgentsInLab() {
+			if files[agent] != "" || c.IsSet("server") {
+				warnings = append(warnings, agent+" has no registrar or proxy, and so tests the scenario's own lab; to test another system, give it one")
+			}
+		}
+	}
+	slices.Sort(warnings)
+	return slices.Compact(warnings)
 }
 
 // baseSettings are those of an agent's own file, or else what all can share of --config.

@@ -50,7 +50,8 @@ func (o scenarioOutput) report(r *scenario.Result, fields ...slog.Attr) {
 	verdict, messages := "ok  ", 0
 	fields = append(fields,
 		slog.String("file", r.Scenario.File), slog.String("name", r.Scenario.Name), slog.Bool("passed", r.Failure == nil),
-		console.Milliseconds("duration_ms", r.Duration), console.Milliseconds("stall_ms", r.Stall), slog.Any("kept", append([]string{}, r.Kept...)))
+		console.Milliseconds("duration_ms", r.Duration), console.Milliseconds("stall_ms", r.Stall), slog.Any("kept", append([]string{}, r.Kept...)),
+		slog.Int("retries", r.Retries), slog.String("tolerance", r.Scenario.Tolerance.String()))
 	if f := r.Failure; f != nil {
 		verdict, messages = "FAIL", scenario.LastMessages
 		fields = append(fields, slog.Int("line", f.Line), slog.String("agent", f.Agent), slog.String("step", f.Step), slog.String("instead", f.Instead))
@@ -61,7 +62,8 @@ func (o scenarioOutput) report(r *scenario.Result, fields ...slog.Attr) {
 	if messages > 0 {
 		fields = append(fields, slog.Any("ladder", r.Ladder.Lines(messages)))
 	}
-	text := fmt.Sprintf("%s  %s: %s (%s)", verdict, r.Scenario.Stem(), r.Scenario.Name, console.Brief(r.Duration))
+	notes := append([]string{console.Brief(r.Duration)}, r.Caveats()...)
+	text := fmt.Sprintf("%s  %s: %s (%s)", verdict, r.Scenario.Stem(), r.Scenario.Name, strings.Join(notes, ", "))
 	o.say(console.Line{Event: "scenario", Text: text, Fields: fields}, r.Details(messages)...)
 }
 
@@ -82,7 +84,7 @@ func (s *suite) warn(text string) { s.printer.Print(console.Warning(text)) }
 func (s *suite) run(ctx context.Context, scenarios []*scenario.Scenario) error {
 	failed := 0
 	for _, one := range scenarios {
-		result, err := s.runOne(ctx, one, s.retries)
+		result, err := s.runOne(ctx, one, 0)
 		if err != nil {
 			return err
 		}
@@ -102,7 +104,7 @@ func (s *suite) run(ctx context.Context, scenarios []*scenario.Scenario) error {
 	return nil
 }
 
-func (s *suite) runOne(ctx context.Context, one *scenario.Scenario, retries uint) (*scenario.Result, error) {
+func (s *suite) runOne(ctx context.Context, one *scenario.Scenario, retried uint) (*scenario.Result, error) {
 	packets := &boundedBuffer{}
 	tap, err := capture.NewWriter(packets)
 	if err != nil {
@@ -116,15 +118,16 @@ func (s *suite) runOne(ctx context.Context, one *scenario.Scenario, retries uint
 		return nil, err
 	case err != nil:
 		return nil, badInput(err)
-	case result.Inconclusive() && retries > 0:
+	case result.Inconclusive() && retried < s.retries:
 		s.warn(fmt.Sprintf("%v; instead: %s. This machine stalled for %s, so the scenario runs again",
 			result.Failure.Position, result.Failure.Instead, console.Brief(result.Stall)))
-		return s.runOne(ctx, one, retries-1)
+		return s.runOne(ctx, one, retried+1)
 	case result.Failure != nil || s.keepAll:
 		if err := cmp.Or(s.keep(result, packets.Bytes()), tap.Err()); err != nil {
 			s.warn(fmt.Sprintf("the capture of %s is missing or cut short: %v", one.File, err))
 		}
 	}
+	result.Retries = int(retried)
 	return result, nil
 }
 

@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=scenario.schema.json
+# The limit from mouth to ear is that of TS 22.179 §6.15.3.2.
 version: 1
 name: A lost floor request is repeated, and lost or stolen speech is concealed
 agents:
@@ -10,9 +11,9 @@ agents:
       - {reorder: speech, every: 7}
       - {steal: speech, every: 5}
       - play: check
-      - {expect: quality, access_time: 1s..}
+      - {expect: quality, access_time: 1s..1.5s}
   bob:
     steps:
       - answer
-      - {expect: speech, exactly: check, concealed: 4.., missing: ..80%}
-      - {expect: quality, loss: 5%..}
+      - {expect: speech, exactly: check, concealed: 4.., missing: ..20%, mouth_to_ear: ..300ms} # 4 dropped and 4 stolen, of 42
+      - {expect: quality, loss: 5%..10%}

@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=scenario.schema.json
+# The limits are those of TS 22.179 §6.15.3.2.
 version: 1
 name: A broadcast, in which only the caller talks
 variables: {group: fire}
@@ -11,6 +12,7 @@ agents:
       - {call: $group, kind: broadcast}
       - press
       - expect: talking
+      - {expect: quality, access_time: ..300ms, end_to_end_access: ..1s}
       - meet: denied
       - play: reply
       - release
@@ -26,5 +28,5 @@ agents:
       - {expect: floor_deny, cause: receive-only}
       - release
       - meet: denied
-      - {expect: speech, from: dispatcher, like: reply, similarity: 60%..}
+      - {expect: speech, from: dispatcher, like: reply, missing: 0%, except: stolen, mouth_to_ear: ..300ms}
       - expect: ended

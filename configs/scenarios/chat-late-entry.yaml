@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=scenario.schema.json
+# The limits are those of TS 22.179 §6.15.3.2, and for late entry into an encrypted call §6.15.4.2.
 version: 1
 name: A chat group, and a member who joins in the middle of a burst
 variables: {group: canteen}
@@ -15,7 +16,8 @@ agents:
       - meet: alone
       - meet: two
       - press
-      - expect: floor_granted
+      - expect: talking
+      - {expect: quality, access_time: ..300ms}
       - meet: talking
       - meet: joined
       - play: check
@@ -27,6 +29,7 @@ agents:
       - {call: $group, kind: chat}
       - expect: floor_idle
       - meet: two
+      - {expect: speech, from: alice, like: check, encrypted: on, missing: 0%, except: stolen, mouth_to_ear: ..300ms}
   carol:
     steps:
       - register
@@ -34,4 +37,5 @@ agents:
       - {call: $group, kind: chat}
       - {expect: floor_taken, granted_party: alice}
       - meet: joined
-      - {expect: speech, from: alice, like: check, similarity: 60%.., encrypted: on}
+      - {expect: speech, from: alice, like: check, encrypted: on, missing: 0%, except: stolen}
+      - {expect: quality, late_entry: ..350ms}

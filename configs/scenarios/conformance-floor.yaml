@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=scenario.schema.json
+# The limits are those of TS 22.179 §6.15.3.2.
 version: 1
 name: The network's side of a floor control test, with the messages of TS 36.579-1
 agents:
@@ -12,7 +13,7 @@ agents:
       - {expect: floor_revoke, cause: pre-empted, phrase: Media Burst pre-empted}
       - release
       - {expect: floor_taken, granted_party: tester, ssrc: 0x80ff0100, sequence: 2}
-      - {expect: quality, malformed: 1}
+      - {expect: quality, malformed: 1, access_time: ..300ms}
   tester:
     steps:
       - drop: messages # of our own floor server, for the steps speak in its place

@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=scenario.schema.json
+# The limits are those of TS 22.179 §6.15.3.2.
 version: 1
 name: The floor is revoked from one who talks unasked or too long, and denied to a listener
 lab:
@@ -14,6 +15,7 @@ agents:
       - meet: denied
       - press
       - {expect: floor_granted, duration: 1s}
+      - {expect: quality, access_time: ..300ms, end_to_end_access: ..1s}
       - {expect: floor_revoke, cause: too-long}
       - release
   bob:
@@ -39,3 +41,4 @@ agents:
       - {expect: floor_deny, cause: receive-only}
       - release
       - meet: denied
+      - {expect: speech, from: alice, duration: 900ms.., loss: 0%, late: 0, muted: 0, mouth_to_ear: ..300ms}

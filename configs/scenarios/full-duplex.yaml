@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=scenario.schema.json
+# The limits are those of TS 22.179 §6.15.3.2.
 version: 1
 name: A full-duplex call in G.711, with hold and new SRTP keys
 settings: {format: pcma, floor: off, srtp: required}
@@ -14,6 +15,7 @@ agents:
       - rekey
       - meet: resumed
       - play: check
+      - {expect: speech, like: reply, missing: 0%, mouth_to_ear: ..300ms}
       - meet: heard
       - {expect: quality, packets: 1.., unauthentic: 0}
       - hang_up
@@ -26,5 +28,5 @@ agents:
       - {expect: call, held: off}
       - meet: resumed
       - play: reply
-      - {expect: speech, like: check, similarity: 60%..}
+      - {expect: speech, like: check, missing: 0%, mouth_to_ear: ..300ms}
       - meet: heard

@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=scenario.schema.json
+# The limits are those of TS 22.179 §6.15.3.2.
 version: 1
 name: Encrypted speech crosses the gateway between both TETRA formats
 variables: {group: fire}
@@ -12,8 +13,9 @@ agents:
       - {call: $group, kind: prearranged}
       - meet: up
       - play: check
+      - {expect: quality, access_time: ..300ms, end_to_end_access: ..1s}
       # A radio steals frames for the encryption's sync.
-      - {expect: speech, format: bb, exactly: reply, encrypted: on, concealed: 1.., missing: ..80%}
+      - {expect: speech, format: bb, exactly: reply, encrypted: on, concealed: 1.., except: stolen, mouth_to_ear: ..300ms}
   bob:
     format: tetra
     radio: on
@@ -22,5 +24,6 @@ agents:
       - meet: ready
       - answer
       - meet: up
-      - {expect: speech, format: tetra, exactly: check, encrypted: on, missing: ..80%}
+      - {expect: speech, format: tetra, exactly: check, encrypted: on, except: stolen, mouth_to_ear: ..300ms}
       - play: reply
+      - {expect: quality, access_time: ..300ms}

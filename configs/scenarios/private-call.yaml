@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=scenario.schema.json
+# The limits are those of TS 22.179 §6.15.3.2.
 version: 1
 name: A private call through the server
 settings: {test_keys: traffic}
@@ -15,7 +16,7 @@ agents:
       - {expect: floor_request, direction: sent}
       - expect: floor_granted
       - expect: floor_idle
-      - {expect: quality, access_time: ..2s}
+      - {expect: quality, access_time: ..300ms}
       - meet: heard
       - hang_up
   bob:
@@ -27,7 +28,7 @@ agents:
       - answer
       - meet: up
       - {expect: floor_taken, granted_party: alice}
-      - {expect: speech, from: alice, exactly: check, encrypted: on, missing: ..50%}
+      - {expect: speech, from: alice, exactly: check, encrypted: on, except: stolen, mouth_to_ear: ..300ms}
       - meet: heard
       - {expect: request, method: BYE}
       - {expect: ended, by_peer: on}

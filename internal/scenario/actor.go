@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	"github.com/tetraphone/tetraphone/floor"
 	"github.com/tetraphone/tetraphone/internal/console"
 	"github.com/tetraphone/tetraphone/media"
@@ -23,6 +24,8 @@ type actor struct {
 	journal *journal
 	ear     *ear
 	faults  faults
+	// heldKeys are the GMKs that the agent began with.
+	heldKeys []mikey.Key
 	// background is what steps have started and left running.
 	background sync.WaitGroup
 
@@ -31,9 +34,9 @@ type actor struct {
 	at     atomic.Pointer[step]
 
 	// Only steps touch the rest. Call is the one that they are about.
-	call     *ua.Call
-	button   *button
-	sequence floor.Sequence
+	call, endedAsExpected *ua.Call
+	button                *button
+	sequence              floor.Sequence
 }
 
 type latestCall struct {
@@ -46,6 +49,7 @@ type latestCall struct {
 func (a *actor) hook(config *ua.Config) {
 	config.Probe = media.Probe{Control: a.onControl, Speech: a.faults.onSpeech}
 	config.Tap = newTap(a)
+	a.heldKeys = config.Security.GroupKeys
 }
 
 // overdue is why a step's context ends. It reads as the end of a sentence.
@@ -56,10 +60,11 @@ func (o overdue) Error() string { return "within " + time.Duration(o).String() }
 // act takes the steps up to the first that fails.
 func (a *actor) act(ctx context.Context) *Failure {
 	defer a.at.Store(nil)
+	a.noteHeldKeys()
 	for _, s := range a.steps {
 		a.at.Store(s)
 		if err := a.takeStep(ctx, s); err != nil {
-			return &Failure{Position: a.position(s), Instead: err.Error() + a.endOfCall(s), ofSpeech: s.judgesSpeech()}
+			return &Failure{Position: a.position(s), Instead: err.Error() + a.endOfCall(s), mayBeStall: errors.As(err, new(untimely))}
 		}
 	}
 	return nil
@@ -95,6 +100,15 @@ func (a *actor) endOfCall(s *step) string {
 	return " (the call had ended)"
 }
 
+// unnoticedFailure is the error of a call that has failed, unless a step has expected
+// its end. A dead call would let pass any step that needs nothing to happen.
+func (a *actor) unnoticedFailure() error {
+	if a.call == nil || a.call == a.endedAsExpected || a.call.Err() == nil {
+		return nil
+	}
+	return fmt.Errorf("the call had failed: %w", a.call.Err())
+}
+
 func (s *step) awaitsMedia() bool {
 	e, ok := s.action.(*expectStep)
 	return ok && (e.queue == controlQueue || e.queue == speech)
@@ -127,6 +141,9 @@ func (a *actor) nextRinging(ctx context.Context) (*ua.Call, error) {
 	if refusals := a.journal.pending(refused); len(refusals) > 0 {
 		return nil, fmt.Errorf("no call rang %w, but the agent %s", context.Cause(ctx), refusals[len(refusals)-1].text)
 	}
+	if len(a.journal.pending(ringingQueue)) > 0 {
+		return nil, fmt.Errorf("a call had rung and ended before this step, and no other rang %w", context.Cause(ctx))
+	}
 	return nil, fmt.Errorf("no call rang %w", context.Cause(ctx))
 }
 
@@ -140,7 +157,11 @@ func (a *actor) onEvent(event ua.Event) {
 		a.journal.add(ringingQueue, o)
 	}
 	if burst, ok := ua.As[media.BurstEnded](event); ok {
-		o.heard = a.ear.take(burst.Burst)
+		o.heard = a.ear.take(burst)
+		o.name, o.facts = speech, o.heard.facts()
+	}
+	if _, ok := ua.As[media.TalkStarted](event); ok {
+		a.announceTalk(event.At)
 	}
 	if line := console.Describe(event); line.Trouble {
 		a.stage.ladder.add(a.name, a.name, line.Text)
@@ -149,6 +170,15 @@ func (a *actor) onEvent(event ua.Event) {
 		a.journal.add(o.name, o)
 	}
 	a.journal.wake()
+}
+
+// announceTalk lets those who are in a call time the burst from its start.
+func (a *actor) announceTalk(began time.Time) {
+	for _, other := range a.stage.actors {
+		if call := other.latest.Load(); other != a && call != nil && call.Info().State == ua.Up {
+			other.ear.listenFor(talk{a.userID(), began})
+		}
+	}
 }
 
 // laneOf returns where on the ladder the floor messages of a call with peer go.

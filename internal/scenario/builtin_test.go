@@ -1,21 +1,21 @@
 package scenario
 
 import (
-	"regexp"
-	"strings"
 	"testing"
 	"time"
 )
 
+func builtIn(t *testing.T, name string, options Options) *Scenario {
+	t.Helper()
+	_, data, _ := BuiltIn(name)
+	return mustParse(t, string(data), options)
+}
+
 func TestBuiltInScenariosPassInUnderAMinute(t *testing.T) {
-	// The files allow for a busy machine. Simulated time needs that only for what is stolen or dropped.
-	allowance := regexp.MustCompile(`, (missing: \.\.50%|similarity: 60%\.\.)`)
 	var total time.Duration
 	for _, name := range BuiltInNames() {
 		t.Run(name, func(t *testing.T) {
-			_, data, _ := BuiltIn(name)
-			strict := strings.ReplaceAll(allowance.ReplaceAllString(string(data), ""), "missing: ..80%", "missing: ..25%")
-			s := mustParse(t, strict, Options{})
+			s := builtIn(t, name, Options{})
 			if s.lab.Bearer != nil {
 				t.Error("it uses multicast")
 			}

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/internal/speechfile"
 	"github.com/tetraphone/tetraphone/internal/yamlfile"
+	"github.com/tetraphone/tetraphone/media"
 )
 
 // expectation is a subject, and what its fields must be.
@@ -50,6 +52,9 @@ func (e *expectation) readFields(in reading, options ...option) error {
 	if slices.Contains(names, direction.name) {
 		e.unlessGiven(direction, received)
 	}
+	if e.name == groupKey {
+		e.unlessGiven(keySource, fromServer)
+	}
 	return err
 }
 
@@ -62,7 +67,8 @@ func (e *expectation) unlessGiven(f field, text string) {
 
 // concerns reports whether o is of the subject, whatever its fields.
 func (e *expectation) concerns(o *observation, a *actor) bool {
-	return o.name == e.name && (e.name != ended || o.call == a.call)
+	isOfACall := slices.Contains([]string{ended, speech, talking, muted}, e.name)
+	return o.name == e.name && (!isOfACall || o.call == a.call)
 }
 
 func (e *expectation) matches(a *actor) func(*observation) bool {
@@ -74,6 +80,7 @@ type expectStep struct {
 	deadline
 	after         period
 	exactly, like *speechfile.Speech
+	exceptStolen  bool
 }
 
 func (s *expectStep) read(in reading) error {
@@ -87,8 +94,10 @@ func (s *expectStep) read(in reading) error {
 	switch {
 	case s.state != nil && len(s.conditions) == 0:
 		return in.argument.Errorf("say what is expected of it, as in \"%s: …\"", s.fields[1].name)
-	case s.conditions.has(missing.name) && s.exactly == nil:
-		return at.Of(missing.name).Errorf("this needs \"exactly\" to name the speech")
+	case s.conditions.has(missing.name) && s.exactly == nil && s.like == nil:
+		return at.Of(missing.name).Errorf("this needs \"exactly\" or \"like\" to name the speech")
+	case s.exceptStolen && s.exactly == nil && !s.conditions.has(missing.name):
+		return at.Of("except").Errorf("this needs \"exactly\", or \"like\" and \"missing\"")
 	case s.conditions.has(similarity.name) && s.like == nil:
 		return at.Of(similarity.name).Errorf("this needs \"like\" to name the speech")
 	case s.Within > 0 && s.after >= s.Within:
@@ -106,6 +115,7 @@ func (s *expectStep) read(in reading) error {
 	if s.name == ended {
 		s.unlessGiven(field{"error", aPhrase}, absent)
 	}
+	s.conditions = in.role.scenario.Tolerance.widen(s.conditions)
 	return nil
 }
 
@@ -123,9 +133,17 @@ func (s *expectStep) options(scenario *Scenario) []option {
 	case theCall:
 		return []option{within}
 	case speech:
-		return []option{within, after, file("exactly", &s.exactly), file("like", &s.like)}
+		return []option{within, after, file("exactly", &s.exactly), file("like", &s.like), {"except", s.readException}}
 	}
 	return []option{within, after}
+}
+
+func (s *expectStep) readException(node yamlfile.Node) error {
+	if _, err := findWord([]string{"stolen"}, node.Text()); err != nil {
+		return node.Errorf("%w", err)
+	}
+	s.exceptStolen = true
+	return nil
 }
 
 func (s *expectStep) length() time.Duration {
@@ -147,6 +165,9 @@ func (s *expectStep) take(ctx context.Context, a *actor) error {
 		matches = func(o *observation) bool { return s.concerns(o, a) }
 	}
 	found := a.journal.take(ctx, s.queue, matches)
+	if found == nil && s.name == speech {
+		return s.explainSilence(ctx, a)
+	}
 	if found == nil {
 		return s.explain(ctx, a)
 	}
@@ -155,7 +176,7 @@ func (s *expectStep) take(ctx context.Context, a *actor) error {
 		return err
 	}
 	if unmet := s.conditions.unmet(all); unmet != "" {
-		return fmt.Errorf("it came with %s", unmet)
+		return s.blameStall(fmt.Errorf("it came with %s", unmet), all)
 	}
 	if took := found.at.Sub(began); s.after > 0 && took < time.Duration(s.after) {
 		return fmt.Errorf("it came after only %s", timeOf(max(took, 0)).text)
@@ -163,18 +184,21 @@ func (s *expectStep) take(ctx context.Context, a *actor) error {
 	if s.name == incoming {
 		a.turnTo(found.call)
 	}
+	if s.name == ended {
+		a.endedAsExpected = found.call
+	}
 	return nil
 }
 
 // awaitState gives the call time to change. Its quality is taken as it is, or a limit could be met by waiting.
 func (s *expectStep) awaitState(ctx context.Context, a *actor) error {
-	var unmet string
+	var state facts
 	a.journal.until(ctx, func() bool {
-		unmet = s.conditions.unmet(s.state(a.call))
-		return unmet == "" || s.name == quality
+		state = s.state(a.call)
+		return s.conditions.unmet(state) == "" || s.name == quality
 	})
-	if unmet != "" {
-		return errors.New("the call has " + unmet)
+	if unmet := s.conditions.unmet(state); unmet != "" {
+		return s.blameStall(errors.New("the call has "+unmet), state)
 	}
 	return nil
 }
@@ -182,17 +206,48 @@ func (s *expectStep) awaitState(ctx context.Context, a *actor) error {
 // compare adds to an observation's facts how its speech compares with the files.
 func (s *expectStep) compare(o *observation) (facts, error) {
 	all := maps.Clone(o.facts)
+	if s.like != nil {
+		all[similarity.name] = shareOf(o.heard.similarityTo(s.like))
+		all[missing.name] = shareOf(o.heard.missingOf(s.like.Duration(), s.exceptStolen))
+	}
 	if s.exactly != nil {
-		share, err := o.heard.missingFrom(s.exactly.Frames())
+		share, err := o.heard.missingFrom(s.exactly.Frames(), s.exceptStolen)
 		if err != nil {
 			return nil, err
 		}
 		all[missing.name] = shareOf(share)
 	}
-	if s.like != nil {
-		all[similarity.name] = shareOf(o.heard.similarityTo(s.like))
-	}
 	return all, nil
+}
+
+// explainSilence says what came in place of a whole burst.
+func (s *expectStep) explainSilence(ctx context.Context, a *actor) error {
+	if a.ear.isHearing(func(facts) bool { return true }) {
+		return untimely{fmt.Errorf("a burst began, but did not end %w", context.Cause(ctx))}
+	}
+	err := fmt.Errorf("none came %w", context.Cause(ctx))
+	if a.call != nil {
+		if dropped := droppedPackets(a.call.Stats()); dropped != "" {
+			err = fmt.Errorf("%w, but the call has dropped packets: %s", err, dropped)
+		}
+	}
+	if s.Within > 0 { // else it has waited for longer than a stall lasts
+		return untimely{err}
+	}
+	return err
+}
+
+func droppedPackets(s media.Stats) string {
+	var causes []string
+	for _, dropped := range []struct {
+		count int64
+		cause string
+	}{{s.Unauthentic, "unauthentic"}, {s.Malformed, "malformed"}, {s.WithoutFloor, "without the floor"}, {s.Foreign, "from another address"}} {
+		if dropped.count > 0 {
+			causes = append(causes, fmt.Sprint(dropped.count, " ", dropped.cause))
+		}
+	}
+	return strings.Join(causes, ", ")
 }
 
 // explain says what came closest to an expectation that was not met.
@@ -248,6 +303,9 @@ func (s *expectNoStep) take(ctx context.Context, a *actor) error {
 	// A burst joins the queue only when it ends.
 	if s.name == speech && a.ear.isHearing(func(known facts) bool { return s.conditions.unmet(known) == "" }) {
 		return errors.New("speech is being heard")
+	}
+	if s.queue == controlQueue || s.queue == speech || s.queue == muted {
+		return cmp.Or(ctx.Err(), a.unnoticedFailure())
 	}
 	return ctx.Err()
 }

@@ -3,6 +3,10 @@ package scenario
 import (
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/tetraphone/tetraphone/internal/config"
+	"github.com/tetraphone/tetraphone/media"
 )
 
 const (
@@ -72,6 +76,22 @@ func TestEachKindOfExpectationCanFail(t *testing.T) {
 		"no figure":    {"", "call: bob; !{expect: quality, loss: ..5%}", "answer", "loss: absent"},
 		"no stealing":  {"format: pcma", "call: bob; !steal: speech", "answer", "only TETRA's frames"},
 
+		"an earlier call's speech":      {"", "call: bob; play: check; hang_up; call: bob", "answer; expect: ended; answer; !{expect: speech, exactly: check}", "none came"},
+		"unended burst":                 {"", "call: bob; press", "answer; !expect: speech", "a burst began, but did not end within 10s"},
+		"dropped speech":                {"", "call: bob; {play: reply, without_floor: on}", "answer; !expect: speech", "without the floor"},
+		"rang too early":                {"", "{call: bob, cancel_after: 1s}", "pause: 2s; !answer", "a call had rung and ended"},
+		"nobody to cancel":              {"", "!{call: 'sip:nobody@127.0.0.1:9', cancel_after: 1s}", "pause: 1s", "nothing responded"},
+		"not yet set up":                {"", "call: bob", "!{expect: incoming, setup_time: ..1s, within: 1s}", "setup_time: absent"},
+		"slow first access":             {"", "call: bob; play: reply; !{expect: quality, end_to_end_access: ..1s}", "pause: 1s; answer", "end_to_end_access: 1."},
+		"gap in words":                  {"format: pcma", "call: bob; {drop: speech, every: 20, count: 1}; play: check", "answer; !{expect: speech, like: check, missing: 0%}", "missing: 1."},
+		"words cut off":                 {"format: pcma", "call: bob; {drop: speech, count: 3}; play: check", "answer; !{expect: speech, like: check, missing: 0%}", "missing: "},
+		"stolen counts":                 {"format: tetra, test_keys: traffic", "call: bob; play: check", "answer; !{expect: speech, exactly: check}", "missing: 9.52%"},
+		"lost, not stolen":              {"test_keys: traffic", "call: bob; {drop: speech, every: 9, count: 1}; play: check", "answer; !{expect: speech, exactly: check, except: stolen}", "missing: 2.38%"},
+		"lost and stolen":               {"format: tetra, test_keys: traffic", "call: bob; {drop: speech, every: 7, count: 1}; play: check", "answer; !{expect: speech, exactly: check, except: stolen}", "missing: 5.26%"},
+		"words lost, not stolen":        {"test_keys: traffic", "call: bob; {drop: speech, every: 9, count: 1}; play: check", "answer; !{expect: speech, like: check, missing: 0%, except: stolen}", "missing: 2.38%"},
+		"stolen from words for no sync": {"test_keys: traffic", "call: bob; {steal: speech, every: 3}; play: check", "answer; !{expect: speech, like: check, similarity: 0%.., missing: 0%, except: stolen}", "missing: 7.14%"},
+		"stolen in clear":               {"", "call: bob; {steal: speech, every: 3, count: 1}; play: check", "answer; !{expect: speech, like: check, missing: 0%, except: stolen}", "missing: 2.38%"},
+
 		"late for a meeting": {"", "!{meet: here, within: 1s}", "pause: 2s; meet: here", "bob did not come within 1s"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -89,26 +109,56 @@ func TestEachKindOfExpectationCanFail(t *testing.T) {
 func TestStepsDoWhatTheySay(t *testing.T) {
 	const stealing = "call: bob; {steal: speech, every: 3, count: 4}; play: check"
 	for name, c := range map[string]struct{ settings, alice, bob string }{
-		"cancel":          {"", "{call: bob, cancel_after: 1s}", "expect: incoming; {expect: request, method: CANCEL}; {expect: ended, error: hung up before}"},
-		"second call":     {"", "{call: bob, status: 480}; call: bob; hang_up; expect: ended", "decline; answer; {expect: ended, by_peer: on}"},
-		"steal from bb":   {"format: bb", stealing, "answer; {expect: speech, exactly: check, concealed: 4, loss: 0%, missing: 9%..10%}"},
-		"steal, blocks":   {"format: tetra", stealing, "answer; {expect: speech, exactly: check, concealed: 4, loss: 0%, missing: 9%..10%}"},
-		"steal, halves":   {"format: tetra, ptime: 30", stealing, "answer; {expect: speech, exactly: check, concealed: 4, missing: 9%..10%}"},
-		"steal encrypted": {"test_keys: traffic", stealing, "answer; {expect: speech, exactly: check, concealed: 4, muted: 0, missing: 9%..10%}"},
-		"reorder":         {"", "call: bob; {reorder: speech, every: 5}; play: check", "answer; {expect: speech, loss: 0%, jitter: 5ms..}"},
-		"behave":          {"", "call: bob; drop: speech; behave; play: check", "answer; {expect: speech, exactly: check}"},
-		"repeat":          {"", "call: bob; {drop: floor_request, count: 1}; press; {expect: floor_granted, after: 1200ms, within: 1300ms}", "answer"},
-		"ignore":          {"", "call: bob; ignore: floor_granted; {play: check, error: no answer}; expect: floor_granted", "answer"},
-		"delay a message": {"", "call: bob; press; {expect: floor_granted, after: 400ms, within: 500ms}", "{delay: floor_granted, by: 400ms}; answer"},
-		"unasked":         {"", "call: bob; {play: reply, without_floor: on}; {expect: floor_revoke, cause: 3}", "answer; {expect_no: speech, for: 2s}; {expect: quality, without_floor: 1..}"},
-		"press and play":  {"", "call: bob; press; pause: 700ms; play: check; pause: 1s; release", "answer; {expect: speech, like: check, duration: 2.8s..3.1s}"},
-		"alert cancelled": {inFire, viaLab + "alert: fire; {alert: fire, cancel: on}", viaLab + "{expect: alert, cancel: off}; {expect: alert, cancel: on}"},
-		"numbered user":   {"id: 'sip:user7@example.org', groups: stadium", "register", "pause: 1s"},
-		"sip content":     {"", "call: bob", "answer; {expect: request, method: INVITE, contains: TETRA_ACELP_BB/8000}"},
+		"cancel":            {"", "{call: bob, cancel_after: 1s}", "expect: incoming; {expect: request, method: CANCEL}; {expect: ended, error: hung up before}"},
+		"second call":       {"", "{call: bob, status: 480}; call: bob; hang_up; expect: ended", "decline; answer; {expect: ended, by_peer: on}"},
+		"steal from bb":     {"format: bb", stealing, "answer; {expect: speech, exactly: check, concealed: 4, loss: 0%, missing: 9%..10%}"},
+		"steal, blocks":     {"format: tetra", stealing, "answer; {expect: speech, exactly: check, concealed: 4, loss: 0%, missing: 9%..10%}"},
+		"steal, halves":     {"format: tetra, ptime: 30", stealing, "answer; {expect: speech, exactly: check, concealed: 4, missing: 9%..10%}"},
+		"steal encrypted":   {"test_keys: traffic", stealing, "answer; {expect: speech, exactly: check, concealed: 4, muted: 0, missing: 9%..10%}"},
+		"reorder":           {"", "call: bob; {reorder: speech, every: 5}; play: check", "answer; {expect: speech, loss: 0%, jitter: 5ms..}"},
+		"behave":            {"", "call: bob; drop: speech; behave; play: check", "answer; {expect: speech, exactly: check}"},
+		"repeat":            {"", "call: bob; {drop: floor_request, count: 1}; press; {expect: floor_granted, after: 1200ms, within: 1300ms}", "answer"},
+		"ignore":            {"", "call: bob; ignore: floor_granted; {play: check, error: no answer}; expect: floor_granted", "answer"},
+		"delay a message":   {"", "call: bob; press; {expect: floor_granted, after: 400ms, within: 500ms}", "{delay: floor_granted, by: 400ms}; answer"},
+		"unasked":           {"", "call: bob; {play: reply, without_floor: on}; {expect: floor_revoke, cause: 3}", "answer; {expect_no: speech, for: 2s}; {expect: quality, without_floor: 1..}"},
+		"press and play":    {"", "call: bob; press; pause: 700ms; play: check; pause: 1s; release", "answer; {expect: speech, like: check, duration: 2.8s..3.1s}"},
+		"alert cancelled":   {inFire, viaLab + "alert: fire; {alert: fire, cancel: on}", viaLab + "{expect: alert, cancel: off}; {expect: alert, cancel: on}"},
+		"numbered user":     {"id: 'sip:user7@example.org', groups: stadium", "register", "pause: 1s"},
+		"stolen for sync":   {"format: tetra, test_keys: traffic", "call: bob; play: check", "answer; {expect: speech, exactly: check, except: stolen, concealed: 4}"},
+		"stolen from words": {"format: tetra, test_keys: traffic", "call: bob; play: check", "answer; {expect: speech, like: check, missing: 0%, except: stolen, concealed: 4}"},
+		"sip content":       {"", "call: bob", "answer; {expect: request, method: INVITE, contains: TETRA_ACELP_BB/8000}"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			mustPass(t, simulate(t, mustParse(t, duet(c.settings, c.alice, c.bob), Options{}), nil))
 		})
+	}
+}
+
+func TestAFailedCallLetsNoStepPassUnlessItWasExpected(t *testing.T) {
+	noMedia := onTheWire(func(data []byte) []byte {
+		if sipObservation(string(data)).name == "" {
+			return nil
+		}
+		return data
+	})
+	run := func(alice string) *Result {
+		s := mustParse(t, duet("floor: off", "call: bob; "+alice, "answer"), Options{})
+		s.role("alice").settings.MediaTimeout = config.Period(time.Second)
+		return sabotaged(t, s, noMedia)
+	}
+	for _, alice := range []string{"{expect_no: speech, for: 15s}", "pause: 15s; hang_up", "press; pause: 15s; release"} {
+		mustFail(t, run(alice), "the call had failed: no media")
+	}
+	mustPass(t, run("{expect: ended, error: no media, within: 15s}; {expect_no: speech, for: 1s}; hang_up"))
+}
+
+func TestReleaseFailsIfSpeechWasHeldBack(t *testing.T) {
+	for cause, isFailure := range map[error]bool{media.ErrUnconfirmed: true, media.ErrOnHold: true, media.ErrReceiveOnly: false, media.ErrNoFloorServer: false} {
+		b := &button{release: func() {}, done: make(chan struct{}), err: cause}
+		close(b.done)
+		if err := new(releaseStep).take(t.Context(), &actor{button: b}); (err != nil) != isFailure {
+			t.Errorf("%v: got %v", cause, err)
+		}
 	}
 }
 

@@ -1,9 +1,7 @@
 package scenario
 
 import (
-	"encoding/xml"
 	"fmt"
-	"io"
 	"strings"
 	"time"
 
@@ -17,6 +15,8 @@ type Result struct {
 	Duration time.Duration
 	// Stall is the longest that this process was kept from running.
 	Stall time.Duration
+	// Retries counts the inconclusive runs that the caller has made before this one.
+	Retries int
 	// Failure is nil if every step went as written.
 	Failure *Failure
 	// Ladder ends where the run did.
@@ -46,7 +46,19 @@ type Failure struct {
 	// Others are the steps that the other agents were taking.
 	Others []Position
 
-	ofSpeech bool
+	mayBeStall bool
+}
+
+// Caveats says what made the run easier to pass, and is empty if nothing did.
+func (r *Result) Caveats() []string {
+	var caveats []string
+	if tolerance := r.Scenario.Tolerance.String(); tolerance != "" {
+		caveats = append(caveats, "tolerance "+tolerance)
+	}
+	if r.Retries > 0 {
+		caveats = append(caveats, fmt.Sprint("attempt ", r.Retries+1))
+	}
+	return caveats
 }
 
 // SaveKeys writes the keys that were made for the run, with which its capture
@@ -79,57 +91,4 @@ func (r *Result) Details(n int) []string {
 		lines[i] = console.Clean(line)
 	}
 	return lines
-}
-
-type junitSuite struct {
-	XMLName  xml.Name    `xml:"testsuite"`
-	Name     string      `xml:"name,attr"`
-	Tests    int         `xml:"tests,attr"`
-	Failures int         `xml:"failures,attr"`
-	Errors   int         `xml:"errors,attr"`
-	Skipped  int         `xml:"skipped,attr"`
-	Time     string      `xml:"time,attr"`
-	Cases    []junitCase `xml:"testcase"`
-}
-
-type junitCase struct {
-	Name    string        `xml:"name,attr"`
-	Class   string        `xml:"classname,attr"`
-	File    string        `xml:"file,attr"`
-	Line    int           `xml:"line,attr,omitempty"`
-	Time    string        `xml:"time,attr"`
-	Failure *junitFailure `xml:"failure"`
-	Skipped *struct{}     `xml:"skipped"`
-}
-
-type junitFailure struct {
-	Message string `xml:"message,attr"`
-	Details string `xml:",cdata"`
-}
-
-func seconds(d time.Duration) string { return fmt.Sprintf("%.3f", d.Seconds()) }
-
-// WriteJUnit reports on the scenarios as JUnit XML. Those without a result are skipped.
-func WriteJUnit(w io.Writer, scenarios []*Scenario, results []*Result) error {
-	suite, total := junitSuite{Name: "tetraphone", Tests: len(scenarios), Skipped: len(scenarios) - len(results)}, time.Duration(0)
-	for i, s := range scenarios {
-		c := junitCase{Name: s.Name, Class: s.Stem(), File: s.File, Time: seconds(0), Skipped: &struct{}{}}
-		if i < len(results) {
-			r := results[i]
-			c.Time, c.Skipped, total = seconds(r.Duration), nil, total+r.Duration
-			if f := r.Failure; f != nil {
-				suite.Failures++
-				// Unlike an attribute, CDATA is written as it is, and XML forbids these two.
-				details := strings.NewReplacer("\ufffe", "\ufffd", "\uffff", "\ufffd").Replace(strings.Join(r.Details(LastMessages), "\n"))
-				c.Line, c.Failure = f.Line, &junitFailure{fmt.Sprintf("%v; instead: %s", f.Position, f.Instead), details}
-			}
-		}
-		suite.Cases = append(suite.Cases, c)
-	}
-	suite.Time = seconds(total)
-	text, err := xml.MarshalIndent(suite, "  ", "  ")
-	if err == nil {
-		_, err = fmt.Fprintf(w, "%s<testsuites>\n%s\n</testsuites>\n", xml.Header, text)
-	}
-	return err
 }

@@ -35,11 +35,20 @@ hh:mm:00.004  *         |  call 1: floor denied: another user has the floor`
 	}
 }
 
+func TestReportSaysWhatEasedAPass(t *testing.T) {
+	s := mustParse(t, duet("", "call: bob", "answer"), tolerating(t, "5%, 0.2s"))
+	var report bytes.Buffer
+	err := WriteJUnit(&report, []*Scenario{s}, []*Result{{Scenario: s, Retries: 1}}, nil)
+	if err != nil || !strings.Contains(report.String(), "<system-out>tolerance 5%,200ms, attempt 2</system-out>") {
+		t.Errorf("got %v and %s", err, &report)
+	}
+}
+
 func TestReportsHoldNoKeyAndNoControlCharacter(t *testing.T) {
 	s := mustParse(t, duet("", `call: bob; {send: floor_deny, phrase: "\e[2J\n]]>\uffff"}`, "answer; {expect: request, contains: nothing}"), Options{})
 	result := simulate(t, s, nil)
 	var report bytes.Buffer
-	if err := WriteJUnit(&report, []*Scenario{s, s, s}, []*Result{{Scenario: s}, result}); err != nil {
+	if err := WriteJUnit(&report, []*Scenario{s, s, s}, []*Result{{Scenario: s}, result}, nil); err != nil {
 		t.Fatal(err)
 	}
 	var read struct {
@@ -141,14 +150,30 @@ func TestSIPStreamIsCutIntoMessagesHoweverItComes(t *testing.T) {
 	})
 }
 
-func TestOnlySpeechIsExcusedByAStall(t *testing.T) {
-	for bob, isExcused := range map[string]bool{"answer; expect: speech": true, "answer; expect: floor_request": false, "answer": false} {
-		result := simulate(t, mustParse(t, duet("", "call: bob", bob), Options{}), nil)
-		if result.Stall != 0 || result.Inconclusive() {
-			t.Errorf("%s: simulated time stalled for %v", bob, result.Stall)
+func TestAStallExcusesOnlyWhatLatePacketsCause(t *testing.T) {
+	const late = "{delay: speech, by: 200ms, every: 10}; play: check"
+	for _, c := range []struct {
+		alice, bob string
+		isExcused  bool
+	}{
+		{late, "{expect: speech, exactly: check}", true},
+		{late, "expect: speech; {expect: quality, late: 0}", true},
+		{"pause: 1s", "{expect: speech, within: 100ms}", true},
+		{"play: check", "{expect: speech, within: 1s}", true},
+		{"pause: 1s", "expect: speech", false},
+		{"pause: 1s", "expect: floor_request", false},
+		{"pause: 1s", "{expect: call, setup_time: ..1us}", false},
+		{"{drop: speech, every: 10}; play: check", "{expect: speech, exactly: check}", false},
+		{"{drop: speech, every: 10}; play: check", "expect: speech; {expect: quality, loss: 0%}", false},
+		{late, "{expect: speech, exactly: check, encrypted: on}", false},
+		{"play: reply", "{expect: speech, exactly: check}", false},
+	} {
+		result := simulate(t, mustParse(t, duet("", "call: bob; "+c.alice, "answer; "+c.bob), Options{}), nil)
+		if result.Failure == nil || result.Stall != 0 || result.Inconclusive() {
+			t.Errorf("%+v: got %+v, and a stall of %v", c, result.Failure, result.Stall)
 		}
-		if result.Stall = harmfulStall; result.Inconclusive() != isExcused {
-			t.Errorf("%s: a stall excuses it: %t", bob, !isExcused)
+		if result.Stall = harmfulStall; result.Inconclusive() != c.isExcused {
+			t.Errorf("%+v: a stall excuses it: %t", c, !c.isExcused)
 		}
 	}
 }

@@ -37,6 +37,8 @@ type Options struct {
 	// Override changes them afterwards.
 	Base     func(agent string) (config.Settings, error)
 	Override func(*config.Settings) error
+	// Tolerance widens what "expect" asks of speech and its times.
+	Tolerance Tolerance
 }
 
 // Scenario is a file that has been checked. It can be run many times.
@@ -44,6 +46,8 @@ type Scenario struct {
 	File string
 	// Name says what is tested.
 	Name string
+	// Tolerance is that of the options.
+	Tolerance Tolerance
 
 	variables variables
 	timeout   time.Duration
@@ -75,7 +79,7 @@ func Parse(path string, data []byte, options Options) (*Scenario, error) {
 	if err := document.Decode(Version, &f); err != nil {
 		return nil, err
 	}
-	s := &Scenario{File: path, timeout: defaultTimeout, speeches: map[string]*speechfile.Speech{}}
+	s := &Scenario{File: path, Tolerance: options.Tolerance, timeout: defaultTimeout, speeches: map[string]*speechfile.Speech{}}
 	s.Name = s.Stem()
 	if s.variables, err = readVariables(f.Variables, options.Variables); err != nil {
 		return nil, err
@@ -111,6 +115,11 @@ func (s *Scenario) Variables() []string { return slices.Sorted(maps.Keys(s.varia
 // Agents returns the names of the agents.
 func (s *Scenario) Agents() []string {
 	return namesOf(s.roles, func(r *role) string { return r.name })
+}
+
+// AgentsInLab returns the names of those who register at the scenario's own lab.
+func (s *Scenario) AgentsInLab() []string {
+	return slices.DeleteFunc(s.Agents(), func(name string) bool { return !s.role(name).inLab })
 }
 
 // readLab lays the scenario's changes over the example lab.

@@ -169,7 +169,7 @@ func stepShapes() (all []*schema) {
 				options := map[string]*schema{}
 				action.subject = s
 				for _, o := range action.options(nil) {
-					options[o.name] = cmp.Or(map[string]*schema{"within": duration, "after": duration}[o.name], scalar)
+					options[o.name] = cmp.Or(map[string]*schema{"within": duration, "after": duration, "except": words("stolen")}[o.name], scalar)
 				}
 				return options
 			})...)

@@ -132,6 +132,7 @@ func (s *callStep) take(ctx context.Context, a *actor) error {
 		defer cancel()
 	}
 	a.journal.passOver(controlQueue)
+	dialled := time.Now()
 	call, err := a.agent.Dial(patience, target, options)
 	if err == nil {
 		a.turnTo(call)
@@ -140,9 +141,20 @@ func (s *callStep) take(ctx context.Context, a *actor) error {
 	case s.CancelAfter > 0 && err == nil:
 		return errors.New("the call was answered")
 	case s.CancelAfter > 0 && patience.Err() != nil:
+		if !a.awaitResponse(ctx, dialled) {
+			return fmt.Errorf("nothing responded to the call %w", context.Cause(ctx))
+		}
 		err = nil
 	}
 	return s.judge(ctx, err)
+}
+
+// awaitResponse tells a call that was cancelled from one that reached nobody.
+func (a *actor) awaitResponse(ctx context.Context, dialled time.Time) bool {
+	return a.journal.find(ctx, sipQueue, func(o *observation) bool {
+		method := o.facts["method"].text
+		return o.name == response && o.facts[direction.name].text == received && (method == "INVITE" || method == "REFER") && !o.at.Before(dialled)
+	}) != nil
 }
 
 type answerStep struct {
@@ -215,6 +227,9 @@ type hangUpStep struct {
 }
 
 func (s *hangUpStep) take(ctx context.Context, a *actor) error {
+	if err := a.unnoticedFailure(); err != nil {
+		return s.judge(ctx, err)
+	}
 	return s.judge(ctx, a.call.HangUp(ctx))
 }
 

@@ -1,6 +1,9 @@
 package scenario
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 const (
 	pulse = 10 * time.Millisecond
@@ -23,14 +26,27 @@ func watchStalls(done <-chan struct{}) (longest time.Duration) {
 	return longest
 }
 
-// judgesSpeech reports whether a step can fail because packets were late.
-func (s *step) judgesSpeech() bool {
-	e, ok := s.action.(*expectStep)
-	return ok && (e.name == speech || e.name == quality)
+// untimely marks a failure that packets may have caused by being late.
+type untimely struct{ error }
+
+// beyondStalls are the fields of speech and quality that no delay changes.
+var beyondStalls = []string{"from", "format", "encrypted", "malformed", "unauthentic", loss}
+
+// blameStall marks an error as [untimely], unless the facts rule that out.
+func (e *expectation) blameStall(err error, got facts) error {
+	isRuledOut := func(c condition) bool {
+		_, isMeasured := got[c.name]
+		lostTooMuch := c.name == missing.name && got[loss].number > c.high
+		return isMeasured && !c.holds(got) && (lostTooMuch || slices.Contains(beyondStalls, c.name))
+	}
+	if e.name != speech && e.name != quality || slices.ContainsFunc(e.conditions, isRuledOut) {
+		return err
+	}
+	return untimely{err}
 }
 
-// Inconclusive reports whether the failure may be this machine's own: the
-// speech or its quality fell short, in a run during which we stalled.
+// Inconclusive reports whether the failure may be this machine's own: speech or
+// its quality fell short as late packets make it, in a run during which we stalled.
 func (r *Result) Inconclusive() bool {
-	return r.Failure != nil && r.Failure.ofSpeech && r.Stall >= harmfulStall
+	return r.Failure != nil && r.Failure.mayBeStall && r.Stall >= harmfulStall
 }

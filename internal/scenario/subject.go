@@ -34,6 +34,15 @@ const (
 	groupKey = "group_key"
 )
 
+// The fields that a [Tolerance] or a stall bears on.
+const (
+	loss           = "loss"
+	accessTime     = "access_time"
+	endToEndAccess = "end_to_end_access"
+	mouthToEar     = "mouth_to_ear"
+	lateEntry      = "late_entry"
+)
+
 // property is a field, and where in a T its value is.
 type property[T any] struct {
 	name string
@@ -84,7 +93,7 @@ var callProperties = properties[ua.CallInfo]{
 	{"held", aSwitch, func(c ua.CallInfo) value { return switchOf(c.Held) }},
 	{"bearer", oneOfThese(ua.Unicast, ua.BroadcastBearer), func(c ua.CallInfo) value { return wordOf(c.Bearer) }},
 	{"pre_established", aSwitch, func(c ua.CallInfo) value { return switchOf(c.PreEstablished) }},
-	{"setup_time", aTime, func(c ua.CallInfo) value { return timeOf(c.SetUpTime) }},
+	{"setup_time", aTime, func(c ua.CallInfo) value { return measured(timeOf(c.SetUpTime)) }},
 }
 
 // measured leaves out a time that has not been measured, so that no limit is met by default.
@@ -105,13 +114,14 @@ func ifAny(count int64, v value) value {
 
 var qualityProperties = properties[media.Stats]{
 	{"packets", aCount, func(s media.Stats) value { return numberOf(s.Received) }},
-	{"loss", aShare, func(s media.Stats) value { return ifAny(s.Received, shareOf(s.Loss())) }},
+	{loss, aShare, func(s media.Stats) value { return ifAny(s.Received, shareOf(s.Loss())) }},
 	{"late", aCount, func(s media.Stats) value { return numberOf(s.Late) }},
 	{"jitter", aTime, func(s media.Stats) value { return ifAny(s.Received, timeOf(s.Jitter)) }},
 	{"round_trip", aTime, func(s media.Stats) value { return measured(timeOf(s.RoundTrip)) }},
-	{"access_time", aTime, func(s media.Stats) value { return ifAny(s.Access.Grants, timeOf(s.Access.Longest)) }},
-	{"mouth_to_ear", aTime, func(s media.Stats) value { return measured(timeOf(s.MouthToEar)) }},
-	{"late_entry", aTime, func(s media.Stats) value { return measured(timeOf(s.LateEntry)) }},
+	{accessTime, aTime, func(s media.Stats) value { return ifAny(s.Access.Grants, timeOf(s.Access.Longest)) }},
+	{endToEndAccess, aTime, func(s media.Stats) value { return measured(timeOf(s.EndToEndAccess)) }},
+	{mouthToEar, aTime, func(s media.Stats) value { return measured(timeOf(s.MouthToEar)) }},
+	{lateEntry, aTime, func(s media.Stats) value { return measured(timeOf(s.LateEntry)) }},
 	{"duplicates", aCount, func(s media.Stats) value { return numberOf(s.Duplicates) }},
 	{"malformed", aCount, func(s media.Stats) value { return numberOf(s.Malformed) }},
 	{"unauthentic", aCount, func(s media.Stats) value { return numberOf(s.Unauthentic) }},
@@ -126,12 +136,12 @@ var speechProperties = properties[media.BurstEnded]{
 	{"frames", aCount, func(b media.BurstEnded) value { return numberOf(b.Frames) }},
 	{"concealed", aCount, func(b media.BurstEnded) value { return numberOf(b.Concealed) }},
 	{"muted", aCount, func(b media.BurstEnded) value { return numberOf(b.Muted) }},
-	{"loss", aShare, func(b media.BurstEnded) value {
+	{loss, aShare, func(b media.BurstEnded) value {
 		return shareOf(media.Stats{Received: b.Quality.Received, Lost: b.Quality.Lost}.Loss())
 	}},
 	{"late", aCount, func(b media.BurstEnded) value { return numberOf(b.Quality.Late) }},
 	{"jitter", aTime, func(b media.BurstEnded) value { return timeOf(b.Quality.Jitter) }},
-	{"mouth_to_ear", aTime, func(b media.BurstEnded) value { return measured(timeOf(b.Quality.MouthToEar)) }},
+	{mouthToEar, aTime, func(b media.BurstEnded) value { return measured(timeOf(b.Quality.MouthToEar)) }},
 }
 
 var (
@@ -193,7 +203,7 @@ var subjects = append([]subject{
 	{name: talking, fields: talkProperties.fields(), queue: talking},
 	{name: muted, fields: muteProperties.fields(), queue: muted},
 	{name: alert, fields: alertProperties.fields(), queue: alert},
-	{name: groupKey, queue: groupKey},
+	{name: groupKey, fields: []field{keyGroup, keySource}, queue: groupKey},
 }, messageSubjects()...)
 
 func messageSubjects() (all []subject) {
@@ -207,7 +217,7 @@ func messageSubjects() (all []subject) {
 	return all
 }
 
-// observationOf returns what can be expected of an event. It has no name if there is nothing.
+// observationOf returns what can be expected of an event by itself. It has no name if there is nothing.
 func observationOf(event ua.Event) observation {
 	o := observation{call: event.Call, text: console.Describe(event).Text}
 	var what any = event.What
@@ -224,13 +234,11 @@ func observationOf(event ua.Event) observation {
 	case ua.Alert:
 		o.name, o.facts = alert, alertProperties.of(e)
 	case ua.GroupKey:
-		o.name = groupKey
+		o.name, o.facts = groupKey, groupKeyFacts(fromServer, e.Groups)
 	case media.TalkStarted:
 		o.name, o.facts = talking, talkProperties.of(e)
 	case media.SpeechMuted:
 		o.name, o.facts = muted, muteProperties.of(e)
-	case media.BurstEnded:
-		o.name, o.facts = speech, speechProperties.of(e)
 	}
 	return o
 }

@@ -85,13 +85,15 @@ type releaseStep struct {
 	Verb nothing `yaml:"release"`
 }
 
-// A floor that was denied or revoked is no failure here: expectations tell those.
+// A floor that was not given, or was taken away, is no failure here: expectations tell those.
 func (s *releaseStep) take(_ context.Context, a *actor) error {
 	err := a.letGo()
-	if errors.Is(err, media.ErrNotEncrypted) || errors.Is(err, media.ErrOnHold) {
-		return err
+	for _, expectable := range []error{media.ErrDenied, media.ErrRevoked, media.ErrNoFloorServer, media.ErrClosed} {
+		if errors.Is(err, expectable) {
+			return a.unnoticedFailure()
+		}
 	}
-	return nil
+	return err
 }
 
 type positionStep struct {
