@@ -9,8 +9,8 @@ import (
 	"golang.org/x/net/ipv6"
 )
 
-// Join opens a socket that receives a multicast group on the interface that has
-// the address via. Other programs can join the same.
+// Join opens a socket that receives one multicast group, and no other on its
+// port, on the interface that has the address via. Other programs can join the same.
 func (e *Engine) Join(group netip.AddrPort, via netip.Addr) (*Socket, error) {
 	conn, err := e.join(group, via)
 	if err != nil {
@@ -30,7 +30,7 @@ func (e *Engine) join(group netip.AddrPort, via netip.Addr) (net.PacketConn, err
 	if err != nil {
 		return nil, err
 	}
-	return net.ListenMulticastUDP(Family("udp", via), link, net.UDPAddrFromAddrPort(group))
+	return listenToGroup(group, link)
 }
 
 // OpenMulticast opens a socket on host that sends to multicast groups, across
