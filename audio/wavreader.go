@@ -80,6 +80,14 @@ func NewWAVReader(r io.Reader) (*WAVReader, error) {
 // Rate returns the file's sample rate.
 func (w *WAVReader) Rate() int { return w.format.rate }
 
+// Length returns the number of samples that the header promises, if it does.
+func (w *WAVReader) Length() (samples int64, known bool) {
+	if w.size < 0 {
+		return 0, false
+	}
+	return w.size / int64(w.format.blockSize()), true
+}
+
 // Read implements [Source]. A file that ends early gives all its samples and
 // then a [*FormatError].
 func (w *WAVReader) Read(samples []int16) (int, error) {

@@ -20,6 +20,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/inspect/render"
 	"github.com/tetraphone/tetraphone/internal/keyfile"
 	"github.com/tetraphone/tetraphone/internal/speechfile"
+	"github.com/tetraphone/tetraphone/internal/userfile"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 
@@ -160,7 +161,7 @@ func (in *inspection) create(path string) (*os.File, error) {
 	if info, err := os.Stat(path); err == nil && slices.ContainsFunc(in.kept, func(kept os.FileInfo) bool { return os.SameFile(kept, info) }) {
 		return nil, badUsage("the output would overwrite %s; choose another name", path)
 	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	file, err := userfile.CreatePrivate(path)
 	if err != nil {
 		return nil, badUsage("cannot write the output: %w; check the folder", err)
 	}

@@ -149,7 +149,7 @@ func runMerge(c *cli.Context) error {
 	}
 	var reports []*figures.Report
 	for _, path := range c.Args().Slice() {
-		data, err := os.ReadFile(path)
+		data, err := readReportFile(path)
 		if err != nil {
 			return badInput(err)
 		}

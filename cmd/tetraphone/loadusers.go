@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,6 +18,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/dialog"
 	"github.com/tetraphone/tetraphone/internal/keyfile"
 	"github.com/tetraphone/tetraphone/internal/load/users"
+	"github.com/tetraphone/tetraphone/internal/userfile"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
@@ -29,7 +29,7 @@ func loadUserList(source string, settings *config.Settings) ([]users.User, error
 	case users.IsRange(source):
 		return users.Range(source)
 	}
-	data, err := os.ReadFile(source)
+	data, err := userfile.Read(source, maxUserListSize)
 	if err != nil {
 		return nil, fmt.Errorf("%w; name a CSV file, or a range in quotes such as 'sip:user{1..500}@example.org'", err)
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/metrics"
 	"github.com/tetraphone/tetraphone/internal/robot"
 	"github.com/tetraphone/tetraphone/internal/speechfile"
+	"github.com/tetraphone/tetraphone/internal/userfile"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -81,8 +82,8 @@ func (w *workspace) tap() (media.Tap, error) {
 		return nil, badUsage("the capture would overwrite %s; choose another name", path)
 	}
 	var err error
-	// It may hold keys and tokens, so it is for its owner alone.
-	if w.captureFile, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err != nil {
+	w.captureFile, err = userfile.CreatePrivate(path) // it may hold keys and tokens
+	if err != nil {
 		return nil, badUsage("cannot write the capture: %w; check the folder", err)
 	}
 	if w.capture, err = capture.NewWriter(w.captureFile); err != nil {

@@ -9,10 +9,10 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
 
 	"github.com/tetraphone/tetraphone/internal/dialog"
 	"github.com/tetraphone/tetraphone/internal/netio"
+	"github.com/tetraphone/tetraphone/internal/userfile"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
@@ -53,7 +53,7 @@ func (s *Settings) tls() (*tls.Config, error) {
 		}
 		return config, nil
 	}
-	certificate, err := tls.LoadX509KeyPair(s.TLSCert, cmp.Or(s.TLSKey, s.TLSCert))
+	certificate, err := userfile.ReadKeyPair(s.TLSCert, cmp.Or(s.TLSKey, s.TLSCert))
 	if err != nil {
 		return nil, fmt.Errorf("cannot use the certificate %s: %w; give it and its key as PEM files", s.TLSCert, err)
 	}
@@ -66,7 +66,7 @@ func authorities(path string) (*x509.CertPool, error) {
 	if path == "" {
 		return nil, nil
 	}
-	data, err := os.ReadFile(path)
+	data, err := userfile.ReadPEM(path)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the CA file: %w", err)
 	}

@@ -72,6 +72,9 @@ func newDirectory(config Config) (directory, error) {
 	if _, err := d.parse("mcptt"); err != nil {
 		return d, config.Place.Of("domain").Errorf("not a host name; write it as example.org")
 	}
+	if err := checkRanges(config); err != nil {
+		return d, err
+	}
 	for _, entry := range config.Users {
 		if err := d.addUsers(entry, config.Open); err != nil {
 			return d, err

@@ -23,6 +23,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/internal/kms"
 	"github.com/tetraphone/tetraphone/internal/mcptt"
+	"github.com/tetraphone/tetraphone/internal/userfile"
 	"github.com/tetraphone/tetraphone/internal/yamlfile"
 )
 
@@ -44,7 +45,7 @@ func (l *Lab) ServeKeys(config KMSConfig) (*KeyServer, error) {
 			return nil, err
 		}
 	}
-	certificate, err := tls.LoadX509KeyPair(certificateFile, keyFile)
+	certificate, err := userfile.ReadKeyPair(certificateFile, keyFile)
 	if err != nil {
 		return nil, fmt.Errorf("cannot use the certificate %s: %w; give it and its key as PEM files, or remove both to have new ones made", certificateFile, err)
 	}

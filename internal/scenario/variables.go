@@ -44,16 +44,24 @@ func readVariables(declared yamlfile.Node, given map[string]string) (variables, 
 
 // fillIn replaces $name and ${name}, and $$ by $.
 func (v variables) fillIn(text string) (filled string, err error) {
+	added := 0
 	filled = variableUse.ReplaceAllStringFunc(text, func(use string) string {
 		if use == "$$" {
 			return "$"
 		}
 		name := strings.Trim(use, "${}")
 		value, ok := v[name]
-		if !ok {
+		added += len(value)
+		switch {
+		case err != nil:
+		case !ok:
 			err = v.unknown(name)
+		case added > yamlfile.MaxSize:
+			err = fmt.Errorf("its variables come to more than %d MiB; use fewer", yamlfile.MaxSize>>20)
+		default:
+			return value
 		}
-		return value
+		return ""
 	})
 	return filled, err
 }

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/tetraphone/tetraphone/audio"
 	"github.com/tetraphone/tetraphone/codec/acelp"
+	"github.com/tetraphone/tetraphone/internal/userfile"
 )
 
 // maxLoadedSamples is 256 MiB: over four hours at 8 kHz, 46 minutes at 48 kHz.
@@ -40,61 +42,91 @@ func Load(path string) (*Speech, error) {
 		return nil, about(path, err)
 	}
 	defer file.Close()
-	speech, err := Read(file, f.Type)
+	speech, err := read(file, f.Type, userfile.Size(file), maxLoadedSamples)
 	return speech, about(path, err)
 }
 
 // Read is [Load] for a stream, such as an embedded file.
-func Read(r io.Reader, t Type) (*Speech, error) { return read(r, t, maxLoadedSamples) }
+func Read(r io.Reader, t Type) (*Speech, error) { return read(r, t, 0, maxLoadedSamples) }
 
-func read(r io.Reader, t Type, maxSamples int) (*Speech, error) {
+// read takes the stream's size in octets, or 0 if that is unknown.
+func read(r io.Reader, t Type, size int64, maxSamples int) (*Speech, error) {
 	s := &Speech{coded: t.IsCoded(), rate: acelp.SampleRate, resampled: map[int][]int16{}}
 	load := s.loadSamples
 	if s.coded {
 		load = s.loadFrames
 	}
-	samples, err := load(r, t, maxSamples)
+	samples, err := load(r, t, size, maxSamples)
 	switch {
 	case err != nil:
 		return nil, err
 	case samples == 0:
 		return nil, errors.New("the file holds no sound")
-	case samples > maxSamples:
-		return nil, fmt.Errorf("the file is over %d minutes long, the most that can be played at %d Hz; cut it shorter",
-			maxSamples/s.rate/60, s.rate)
 	}
 	s.duration = time.Duration(samples) * time.Second / time.Duration(s.rate)
 	return s, nil
 }
 
-// loadSamples stops soon after maxSamples, and returns how many it has read.
-func (s *Speech) loadSamples(r io.Reader, t Type, maxSamples int) (int, error) {
+func tooLong(maxSamples, rate int) error {
+	return fmt.Errorf("the file is over %d minutes long, the most that can be played at %d Hz; cut it shorter", maxSamples/rate/60, rate)
+}
+
+// loadSamples returns how many it has read.
+func (s *Speech) loadSamples(r io.Reader, t Type, size int64, maxSamples int) (int, error) {
 	source, err := newSource(r, t)
 	if err != nil {
 		return 0, err
 	}
-	var all []int16
-	for block := make([]int16, readBufferSize/wordSize); err == nil && len(all) <= maxSamples; {
-		var n int
-		n, err = source.Read(block)
-		all = append(all, block[:n]...)
-	}
 	s.rate = source.Rate()
+	if s.rate < acelp.SampleRate { // it grows when it is resampled
+		maxSamples = maxSamples / acelp.SampleRate * s.rate
+	}
+	promised := size / wordSize
+	if wav, isWAV := source.(*audio.WAVReader); isWAV {
+		promised, _ = wav.Length()
+	}
+	if promised > int64(maxSamples) {
+		return 0, tooLong(maxSamples, s.rate)
+	}
+	all, err := readSamples(source, maxSamples)
 	s.original = func() []int16 { return all }
 	s.frames = sync.OnceValue(func() []Frame {
 		// A slice cannot fail to be read.
 		b, _ := readFrames(&encodingReader{source: s.Source(acelp.SampleRate), paired: true}, maxLoadedSamples)
 		return b.frames
 	})
-	return len(all), unlessEOF(err)
+	return len(all), err
 }
 
-func (s *Speech) loadFrames(r io.Reader, t Type, maxSamples int) (int, error) {
+// readSamples gathers blocks, since one growing slice would take several times the memory.
+func readSamples(source audio.Source, maxSamples int) ([]int16, error) {
+	var blocks [][]int16
+	for total := 0; ; {
+		block := make([]int16, readBufferSize/wordSize)
+		n, err := source.Read(block)
+		blocks, total = append(blocks, block[:n]), total+n
+		switch {
+		case total > maxSamples:
+			return nil, tooLong(maxSamples, source.Rate())
+		case err != nil:
+			return slices.Concat(blocks...), unlessEOF(err)
+		}
+	}
+}
+
+func (s *Speech) loadFrames(r io.Reader, t Type, size int64, maxSamples int) (int, error) {
 	reader, err := newFrameReader(r, t, false)
 	if err != nil {
 		return 0, err
 	}
-	all, err := readFrames(reader, maxSamples/acelp.FrameSamples)
+	maxFrames := maxSamples / acelp.FrameSamples
+	if size/int64(layouts[t].frameSize) > int64(maxFrames) {
+		return 0, tooLong(maxSamples, s.rate)
+	}
+	all, err := readFrames(reader, maxFrames)
+	if len(all.frames) > maxFrames {
+		return 0, tooLong(maxSamples, s.rate)
+	}
 	s.doubt = all.doubt
 	s.frames = func() []Frame { return all.frames }
 	s.original = sync.OnceValue(func() []int16 { return decode(nil, new(acelp.Decoder), all.frames) })

@@ -2,7 +2,10 @@ package speechfile
 
 import (
 	"bytes"
+	"encoding/binary"
+	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"sync"
 	"testing"
@@ -55,7 +58,7 @@ func TestLoadRefusals(t *testing.T) {
 		wantError(t, err, want)
 	}
 	for _, endless := range []Type{Raw, Bits} {
-		_, err := read(zeros{}, endless, 8000*60)
+		_, err := read(zeros{}, endless, 0, 8000*60)
 		wantError(t, err, "cut it shorter")
 	}
 }
@@ -82,4 +85,45 @@ func FuzzRead(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestALongFileIsRefusedUnread(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const hour = 3600
+	header := func(rate, samples int) []byte {
+		return binary.LittleEndian.AppendUint32(wav(rate, nil)[:40], uint32(wordSize*samples))
+	}
+	for path, c := range map[string]struct {
+		head []byte
+		size int
+		want string
+	}{
+		"hour.wav": {header(48000, 48000*hour), 44 + wordSize*48000*hour, "over 46 minutes long, the most that can be played at 48000 Hz"},
+		"slow.wav": {header(1000, 1000*5*hour), 44 + wordSize*1000*5*hour, "over 279 minutes long"},
+		"a.raw":    {nil, wordSize * (maxLoadedSamples + 1), "over 279 minutes long"},
+		"a.bits":   {nil, 18 * (maxLoadedSamples/240 + 1), "over 279 minutes long"},
+	} {
+		if err := os.Truncate(put(t, path, c.head), int64(c.size)); err != nil {
+			t.Fatal(err)
+		}
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, err := Load(path)
+		runtime.ReadMemStats(&after)
+		wantError(t, err, c.want)
+		if used := after.TotalAlloc - before.TotalAlloc; used > 1<<20 {
+			t.Errorf("%s: %d MiB were allocated before the refusal", path, used>>20)
+		}
+	}
+}
+
+func TestAFileAtTheLimitIsPlayed(t *testing.T) {
+	const samples = 8000 * 6
+	for kind, file := range map[Type][]byte{
+		WAV: wav(8000, make([]byte, wordSize*samples)), Raw: make([]byte, wordSize*samples), Bits: make([]byte, 18*samples/240),
+	} {
+		if s, err := read(bytes.NewReader(file), kind, int64(len(file)), samples); err != nil || len(s.Samples(8000)) != samples {
+			t.Errorf("%v: error %v", kind, err)
+		}
+	}
 }

@@ -8,9 +8,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/tetraphone/tetraphone/internal/userfile"
 )
 
-// output is a file that takes its name only once it is whole.
+// output is a file, for its owner alone, that takes its name only once it is whole.
 type output struct {
 	io.Writer
 	file   *os.File // nil for standard output
@@ -32,17 +34,13 @@ func createOutput(path string) (*output, error) {
 	if err := errors.Join(err, existing.Close()); err != nil {
 		return nil, err
 	}
-	out, err := createDraft(path)
-	if err == nil {
-		_ = out.file.Chmod(info.Mode().Perm()) // Some file systems have no modes to keep.
-	}
-	return out, err
+	return createDraft(path)
 }
 
 func createDraft(path string) (*output, error) {
 	target := resolve(path)
 	draft := filepath.Join(filepath.Dir(target), "."+rand.Text()+".part")
-	file, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	file, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, userfile.OwnerOnly)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, noFolder(path)
 	}

@@ -4,10 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"strings"
 	"sync"
+
+	"github.com/tetraphone/tetraphone/internal/userfile"
 )
 
 // Recordings gives each call a file: heard.wav, then heard-2.wav and so on.
@@ -45,10 +46,10 @@ func NewRecordings(path string, inputs ...string) (*Recordings, error) {
 	return r, nil
 }
 
-// Next creates or truncates the next file. The caller must close the recorder.
+// Next creates or truncates the next file, for its owner alone. The caller must close the recorder.
 func (r *Recordings) Next() (*Recorder, error) {
 	path := r.nextPath()
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o666)
+	file, err := userfile.CreatePrivate(path)
 	if err != nil {
 		return nil, about(path, err)
 	}

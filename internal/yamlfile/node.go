@@ -61,8 +61,15 @@ func (n Node) Get(name string) (Node, bool) {
 // gives for it. This is the way to fill in variables: their values cannot
 // alter the file's structure, and lines stay right.
 func (n Node) MapText(change func(string) (string, error)) (Node, error) {
+	return n.mapText(change, new(size))
+}
+
+func (n Node) mapText(change func(string) (string, error), total *size) (Node, error) {
 	if n.kind == Scalar {
 		text, err := change(n.Text())
+		if err == nil {
+			err = total.add(size{text: len(text)})
+		}
 		if err != nil {
 			return Node{}, n.Errorf("%w", err)
 		}
@@ -71,7 +78,7 @@ func (n Node) MapText(change func(string) (string, error)) (Node, error) {
 	n.children = n.Children()
 	for i, child := range n.children {
 		var err error
-		if n.children[i], err = child.MapText(change); err != nil {
+		if n.children[i], err = child.mapText(change, total); err != nil {
 			return Node{}, err
 		}
 	}

@@ -1,23 +1,31 @@
 package yamlfile
 
-import (
-	"fmt"
-
-	"github.com/goccy/go-yaml/ast"
-)
-
-var errTooManyNodes = fmt.Errorf("the file holds more than %d values, counting each use of an alias", maxNodes)
+import "github.com/goccy/go-yaml/ast"
 
 // treeBuilder turns the parser's syntax tree into Nodes.
 type treeBuilder struct {
 	file    string
 	anchors map[string]anchor
-	nodes   int
+	size    size
 }
 
 type anchor struct {
 	node Node
-	size int
+	size size
+}
+
+// size is what a part of a file comes to once its aliases are resolved.
+type size struct{ nodes, text int }
+
+func (s *size) add(more size) error {
+	s.nodes, s.text = s.nodes+more.nodes, s.text+more.text
+	switch {
+	case s.nodes > maxNodes:
+		return errTooManyNodes
+	case s.text > maxTextSize:
+		return errTooMuchText
+	}
+	return nil
 }
 
 func parseTree(name, text string) (Node, error) {
@@ -31,8 +39,8 @@ func parseTree(name, text string) (Node, error) {
 
 func (b *treeBuilder) build(source ast.Node, setting string, depth int) (Node, error) {
 	n := Node{file: b.file, line: lineOf(source), setting: setting}
-	if b.nodes++; b.nodes > maxNodes {
-		return n, n.Errorf("%w", errTooManyNodes)
+	if err := b.size.add(size{nodes: 1}); err != nil {
+		return n, n.Errorf("%w", err)
 	}
 	if depth > maxDepth {
 		return n, n.Errorf("%w", errTooDeep)
@@ -50,15 +58,16 @@ func (b *treeBuilder) build(source ast.Node, setting string, depth int) (Node, e
 	case *ast.MappingNode:
 		return b.mapping(n, source.Values, depth)
 	case *ast.AnchorNode:
-		before := b.nodes
+		before := b.size
 		value, err := b.build(source.Value, setting, depth)
-		b.anchors[source.Name.GetToken().Value] = anchor{value, b.nodes - before}
+		b.anchors[source.Name.GetToken().Value] = anchor{value, size{b.size.nodes - before.nodes, b.size.text - before.text}}
 		return value, err
 	case *ast.AliasNode:
 		return b.alias(n, source.Value.GetToken().Value)
 	default:
 		return n, n.Errorf("this YAML construct is not supported; %s", quoteAdvice)
 	}
+	b.size.text += len(n.Text())
 	return n, nil
 }
 
@@ -67,8 +76,8 @@ func (b *treeBuilder) alias(at Node, name string) (Node, error) {
 	if !ok {
 		return at, at.Errorf("\"*\" refers to no earlier anchor; %s", quoteAdvice)
 	}
-	if b.nodes += target.size; b.nodes > maxNodes {
-		return at, at.Errorf("%w", errTooManyNodes)
+	if err := b.size.add(target.size); err != nil {
+		return at, at.Errorf("%w", err)
 	}
 	at.kind, at.text, at.children = target.node.kind, target.node.text, target.node.children
 	return at, nil
@@ -127,7 +136,7 @@ func (b *treeBuilder) setting(pair *ast.MappingValueNode, outer string, depth in
 	switch pair.Key.(type) {
 	case *ast.StringNode, *ast.IntegerNode, *ast.FloatNode, *ast.BoolNode, *ast.MergeKeyNode:
 	default:
-		return Node{}, Place{File: b.file, Line: line, setting: outer}.Errorf("the name of a setting must be a plain word")
+		return Node{}, Place{File: b.file, Line: line, setting: outer}.Errorf("%w", errComplexName)
 	}
 	name, shown := pair.Key.GetToken().Value, outer
 	if plainName.MatchString(name) {

@@ -22,10 +22,10 @@ package yamlfile
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"os"
 	"slices"
+
+	"github.com/tetraphone/tetraphone/internal/userfile"
 )
 
 // MaxSize is the length in octets of the longest file that is read.
@@ -56,22 +56,17 @@ func Read(path string, version int, v any) error {
 
 // ReadBytes returns the content of a file of at most [MaxSize] octets.
 func ReadBytes(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, fileError(path, "read", err)
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, MaxSize+1))
-	if err != nil {
-		return nil, fileError(path, "read", err)
-	}
-	if len(data) > MaxSize {
+	data, err := userfile.Read(path, MaxSize)
+	switch {
+	case errors.Is(err, errTooLarge):
 		return nil, &Error{File: path, Err: errTooLarge}
+	case err != nil:
+		return nil, fileError(path, "read", err)
 	}
 	return data, nil
 }
 
-var errTooLarge = fmt.Errorf("the file is larger than %d MiB; check that it is the right one", MaxSize>>20)
+var errTooLarge = userfile.TooLargeError{Limit: MaxSize}
 
 // fileError names the path once, where the system's error would repeat it.
 func fileError(path, verb string, err error) error {

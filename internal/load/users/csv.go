@@ -20,6 +20,7 @@ const (
 	idColumn, domainColumn, authenticationColumn = "id", "domain", "authentication"
 	// maxPreamble is how many lines of title and comment may stand above the header.
 	maxPreamble = 100
+	maxRowSize  = 64 << 10
 )
 
 var columns = map[string]func(u *User, text string) error{
@@ -84,16 +85,32 @@ func ParseCSV(name string, data []byte) ([]User, error) {
 }
 
 type table struct {
-	reader  *csv.Reader
+	reader  *rowReader
 	header  []string // nil if each row must speak for itself
 	skipped int      // lines above the header
 	line    int
 }
 
-func newReader(text string, separator rune) *csv.Reader {
-	reader := csv.NewReader(strings.NewReader(text))
+// rowReader refuses a long row, of which package csv would hold every field.
+type rowReader struct {
+	*csv.Reader
+	source *io.LimitedReader
+}
+
+func newReader(text string, separator rune) *rowReader {
+	source := &io.LimitedReader{R: strings.NewReader(text)}
+	reader := csv.NewReader(source)
 	reader.Comma, reader.FieldsPerRecord, reader.TrimLeadingSpace = separator, -1, separator != '\t'
-	return reader
+	return &rowReader{reader, source}
+}
+
+func (r *rowReader) Read() ([]string, error) {
+	r.source.N = 2 * maxRowSize // it reads ahead
+	row, err := r.Reader.Read()
+	if r.source.N == 0 && !errors.Is(err, csv.ErrQuote) { // a quote that is not closed is the better clue
+		return nil, fmt.Errorf("the next row is longer than %d KiB; check that it is the right file", maxRowSize>>10)
+	}
+	return row, err
 }
 
 // findHeader goes by the first line in which some separator sets off the id column.
@@ -111,20 +128,22 @@ func findHeader(text string) (*table, error) {
 	return nil, errors.New("no header names the column id; begin with a line such as id,password")
 }
 
+var underscores = strings.NewReplacer(" ", "_", "-", "_")
+
 func columnNames(header []string) (names []string) {
 	for _, name := range header {
-		names = append(names, strings.NewReplacer(" ", "_", "-", "_").Replace(strings.ToLower(strings.TrimSpace(name))))
+		names = append(names, underscores.Replace(strings.ToLower(strings.TrimSpace(name))))
 	}
 	return names
 }
 
 func (t *table) checkHeader() error {
+	absent := slices.DeleteFunc(slices.Sorted(maps.Keys(columns)), func(known string) bool { return slices.Contains(t.header, known) })
 	for i, name := range t.header {
 		if columns[name] != nil && slices.Index(t.header, name) < i {
 			return fmt.Errorf("there are two columns %s; keep one", name)
 		}
 		// Other columns are skipped, but not one that is likely misspelt.
-		absent := slices.DeleteFunc(slices.Sorted(maps.Keys(columns)), func(known string) bool { return slices.Contains(t.header, known) })
 		if meant, isNear := yamlfile.Nearest(name, absent); name != "" && columns[name] == nil && isNear {
 			return fmt.Errorf("column %d has an unknown name; did you mean %s? If not, rename it", i+1, meant)
 		}

@@ -15,6 +15,9 @@ import (
 // Max bounds a range or a file.
 const Max = 1_000_000
 
+// maxRangeText bounds the names of a range together.
+const maxRangeText = 256 << 20
+
 // User is one subscriber. What is empty is left to the run's own settings.
 type User struct {
 	ID, Username, MCPTTID string
@@ -49,6 +52,9 @@ func expand(pattern string, each func(name, number string)) error {
 	if last < first || last-first >= Max {
 		return fmt.Errorf("the range %s must run upward, and over no more than %d numbers", pattern[match[0]:match[1]], Max)
 	}
+	if int64(last-first+1)*int64(len(pattern)) > maxRangeText {
+		return fmt.Errorf("the names of the range %s come to more than %d MiB; shorten them", pattern[match[0]:match[1]], maxRangeText>>20)
+	}
 	for n := first; n <= last; n++ {
 		number := fmt.Sprintf("%0*d", len(from), n)
 		each(pattern[:match[0]]+number+pattern[match[1]:], number)
@@ -61,6 +67,9 @@ func Addresses(patterns ...string) (addresses []string, err error) {
 	for _, pattern := range patterns {
 		if err := expand(pattern, func(name, _ string) { addresses = append(addresses, name) }); err != nil {
 			return nil, err
+		}
+		if len(addresses) > Max {
+			return nil, fmt.Errorf("there are more than %d addresses; use fewer or smaller ranges", Max)
 		}
 		if _, err := dialog.ParseURI(addresses[len(addresses)-1]); err != nil {
 			return nil, err

@@ -21,6 +21,18 @@ func TestRange(t *testing.T) {
 	}
 }
 
+func TestRangesCannotExhaustMemory(t *testing.T) {
+	const million = "sip:g{1..1000000}@x.org"
+	for want, patterns := range map[string][]string{
+		"more than 1000000 addresses": {million, "sip:g@x.org"},
+		"more than 256 MiB":           {million + strings.Repeat("g", 300)},
+	} {
+		if _, err := Addresses(patterns...); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("error = %v, want %q", err, want)
+		}
+	}
+}
+
 func TestSharesAreDisjointAndComplete(t *testing.T) {
 	everyone, _ := Range("u{1..100}@example.org")
 	rapid.Check(t, func(t *rapid.T) {
