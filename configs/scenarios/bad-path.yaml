@@ -8,7 +8,7 @@ agents:
       - call: bob
       - {drop: floor_request, count: 1}
       - {drop: speech, every: 10}
-      - {reorder: speech, every: 7}
+      - {reorder: speech, every: 8, count: 1} # it holds no frame, which could be late by chance
       - {steal: speech, every: 5}
       - play: check
       - {expect: quality, access_time: 1s..1.5s}

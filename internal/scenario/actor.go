@@ -64,7 +64,8 @@ func (a *actor) act(ctx context.Context) *Failure {
 	for _, s := range a.steps {
 		a.at.Store(s)
 		if err := a.takeStep(ctx, s); err != nil {
-			return &Failure{Position: a.position(s), Instead: err.Error() + a.endOfCall(s), mayBeStall: errors.As(err, new(untimely))}
+			late, _ := errors.AsType[untimely](err)
+			return &Failure{Position: a.position(s), Instead: err.Error() + a.endOfCall(s), untimely: late}
 		}
 	}
 	return nil

@@ -12,13 +12,14 @@ import (
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 
+var noReports = onTheWire(func(data []byte) []byte {
+	if report.MayBeMark(data) {
+		return nil
+	}
+	return data
+})
+
 func TestMouthToEarIsTimedWithoutSenderReports(t *testing.T) {
-	noReports := onTheWire(func(data []byte) []byte {
-		if report.MayBeMark(data) {
-			return nil
-		}
-		return data
-	})
 	for name, network := range map[string]sabotage{"with": onTheWire(func(data []byte) []byte { return data }), "without": noReports} {
 		t.Run(name, func(t *testing.T) {
 			ofCall := map[string]string{"with": "200ms..", "without": absent}[name]
@@ -31,6 +32,13 @@ func TestMouthToEarIsTimedWithoutSenderReports(t *testing.T) {
 			}))
 		})
 	}
+}
+
+func TestALateEntryIsNotTimedFromTheTalkersStart(t *testing.T) {
+	const join = "register; {call: canteen, kind: chat}; "
+	text := duet("", join+"meet: two; press; expect: talking; pause: 1s; meet: talking; pause: 1s; release", join+"expect: floor_idle; meet: two") +
+		"  carol:\n    steps: [register, meet: talking, {call: canteen, kind: chat}, {expect: speech, mouth_to_ear: absent}]\n"
+	mustPass(t, sabotaged(t, mustParse(t, text, Options{}), noReports))
 }
 
 func TestABurstIsTimedOnlyByItsOwnStart(t *testing.T) {

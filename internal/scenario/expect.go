@@ -223,7 +223,7 @@ func (s *expectStep) compare(o *observation) (facts, error) {
 // explainSilence says what came in place of a whole burst.
 func (s *expectStep) explainSilence(ctx context.Context, a *actor) error {
 	if a.ear.isHearing(func(facts) bool { return true }) {
-		return untimely{fmt.Errorf("a burst began, but did not end %w", context.Cause(ctx))}
+		return untimely{error: fmt.Errorf("a burst began, but did not end %w", context.Cause(ctx))}
 	}
 	err := fmt.Errorf("none came %w", context.Cause(ctx))
 	if a.call != nil {
@@ -232,7 +232,7 @@ func (s *expectStep) explainSilence(ctx context.Context, a *actor) error {
 		}
 	}
 	if s.Within > 0 { // else it has waited for longer than a stall lasts
-		return untimely{err}
+		return untimely{error: err}
 	}
 	return err
 }

@@ -24,7 +24,8 @@ type Result struct {
 	// Kept are the files that the caller has saved of the run.
 	Kept []string
 
-	keys *keyMaker
+	keys      *keyMaker
+	allStalls time.Duration
 }
 
 // Position is a step of an agent.
@@ -46,7 +47,8 @@ type Failure struct {
 	// Others are the steps that the other agents were taking.
 	Others []Position
 
-	mayBeStall bool
+	// untimely is zero unless a stall may be the cause.
+	untimely untimely
 }
 
 // Caveats says what made the run easier to pass, and is empty if nothing did.
@@ -76,7 +78,7 @@ func (r *Result) Details(n int) []string {
 	var lines []string
 	if f := r.Failure; f != nil {
 		lines = append(lines, f.String(), "instead: "+f.Instead)
-		if r.Stall >= harmfulStall {
+		if r.Inconclusive() || r.Stall >= longStall {
 			lines = append(lines, "this machine stalled for "+console.Brief(r.Stall)+" during the run")
 		}
 		for _, other := range f.Others {

@@ -177,3 +177,30 @@ func TestAStallExcusesOnlyWhatLatePacketsCause(t *testing.T) {
 		}
 	}
 }
+
+func TestStallsMustAddUpToWhatALimitWasPassedBy(t *testing.T) {
+	text := duet("", "call: bob; {delay: floor_request, by: 1s}; play: reply; {expect: quality, access_time: ..300ms}", "answer")
+	result := simulate(t, mustParse(t, text, Options{}), nil)
+	result.Stall = harmfulStall
+	for all, isExcused := range map[time.Duration]bool{650 * time.Millisecond: false, 750 * time.Millisecond: true} {
+		result.allStalls = all
+		if isTold := strings.Contains(strings.Join(result.Details(0), ""), "stalled"); result.Inconclusive() != isExcused || isTold != isExcused {
+			t.Errorf("stalls of %v excuse it: %t, and are told: %t", all, result.Inconclusive(), isTold)
+		}
+	}
+}
+
+// A stall that is too short for a retry must cost no frame, or strict scenarios would fail by chance.
+func TestBuiltInsBridgeWhatIsNoStall(t *testing.T) {
+	for _, name := range BuiltInNames() {
+		for _, every := range []uint16{2, 7} {
+			t.Run(name, func(t *testing.T) {
+				mustPass(t, sabotaged(t, builtIn(t, name, Options{}), func(s *Scenario, n *simnet.Network) {
+					for _, agent := range s.Agents() {
+						misbehave(agent, &delayStep{Target: speech, By: period(harmfulStall + pulse), pattern: pattern{Every: every}})(s, n)
+					}
+				}))
+			})
+		}
+	}
+}

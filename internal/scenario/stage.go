@@ -162,8 +162,8 @@ func (st *stage) perform(ctx context.Context) (*Result, error) {
 		})
 	}
 	var all sync.WaitGroup
-	stall := make(chan time.Duration)
-	go func() { stall <- watchStalls(acting.Done()) }()
+	var watcher sync.WaitGroup
+	watcher.Go(func() { result.Stall, result.allStalls = watchStalls(acting.Done()) })
 	for _, a := range st.actors {
 		all.Go(func() {
 			if failure := a.act(acting); failure != nil {
@@ -173,7 +173,7 @@ func (st *stage) perform(ctx context.Context) (*Result, error) {
 	}
 	all.Wait()
 	conclude(nil)
-	result.Stall = <-stall
+	watcher.Wait()
 	for _, a := range st.actors {
 		st.keys.groups = append(st.keys.groups, a.agent.Groups()...)
 	}

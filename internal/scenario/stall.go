@@ -6,13 +6,15 @@ import (
 )
 
 const (
-	pulse = 10 * time.Millisecond
-	// harmfulStall is about what a jitter buffer on a good path can bridge.
-	harmfulStall = 40 * time.Millisecond
+	pulse = 2 * time.Millisecond
+	// harmfulStall is the least margin of a jitter buffer, which is all that it has on a good path.
+	harmfulStall = 10 * time.Millisecond
+	// longStall is worth a word beside any failure.
+	longStall = 40 * time.Millisecond
 )
 
-// watchStalls returns, once done is closed, the longest that this process was kept from running.
-func watchStalls(done <-chan struct{}) (longest time.Duration) {
+// watchStalls returns, once done is closed, how long this process was kept from running.
+func watchStalls(done <-chan struct{}) (longest, total time.Duration) {
 	ticker := time.NewTicker(pulse)
 	defer ticker.Stop()
 	for last, over := time.Now(), false; !over; last = time.Now() {
@@ -21,32 +23,48 @@ func watchStalls(done <-chan struct{}) (longest time.Duration) {
 		case <-done:
 			over = true
 		}
-		longest = max(longest, time.Since(last)-pulse)
+		stall := time.Since(last) - pulse
+		longest = max(longest, stall)
+		if stall > pulse { // less is the ticker's own unevenness
+			total += stall
+		}
 	}
-	return longest
+	return longest, total
 }
 
 // untimely marks a failure that packets may have caused by being late.
-type untimely struct{ error }
+type untimely struct {
+	error
+	// overrun is how far a time limit was passed. Stalls must add up to that to explain it.
+	overrun time.Duration
+}
 
 // beyondStalls are the fields of speech and quality that no delay changes.
 var beyondStalls = []string{"from", "format", "encrypted", "malformed", "unauthentic", loss}
 
 // blameStall marks an error as [untimely], unless the facts rule that out.
 func (e *expectation) blameStall(err error, got facts) error {
-	isRuledOut := func(c condition) bool {
-		_, isMeasured := got[c.name]
-		lostTooMuch := c.name == missing.name && got[loss].number > c.high
-		return isMeasured && !c.holds(got) && (lostTooMuch || slices.Contains(beyondStalls, c.name))
-	}
-	if e.name != speech && e.name != quality || slices.ContainsFunc(e.conditions, isRuledOut) {
+	if e.name != speech && e.name != quality {
 		return err
 	}
-	return untimely{err}
+	var overrun time.Duration
+	for _, c := range e.conditions {
+		switch actual, isMeasured := got[c.name]; {
+		case !isMeasured || c.holds(got):
+		case slices.Contains(beyondStalls, c.name), c.name == missing.name && got[loss].number > c.high:
+			return err
+		case slices.Contains(timeLimits, c.name) && actual.number > c.high:
+			overrun = max(overrun, time.Duration((actual.number-c.high)*float64(time.Second)))
+		}
+	}
+	return untimely{err, overrun}
 }
 
 // Inconclusive reports whether the failure may be this machine's own: speech or
-// its quality fell short as late packets make it, in a run during which we stalled.
+// its quality fell short as late packets make it, in a run during which we stalled enough.
 func (r *Result) Inconclusive() bool {
-	return r.Failure != nil && r.Failure.mayBeStall && r.Stall >= harmfulStall
+	if r.Failure == nil || r.Failure.untimely.error == nil {
+		return false
+	}
+	return r.Stall >= harmfulStall && r.allStalls >= r.Failure.untimely.overrun
 }

@@ -43,6 +43,9 @@ const (
 	lateEntry      = "late_entry"
 )
 
+// timeLimits are the indicators of TS 22.179 §6.15.
+var timeLimits = []string{accessTime, endToEndAccess, mouthToEar, lateEntry}
+
 // property is a field, and where in a T its value is.
 type property[T any] struct {
 	name string

@@ -53,12 +53,12 @@ func (t Tolerance) String() string {
 func (t Tolerance) widen(strict conditions) conditions {
 	all := slices.Clone(strict)
 	for i := range all {
-		switch c := &all[i]; c.name {
-		case missing.name, loss:
+		switch c := &all[i]; {
+		case c.name == missing.name || c.name == loss:
 			c.high += t.loss * max(0, 1-c.high)
-		case similarity.name:
+		case c.name == similarity.name:
 			c.low *= 1 - t.loss
-		case accessTime, endToEndAccess, mouthToEar, lateEntry:
+		case slices.Contains(timeLimits, c.name):
 			c.high += t.delay.Seconds()
 		}
 	}
