@@ -206,6 +206,20 @@ func TestAnswerRunsAScenarioForEachCall(t *testing.T) {
 	}
 }
 
+func TestAnswerSaysWhenACallHasNoVerdict(t *testing.T) {
+	inScenarioFolder(t, map[string]string{
+		"tester.yaml": "version: 1\nagents:\n  tester:\n    steps: [answer, pause: 1h]\n",
+		"caller.yaml": "version: 1\nvariables: {to: }\nagents:\n  alice:\n    steps: [call: $to]\n",
+	})
+	ctx, stop := context.WithCancel(t.Context())
+	address, wait := serveInBackground(ctx, t, "answer --scenario tester.yaml")
+	wantRun(t, "run caller.yaml --set to=sip:tester@"+address, 0, "1 passed")
+	stop()
+	if _, log := wait(); !strings.Contains(log, "call 1 has no verdict: the scenario was interrupted") {
+		t.Errorf("got:\n%s", log)
+	}
+}
+
 func TestScenariosInTheManualHaveNoMistake(t *testing.T) {
 	manual, err := os.ReadFile("../../docs/scenarios.md")
 	examples := strings.Split(string(manual), "```yaml\nversion")[1:]
