@@ -29,8 +29,8 @@ type Config struct {
 // one for each listener and use it for all of that listener's calls.
 type Profile struct {
 	trafficKeys map[int]*keySchedule
-	firstKey    *keySchedule // nil without traffic keys
-	callKey     *keySchedule // nil unless made by WithCallKey
+	firstKey    *keySchedule   // nil without traffic keys
+	callKeys    []*keySchedule // the sending one first; none unless made for a call
 
 	skewTicks int64
 	errStale  error
@@ -72,15 +72,22 @@ func NewProfile(cfg Config) (*Profile, error) {
 // WithCallKey returns a Profile for one call, which also holds that call's key,
 // numbered [CallKeyNumber]. It sends with that key only if there is no traffic
 // key. It shares the memory of what was heard with p, which is unchanged.
-func (p *Profile) WithCallKey(key Key) (*Profile, error) {
-	if key.secret == nil {
-		return nil, errZeroKey
-	}
-	if key.number != CallKeyNumber {
-		return nil, fmt.Errorf("%v is a traffic key; a call's own key has number %d", key, CallKeyNumber)
-	}
+func (p *Profile) WithCallKey(key Key) (*Profile, error) { return p.WithCallKeys(key) }
+
+// WithCallKeys is [Profile.WithCallKey] for a call that has several valid keys,
+// as a group has around the end of a key period. The first sends, and all receive.
+func (p *Profile) WithCallKeys(keys ...Key) (*Profile, error) {
 	call := *p
-	call.callKey = newKeySchedule(key)
+	call.callKeys = nil
+	for _, key := range keys {
+		if key.secret == nil {
+			return nil, errZeroKey
+		}
+		if key.number != CallKeyNumber {
+			return nil, fmt.Errorf("%v is a traffic key; a call's own key has number %d", key, CallKeyNumber)
+		}
+		call.callKeys = append(call.callKeys, newKeySchedule(key))
+	}
 	return &call, nil
 }
 
@@ -93,7 +100,12 @@ func (p *Profile) SendingKey() (Key, bool) {
 	return schedule.key, true
 }
 
-func (p *Profile) sendingSchedule() *keySchedule { return cmp.Or(p.firstKey, p.callKey) }
+func (p *Profile) sendingSchedule() *keySchedule {
+	if p.firstKey == nil && len(p.callKeys) > 0 {
+		return p.callKeys[0]
+	}
+	return p.firstKey
+}
 
 // Begin implements [Generator]. Its only error is [ErrNoKey].
 func (p *Profile) Begin(now time.Time) (KeyStream, error) {
@@ -122,9 +134,6 @@ func (p *Profile) accept(now time.Time, sync SyncFrame) (position, error) {
 	if err != nil {
 		return position{}, err
 	}
-	if err := schedule.verify(sync); err != nil {
-		return position{}, err
-	}
 	ours := tickAt(now)
 	at := position{schedule: schedule, burst: sync.burst(), tick: sync.tickNear(ours)}
 	if at.tick < ours-p.skewTicks || at.tick > ours+p.skewTicks {
@@ -137,19 +146,24 @@ func (p *Profile) accept(now time.Time, sync SyncFrame) (position, error) {
 	return at, nil
 }
 
+// scheduleFor returns the key under which a sync frame is authentic.
 func (p *Profile) scheduleFor(sync SyncFrame) (*keySchedule, error) {
 	number, ok := KeyNumber(sync)
 	if !ok {
 		return nil, ErrUnknownFormat
 	}
-	schedule := p.trafficKeys[number]
-	if number == CallKeyNumber {
-		schedule = p.callKey
+	if schedule := p.trafficKeys[number]; schedule != nil {
+		return schedule, schedule.verify(sync)
 	}
-	if schedule == nil {
+	if number != CallKeyNumber || len(p.callKeys) == 0 {
 		return nil, UnknownKeyError{Number: number}
 	}
-	return schedule, nil
+	for _, schedule := range p.callKeys {
+		if schedule.verify(sync) == nil {
+			return schedule, nil
+		}
+	}
+	return nil, p.callKeys[0].errBadTag
 }
 
 // tickAt counts pairs since the Unix epoch.

@@ -46,7 +46,7 @@ func TestOneKeyCannotSpoilABurstUnderAnother(t *testing.T) {
 	agent := profileOf()
 	for fill, tick := range []int64{tickAt(epoch) + 1000, tickAt(epoch)} {
 		call := must(agent.WithCallKey(testKey(CallKeyNumber, byte(fill))))
-		wantError(t, join(call, epoch, call.callKey.sign(untaggedSyncFrame(CallKeyNumber, burstID{1}, tick))), nil)
+		wantError(t, join(call, epoch, call.callKeys[0].sign(untaggedSyncFrame(CallKeyNumber, burstID{1}, tick))), nil)
 	}
 }
 

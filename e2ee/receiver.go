@@ -19,6 +19,8 @@ const (
 // A Receiver is not safe for concurrent use.
 type Receiver struct {
 	generator Generator
+	// changed says that the stream is still the last generator's.
+	changed bool
 
 	stream   KeyStream // nil before the first good sync frame
 	syncPair int64
@@ -32,6 +34,10 @@ func NewReceiver(g Generator) *Receiver { return &Receiver{generator: g} }
 // really ended, its next sync frame is accepted.
 func (r *Receiver) Reset() { *r = Receiver{generator: r.generator} }
 
+// Use changes the generator, as when a call's keys change. The Receiver keeps in
+// step, and gives g the next sync frame.
+func (r *Receiver) Use(g Generator) { r.generator, r.changed = g, true }
+
 // Sync takes the sync frame that travelled in the given pair. If the
 // [Generator] refuses it, Sync returns that error and nothing changes.
 func (r *Receiver) Sync(now time.Time, pair int64, sync SyncFrame) error {
@@ -43,14 +49,14 @@ func (r *Receiver) Sync(now time.Time, pair int64, sync SyncFrame) error {
 }
 
 func (r *Receiver) join(now time.Time, sync SyncFrame) error {
-	if r.stream != nil {
+	if r.stream != nil && !r.changed {
 		return r.stream.Rejoin(now, sync)
 	}
 	stream, err := r.generator.Join(now, sync)
 	if err != nil {
 		return err
 	}
-	r.stream = stream
+	r.stream, r.changed = stream, false
 	return nil
 }
 

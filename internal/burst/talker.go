@@ -62,6 +62,10 @@ type Talker struct {
 	packetizer *payload.Packetizer
 	speech     framer // nil between bursts
 	keyStream  e2ee.KeyStream
+	// keyedAt is the pair of the burst that is the key stream's first.
+	keyedAt int
+	// nextKey takes over at the next pair whose sync frame reaches every listener.
+	nextKey e2ee.Generator
 
 	radio     bool
 	began     time.Time
@@ -99,9 +103,13 @@ func (t *Talker) Begin(now time.Time, speech *Speech, settings Settings) error {
 	}
 	t.firstPair = t.nextBurstPair(now, settings.Announced)
 	t.params, t.packetizer, t.speech, t.keyStream = settings.Params, packetizer, framer, keyStream
+	t.keyedAt, t.nextKey = 0, nil
 	t.sent, t.ended, t.due, t.began, t.radio = Sent{}, false, now, now, settings.Radio
 	return nil
 }
+
+// Rekey makes an encrypted burst go on under another key, with no gap.
+func (t *Talker) Rekey(generator e2ee.Generator) { t.nextKey = generator }
 
 // Timestamp returns the RTP timestamp of now, by the latest burst's count.
 func (t *Talker) Timestamp(now time.Time, clockRate int) uint32 {
@@ -217,13 +225,16 @@ func (t *Talker) dress(pair, half int) {
 	if t.keyStream == nil {
 		return
 	}
-	t.keyStream.XOR(int64(pair), half, f.ACELP())
+	steals := e2ee.StealsPair(pair)
+	if t.nextKey != nil && steals && !f.Second {
+		t.changeKey(pair)
+	}
+	t.keyStream.XOR(int64(pair-t.keyedAt), half, f.ACELP())
 	f.Encrypted = true
 	if f.Second {
 		return
 	}
 	// BB has room for a sync frame in every pair. Audio/TETRA steals, as a radio does.
-	steals := e2ee.StealsPair(pair)
 	switch {
 	case t.params.Format == payload.BB && !t.radio:
 		f.Stealable = steals
@@ -232,7 +243,18 @@ func (t *Talker) dress(pair, half int) {
 	default:
 		return
 	}
-	f.HasSignal, f.Signal = true, payload.NewSignal(t.keyStream.SyncFrame(int64(pair)), false)
+	f.HasSignal, f.Signal = true, payload.NewSignal(t.keyStream.SyncFrame(int64(pair-t.keyedAt)), false)
+}
+
+// changeKey ends the speech if the new key cannot be used.
+func (t *Talker) changeKey(pair int) {
+	keyStream, err := t.nextKey.Begin(t.began.Add(time.Duration(pair) * pairTime))
+	t.nextKey = nil
+	if err != nil {
+		t.ended, t.sent.Err = true, err
+		return
+	}
+	t.keyStream, t.keyedAt = keyStream, pair
 }
 
 // Finish makes the speech end as soon as its frame and pair are complete.
