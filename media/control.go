@@ -149,6 +149,7 @@ func (c *control) notice(now time.Time, notice floor.Notice) {
 	s := c.stream
 	s.notify(FloorChanged{notice})
 	s.quality.noteFloor(notice, s.description.Group)
+	s.followFloor(now, notice)
 	switch n := notice.(type) {
 	case floor.Granted:
 		if s.stats.Access.Grants == 0 && s.description.Caller {
@@ -176,7 +177,7 @@ func (c *control) notice(now time.Time, notice floor.Notice) {
 		}
 	case floor.TimedOut:
 		if n.Unanswered != floor.FloorRelease {
-			s.endTurn(now, ErrNoFloorServer)
+			s.endTurn(now, s.whyUnanswered())
 		}
 	}
 }

@@ -30,7 +30,8 @@ type Description struct {
 	// NoSend and NoReceive stop speech in one direction, as on hold.
 	NoSend, NoReceive bool
 
-	// Keys protect speech and reports, and FloorKeys floor control.
+	// Keys protect speech and reports, and FloorKeys floor control. A key that
+	// serves more than this stream needs a [srtpkey.History].
 	Keys, FloorKeys srtpkey.Set
 	// E2EE and Generator encrypt TETRA frames from end to end.
 	E2EE      e2ee.Policy
@@ -104,4 +105,18 @@ func (d *Description) listening(decode bool) burst.ListenerConfig {
 		config.Timeout = silenceWithFloor
 	}
 	return config
+}
+
+// sendingKey returns the key that a generator encrypts with, if it is the open profile.
+func sendingKey(g e2ee.Generator) (e2ee.Key, bool) {
+	if profile, isOpen := g.(*e2ee.Profile); isOpen {
+		return profile.SendingKey()
+	}
+	return e2ee.Key{}, false
+}
+
+func changesFrameKey(from, to e2ee.Generator) bool {
+	before, sent := sendingKey(from)
+	after, sends := sendingKey(to)
+	return sent && sends && before != after && before.Fingerprint() != after.Fingerprint()
 }

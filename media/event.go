@@ -20,6 +20,8 @@ type Burst struct {
 	Format payload.Format
 	// Encrypted says that the talker encrypted end to end.
 	Encrypted bool
+	// CallKey says that this was under the call's own key, which the KMS can know.
+	CallKey bool
 	// Frames have been played so far, and the others are among them.
 	Frames, Concealed, Muted int
 }
@@ -59,6 +61,10 @@ type SpeechMuted struct {
 // although we could have decrypted it.
 type SpeechClear struct{ Burst }
 
+// SpeechUnderCallKey says that a burst is played which only the call's own key
+// protects, although we talk under a traffic key.
+type SpeechUnderCallKey struct{ Burst }
+
 // TalkStarted says that our speech has begun to leave.
 type TalkStarted struct{ Encrypted bool }
 
@@ -79,6 +85,18 @@ type LossSustained struct {
 	Fraction float64
 }
 
+// SpeechMissing says that someone has had the floor for a second, and that none
+// of their speech has come.
+type SpeechMissing struct {
+	// Talker is the MCPTT ID that floor control gave, if it did.
+	Talker string
+	// Cause names what is likely to be wrong.
+	Cause error
+}
+
+// SpeechUnreceived says that the peer's reports show none of our speech.
+type SpeechUnreceived struct{}
+
 // PacketsRejected says that SRTP has begun to refuse what comes, as for a wrong key.
 type PacketsRejected struct{}
 
@@ -89,14 +107,17 @@ type BearerMeasured struct{ Lag time.Duration }
 // TimedOut says that nothing has come for [Description.Timeout].
 type TimedOut struct{ Silence time.Duration }
 
-func (BurstStarted) isEvent()    {}
-func (BurstEnded) isEvent()      {}
-func (SpeechMuted) isEvent()     {}
-func (SpeechClear) isEvent()     {}
-func (TalkStarted) isEvent()     {}
-func (TalkEnded) isEvent()       {}
-func (FloorChanged) isEvent()    {}
-func (LossSustained) isEvent()   {}
-func (PacketsRejected) isEvent() {}
-func (BearerMeasured) isEvent()  {}
-func (TimedOut) isEvent()        {}
+func (BurstStarted) isEvent()       {}
+func (BurstEnded) isEvent()         {}
+func (SpeechMuted) isEvent()        {}
+func (SpeechClear) isEvent()        {}
+func (TalkStarted) isEvent()        {}
+func (TalkEnded) isEvent()          {}
+func (FloorChanged) isEvent()       {}
+func (LossSustained) isEvent()      {}
+func (PacketsRejected) isEvent()    {}
+func (BearerMeasured) isEvent()     {}
+func (TimedOut) isEvent()           {}
+func (SpeechMissing) isEvent()      {}
+func (SpeechUnreceived) isEvent()   {}
+func (SpeechUnderCallKey) isEvent() {}

@@ -19,13 +19,16 @@ func (r *receiver) RTP(now time.Time, header *rtp.Header, packet []byte) {
 	switch {
 	case !ok:
 		s.stats.Malformed++
+		s.listener.PassOver(header)
 	case s.description.NoReceive:
+		s.listener.PassOver(header)
 	case s.description.Group && header.SSRC == s.talker.SSRC: // our own speech, on a bearer
 	case s.control != nil && !s.control.admits(now, header.SSRC):
 		s.stats.WithoutFloor++
-	default:
-		_ = s.listener.Receive(now, header, payload) // which counts what it drops
+		s.listener.PassOver(header)
+	case s.listener.Receive(now, header, payload) == nil: // it counts what it drops
 		s.talker.Request, s.quality.talker = s.listener.ModeRequest(), header.SSRC
+		s.othersTurn.notePacket(now, header.SSRC)
 	}
 	s.noteBearerLag(now)
 	s.advance(now)
@@ -40,6 +43,9 @@ func (r *receiver) RTCP(now time.Time, packet []byte, _ bool) {
 	}
 	if verdict.Loss > 0 {
 		s.notify(LossSustained{verdict.Loss})
+	}
+	if verdict.Unreceived {
+		s.notify(SpeechUnreceived{})
 	}
 	if verdict.Stop != nil && s.talker.Talking() {
 		s.endTurn(now, verdict.Stop)
@@ -62,6 +68,9 @@ func (p *player) describe(heard *burst.Heard) Burst {
 		ID: heard.ID, SSRC: heard.SSRC, Format: heard.Format, Encrypted: heard.Encrypted,
 		Frames: heard.Frames, Concealed: heard.Concealed, Muted: heard.Muted,
 	}
+	if _, isOpen := p.description.Generator.(*e2ee.Profile); isOpen {
+		described.CallKey = heard.CallKey
+	}
 	if p.control != nil {
 		described.Talker = p.control.talkers.name(heard)
 	}
@@ -77,6 +86,12 @@ func (p *player) Begin(heard *burst.Heard) {
 func (p *player) Play(heard *burst.Heard, frame *burst.Frame) {
 	if q := &p.quality; q.enteredLate && p.stats.LateEntry == 0 && frame.Kind == burst.Spoken {
 		p.stats.LateEntry = p.description.SetUp + heard.PlayedAt.Sub(q.began)
+	}
+	if heard.CallKey && heard.ID > p.toldCallKey {
+		p.toldCallKey = heard.ID
+		if key, sends := sendingKey(p.description.Generator); sends && key.Number() != e2ee.CallKeyNumber {
+			p.notify(SpeechUnderCallKey{p.describe(heard)})
+		}
 	}
 	if p.sink != nil {
 		p.sink.Play(p.describe(heard), Frame{

@@ -42,8 +42,8 @@ func (s *Stream) TalkWithoutFloor(ctx context.Context, speech *Speech) error {
 	return s.talk(ctx, &turn{speech: speech, unasked: true})
 }
 
-// sendSpeech sends one packet of ours.
-func (s *Stream) sendSpeech(packet *rtp.Packet) {
+// sendSpeech sends one packet of ours, unless SRTP refuses it.
+func (s *Stream) sendSpeech(packet *rtp.Packet) error {
 	var delay time.Duration
 	var drop bool
 	if disturb := s.description.Probe.Speech; disturb != nil {
@@ -58,17 +58,20 @@ func (s *Stream) sendSpeech(packet *rtp.Packet) {
 	s.packet = slices.Grow(s.packet[:0], size)[:size]
 	_, err := packet.MarshalTo(s.packet)
 	switch {
-	case err != nil || drop:
+	case err != nil:
+		return err
+	case drop:
 	case delay > 0:
 		held := slices.Clone(s.packet)
 		time.AfterFunc(delay, func() {
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			if s.running {
-				s.leg.SendRTP(held)
+				_ = s.leg.SendRTP(held) // which counts it as unsent
 			}
 		})
 	default:
-		s.leg.SendRTP(s.packet)
+		return s.leg.SendRTP(s.packet)
 	}
+	return nil
 }

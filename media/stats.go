@@ -5,13 +5,16 @@ import "time"
 // Stats is what a stream has counted so far.
 type Stats struct {
 	BurstsSent, FramesSent, PacketsSent int64
-	// Unsent packets were refused by our own system.
+	// Unsent packets were refused by our own system, or by SRTP.
 	Unsent int64
 	// Overflowed packets came, but our own system dropped them because they were
 	// not read in time. Only Linux tells, and only once the stream is closed.
 	Overflowed int64
 
 	BurstsHeard int64
+	// BurstsMissing counts the times that another held the floor for a second or
+	// more, and no packet of theirs came.
+	BurstsMissing int64
 	// Received and Lost count RTP packets. Late ones came after their time to
 	// be played, and are among those received.
 	Received, Lost, Late int64

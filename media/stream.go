@@ -33,11 +33,14 @@ type Stream struct {
 	// A stream that is running and not sending only finishes what it hears.
 	running, sending, closed bool
 
-	talker   burst.Talker
-	turn     *turn // the Talk that waits or runs
-	packet   []byte
-	listener burst.Listener
-	control  *control // nil without floor control
+	talker     burst.Talker
+	turn       *turn // the Talk that waits or runs
+	packet     []byte
+	listener   burst.Listener
+	control    *control // nil without floor control
+	othersTurn othersTurn
+	// toldCallKey is the ID of the latest burst that was under the call's own key.
+	toldCallKey int
 
 	reporter report.Reporter
 	sent     report.Sender
@@ -53,7 +56,7 @@ func newStream(engine *netio.Engine, path *leg.Leg) *Stream {
 	s := &Stream{engine: engine, leg: path}
 	s.mu = &s.own
 	s.timer = engine.NewTimer(s.tick)
-	// A fresh SSRC keeps nonces apart under a key that outlives the call
+	// A fresh SSRC keeps nonces apart under a key that outlives the program
 	// (TS 33.180 §7.5.1). A low sequence number cannot wrap before SRTP has seen it.
 	s.talker.Numbering = burst.Numbering{SSRC: randomSSRC(), Sequence: uint16(randomSSRC() >> 17), Base: randomSSRC()}
 	return s
@@ -123,20 +126,30 @@ func (s *Stream) Update(d Description) error {
 	if !s.sending {
 		return ErrClosed
 	}
-	if s.carrier == nil {
-		if err := s.leg.Update(d.route()); err != nil {
-			return err
-		}
-	}
 	now, before := time.Now(), s.description
 	d.Floor = before.Floor
-	s.description, s.watch.since = d, now
+	s.description = d
+	if err := s.leg.Update(s.route()); err != nil {
+		s.description = before
+		return err
+	}
+	s.watch.since = now
+	if changesFrameKey(before.Generator, d.Generator) {
+		s.talker.Rekey(d.Generator)
+	}
 	s.listener.Configure(d.listening(wantsSamples(s.sink)))
 	if d.NoSend || d.Send != before.Send || d.Encrypts() != before.Encrypts() {
 		s.suspendTurn(now)
 	}
 	s.advance(now)
 	return nil
+}
+
+func (s *Stream) route() leg.Route {
+	if s.carrier != nil {
+		return s.carrier.carriedRoute()
+	}
+	return s.description.route()
 }
 
 func (s *Stream) tick(now time.Time) {
@@ -148,6 +161,7 @@ func (s *Stream) tick(now time.Time) {
 	s.listener.Tick(now)
 	if s.sending && s.control != nil {
 		s.control.tick(now)
+		s.checkOthersTurn(now)
 	}
 	if s.sending && !now.Before(s.reporter.Deadline()) {
 		s.sendReport(now, false)
@@ -172,6 +186,7 @@ func (s *Stream) advance(now time.Time) {
 		sooner(now.Add(consentPoll), s.turn != nil && !s.turn.waitsSince.IsZero())
 		if s.control != nil {
 			s.control.deadlines(sooner)
+			sooner(s.othersTurn.deadline())
 		}
 	}
 	sooner(s.listener.Deadline())
@@ -190,6 +205,7 @@ func (s *Stream) StopSending() {
 func (s *Stream) stopSending(now time.Time) {
 	if s.sending {
 		s.endTurn(now, ErrClosed)
+		s.endOthersTurn(now)
 		s.sendReport(now, true)
 		s.sending = false
 	}

@@ -9,6 +9,8 @@ import (
 
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/leg"
+	"github.com/tetraphone/tetraphone/internal/srtpindex"
 )
 
 // The reasons for which [Stream.Talk] fails, besides [ErrClosed].
@@ -27,6 +29,12 @@ var (
 	ErrOnHold = errors.New("the call is on hold, or only for listening")
 	// ErrNotEncrypted means that speech was held back because it would have left in clear.
 	ErrNotEncrypted = errors.New("end-to-end encryption is required but was not agreed; nothing was sent")
+	// ErrNoKey means that the group's key was withdrawn during the call.
+	ErrNoKey = leg.ErrNoKey
+	// ErrKeySpent means that the SRTP key must be changed before it can protect more speech.
+	ErrKeySpent = srtpindex.ErrSpent
+	// ErrUnsent is wrapped when our own system has refused most of a burst's packets.
+	ErrUnsent = errors.New("this machine did not send the speech")
 	// ErrUnconfirmed is wrapped when speech is held back from a host that has taken no part in the call.
 	ErrUnconfirmed = errors.New("no speech is sent to a host that is silent, and is not the one that the call came from")
 )
@@ -38,6 +46,10 @@ const consentWait, consentPoll = 3 * time.Second, 10 * time.Millisecond
 type turn struct {
 	speech *Speech
 	began  time.Time
+	// dropped is what had been counted when the turn began.
+	dropped leg.Stats
+	// sent and unsent count the stream's packets before the burst.
+	sent, unsent int64
 	// waitsSince is set while the speech waits for its host to be heard from.
 	waitsSince time.Time
 	// released says that the user has let go, and the last frames are leaving.
@@ -82,7 +94,7 @@ func (s *Stream) beginTurn(t *turn) error {
 		return ErrOnHold
 	}
 	now := time.Now()
-	s.turn = t
+	s.turn, t.dropped = t, s.pathStats()
 	if s.control != nil && !t.unasked {
 		s.control.press(now)
 	}
@@ -136,7 +148,10 @@ func (s *Stream) speak(now time.Time) {
 		if packet == nil {
 			return
 		}
-		s.sendSpeech(packet)
+		if err := s.sendSpeech(packet); err != nil {
+			s.endTurn(now, err)
+			return
+		}
 		if s.control != nil && !s.turn.unasked {
 			s.control.noteOwnSpeech(now)
 		}
@@ -163,15 +178,20 @@ func (s *Stream) beginBurst(now time.Time) error {
 	if d.E2EE == e2ee.Required && !d.Encrypts() {
 		return ErrNotEncrypted
 	}
-	// A server may name our SSRC (TS 24.380 §6.2.4.4.2). Under a group key, which
-	// outlives the call, one that it names twice would repeat nonces.
-	if s.control != nil && d.Keys.Talker == nil {
+	if d.Keys.Talker != nil && d.Keys.Send.IsZero() {
+		return ErrNoKey
+	}
+	// A server may name our SSRC (TS 24.380 §6.2.4.4.2). A group key outlives the
+	// program and its history, so there one that it names twice would repeat nonces.
+	if s.control != nil && d.Keys.Talker == nil && s.talker.SSRC != s.control.participant.SSRC() {
 		s.talker.SSRC = s.control.participant.SSRC()
+		s.leg.Resume(s.talker.SSRC)
 	}
 	if err := s.talker.Begin(now, &s.turn.speech.speech, d.talking()); err != nil {
 		return err
 	}
 	s.turn.began, s.untilSurvey = now, firstSurvey
+	s.turn.sent, s.turn.unsent = s.sent.Packets, s.leg.UnsentSpeech()
 	if mark, err := s.reporter.Mark(now, s.sender(now)); err == nil {
 		s.leg.SendRTCP(mark)
 	}
@@ -180,17 +200,51 @@ func (s *Stream) beginBurst(now time.Time) error {
 }
 
 // endBurst stops the speech, and returns what cut it short if anything did.
-func (s *Stream) endBurst(cause error) error {
+func (s *Stream) endBurst(t *turn, cause error) error {
 	if !s.talker.Talking() {
 		return cause
 	}
 	sent := s.talker.End()
-	cause = cmp.Or(cause, sent.Err)
+	cause = cmp.Or(cause, sent.Err, s.checkSent(t))
 	s.stats.BurstsSent++
 	s.stats.FramesSent += int64(sent.Frames)
 	s.notify(TalkEnded{Frames: sent.Frames, Duration: sent.Duration, Err: cause})
 	return cause
 }
+
+// checkSent lets pass the few packets that a busy system may refuse, which [Stats] counts.
+func (s *Stream) checkSent(t *turn) error {
+	packets, unsent := s.sent.Packets-t.sent, s.leg.UnsentSpeech()-t.unsent
+	if packets == 0 || 2*unsent < packets {
+		return nil
+	}
+	return fmt.Errorf("%w: %d of %d packets were refused; check its route and firewall toward %v",
+		ErrUnsent, min(unsent, packets), packets, s.description.Remote.RTP)
+}
+
+// whyUnanswered does not blame the path if packets have come by it.
+func (s *Stream) whyUnanswered() error {
+	if s.turn == nil {
+		return ErrNoFloorServer
+	}
+	switch dropped := s.pathStats().Since(s.turn.dropped); {
+	case dropped.Unauthentic > 0:
+		return unanswered("SRTCP refused what came; the two ends have different floor control keys")
+	case dropped.Foreign > 0:
+		return unanswered("what came was from another address than the SDP names; turn on symmetric if the peer is behind a NAT")
+	case dropped.Replayed > 0:
+		return unanswered("SRTCP refused what came as seen before; the server may restart its index under a key that outlives the call")
+	}
+	return ErrNoFloorServer
+}
+
+// unanswered is an [ErrNoFloorServer] whose likely cause is known.
+type unanswered string
+
+func (u unanswered) Error() string {
+	return "the floor request got no answer that could be taken: " + string(u)
+}
+func (unanswered) Is(target error) bool { return target == ErrNoFloorServer }
 
 // endTurn makes Talk return, and gives up the floor or the request for it.
 func (s *Stream) endTurn(now time.Time, cause error) {
@@ -199,7 +253,7 @@ func (s *Stream) endTurn(now time.Time, cause error) {
 		return
 	}
 	s.turn = nil
-	t.done <- s.endBurst(cause)
+	t.done <- s.endBurst(t, cause)
 	if s.control != nil {
 		s.control.release(now)
 	}
@@ -214,7 +268,7 @@ func (s *Stream) suspendTurn(now time.Time) {
 	case s.control != nil && s.description.NoSend:
 		s.endTurn(now, ErrOnHold)
 	default:
-		if err := s.endBurst(nil); err != nil {
+		if err := s.endBurst(s.turn, nil); err != nil {
 			s.endTurn(now, err)
 		}
 	}

@@ -17,6 +17,7 @@ type watch struct {
 
 func (s *Stream) sender(now time.Time) report.Sender {
 	sender := s.sent
+	sender.Talking = s.talker.Talking()
 	sender.SSRC, sender.Timestamp = s.talker.SSRC, s.talker.Timestamp(now, s.description.Send.Format.ClockRate())
 	return sender
 }

@@ -132,7 +132,7 @@ func subscriptionHeaders(lifetime time.Duration) dialog.Headers {
 func (s *service) subscribe(ctx context.Context) error {
 	settings := s.agent.settings
 	message := dialog.Message{Headers: subscriptionHeaders(forever), Body: mcptt.Body{Info: s.aboutUs()}}
-	subscription, response, err := s.agent.sip.Subscribe(ctx, settings.outgoing(settings.server, message))
+	subscription, response, err := s.agent.sip.Subscribe(ctx, s.agent.outgoing(settings.server, message))
 	if err != nil {
 		return err
 	}

@@ -57,7 +57,8 @@ func New(config Config) (*Agent, error) {
 		Listen: s.SIP.Listen, Advertise: s.SIP.Advertise, Transport: dialog.Transport(s.SIP.Transport),
 		TLS: s.SIP.TLS, ListenTLS: s.SIP.ListenTLS, DSCP: s.SIP.DSCP, SessionTimer: s.SIP.SessionTimer,
 		Methods: []dialog.Method{dialog.Page, dialog.Info, dialog.Notify}, Handle: a.handle, TrustAddresses: s.Security.TrustAddresses,
-		Network: s.Network, Tap: s.Tap, Logger: s.Logger,
+		OnSilence: func(method dialog.Method, to netip.AddrPort) { a.service.noteSilence(method, to) },
+		Network:   s.Network, Tap: s.Tap, Logger: s.Logger,
 	})
 	if err != nil {
 		return nil, invalidError{err}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 
-	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	"github.com/tetraphone/tetraphone/internal/dialog"
 	"github.com/tetraphone/tetraphone/internal/mcptt"
 )
@@ -25,7 +24,7 @@ func (a *Agent) Alert(ctx context.Context, group string, active bool) error {
 	if active {
 		message.Body.Location = &mcptt.Location{Emergency: true}
 	}
-	_, err = a.sip.Do(ctx, dialog.Page, s.outgoing(s.server, message))
+	_, err = a.sip.Do(ctx, dialog.Page, a.outgoing(s.server, message))
 	return publicError(err)
 }
 
@@ -46,7 +45,7 @@ func (s *service) receiveMessage(request *dialog.Request) {
 			return
 		}
 	case len(request.Body.MIKEY) > 0:
-		if err := s.takeGroupKeys(request.Body.MIKEY); err != nil {
+		if err := s.takeKeys(request.Body.MIKEY); err != nil {
 			s.agent.emit(nil, Warning{"a group key was refused: " + err.Error()})
 			request.RejectWith(dialog.NotAcceptableHere, mcptt.CauseMIKEYFailed.Warning(""))
 			return
@@ -58,22 +57,4 @@ func (s *service) receiveMessage(request *dialog.Request) {
 		s.agent.emit(nil, Alert{From: cmp.Or(info.OriginatedBy, info.CallingUserID), Group: info.CallingGroupID, Active: info.Alert == mcptt.True})
 	}
 	_ = request.Respond(dialog.OK, dialog.Message{})
-}
-
-func (s *service) takeGroupKeys(messages [][]byte) error {
-	for _, message := range messages {
-		if s.agent.bearers.takeFloorKey(message) == nil {
-			continue
-		}
-		opened, err := s.agent.openKey(s.agent.settings.Service.GroupKeySender, message, mikey.GMK)
-		if err != nil {
-			return err
-		}
-		s.groupKeys.add(opened.Key)
-		for _, warning := range opened.Warnings {
-			s.agent.emit(nil, Warning{warning})
-		}
-		s.agent.emit(nil, GroupKey{opened.Key.Parameters.Groups, opened.Key.Fingerprint()})
-	}
-	return nil
 }

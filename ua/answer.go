@@ -44,12 +44,24 @@ func (c *Call) Answer(options AnswerOptions) error {
 		}
 		c.mu.Unlock()
 	}
+	if errors.Is(err, dialog.ErrEnded) && c.setUp.Err() != nil {
+		err = unconfirmedError{}
+	}
 	if err != nil {
 		c.fail(cancelled(err))
 		return c.Err()
 	}
 	return c.establish(d, options.Sink)
 }
+
+// unconfirmedError is the [ErrCancelled] for an answer that we ourselves took back.
+type unconfirmedError struct{}
+
+func (unconfirmedError) Error() string {
+	return "we hung up while our answer was waiting for the caller's ACK"
+}
+
+func (unconfirmedError) Is(target error) bool { return target == ErrCancelled }
 
 var errNotRinging = errors.New("the call is not ringing here")
 
@@ -89,7 +101,7 @@ func (c *Call) takeInvite() *dialog.Request {
 }
 
 func (c *Call) user(invite *dialog.Request) dialog.User {
-	user := c.agent.settings.user(c.agent.service.trusts(invite.Flow))
+	user := c.agent.user(c.agent.service.trusts(invite.Flow))
 	if c.Info().Focus {
 		user.ContactTags += ";" + mcptt.TagFocus
 	}

@@ -1,6 +1,7 @@
 package ua
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -16,6 +17,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/netio"
 	"github.com/tetraphone/tetraphone/internal/offer"
 	"github.com/tetraphone/tetraphone/internal/serial"
+	"github.com/tetraphone/tetraphone/internal/srtpindex"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
 
@@ -36,6 +38,7 @@ type bearers struct {
 	announcer dialog.URI
 	tuned     map[string]*netio.Socket // the general purpose subchannels, by TMGI
 	floorKey  srtpkey.Master           // from the MuSiK
+	histories leg.Histories            // of MSCCKs and MuSiKs, which are announced again and again
 }
 
 func newBearers(a *Agent) *bearers {
@@ -130,7 +133,10 @@ func (b *bearers) openKey(message []byte, want mikey.KeyType) (srtpkey.Master, e
 	if err != nil {
 		return srtpkey.Master{}, err
 	}
-	return opened.Key.Master(mikey.MulticastControl)
+	key, err := opened.Key.Master(mikey.MulticastControl)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.histories.Attach(key), err
 }
 
 func (b *bearers) takeFloorKey(message []byte) error {
@@ -148,7 +154,11 @@ func (b *bearers) takeFloorKey(message []byte) error {
 func (b *bearers) onControl(key *leg.ControlKey, from netip.Addr, data []byte) {
 	vouched := false
 	if key != nil {
-		if opened, err := key.Open(data); err == nil {
+		opened, err := key.Open(data)
+		if errors.Is(err, srtpindex.ErrUsed) {
+			return
+		}
+		if err == nil {
 			data, vouched = opened, true
 		}
 	}
@@ -192,7 +202,7 @@ func (b *bearers) report(status mcptt.ListeningStatus) {
 		target = b.announcer
 	}
 	b.reports.Add(func() {
-		out := a.settings.outgoing(a.settings.server, dialog.Message{
+		out := a.outgoing(a.settings.server, dialog.Message{
 			Headers: append(mcptt.AcceptContact(), mcptt.PreferredService()),
 			Body:    mcptt.Body{Usage: &mcptt.Usage{Status: &status}, Info: a.service.aboutUs()},
 		})

@@ -46,6 +46,7 @@ type Call struct {
 	session   *offer.Session
 	agreement offer.Agreement
 	keys      callKeys
+	keyChange *time.Timer // set while a group's key is due to begin or end
 	// viaServer says that floor control ends at our MCPTT server.
 	viaServer bool
 	// cameFrom is the neighbour of an incoming call, if its SDP is not to be trusted.
@@ -154,9 +155,12 @@ func (c *Call) establish(d *dialog.Dialog, sink media.Sink) error {
 	if d != nil {
 		c.info.Security.Transport = Transport(d.Flow().Transport)
 	}
+	err := c.takeGroupKeys() // which may have changed during the set-up
 	description := c.describe()
 	c.agent.emit(c, Established{c.info})
-	err := c.stream.Start(description, sink, c.onMedia)
+	if err == nil {
+		err = c.stream.Start(description, sink, c.onMedia)
+	}
 	if err == nil && c.info.Urgency != Normal {
 		c.stream.SetUrgency(c.info.Urgency.indicator(), !c.info.Incoming)
 	}
@@ -179,6 +183,10 @@ func (c *Call) onMedia(event media.Event) {
 	switch e := event.(type) {
 	case media.TimedOut:
 		go c.fail(fmt.Errorf("%w for %v; it or the path may be down", ErrMediaTimeout, e.Silence.Round(time.Second)))
+	case media.TalkEnded:
+		if errors.Is(e.Err, media.ErrKeySpent) {
+			go func() { _ = c.Rekey(c.agent.service.life) }() // or else the next talk fails too, and says so
+		}
 	case media.FloorChanged:
 		switch e.Notice.(type) {
 		case floor.BroadcastEnded:
@@ -242,6 +250,9 @@ func (c *Call) markOver(cause error, byPeer bool) bool {
 	defer c.mu.Unlock()
 	if c.info.State == Over {
 		return false
+	}
+	if c.keyChange != nil {
+		c.keyChange.Stop()
 	}
 	c.info = c.snapshot()
 	c.info.State, c.info.HungUpByPeer, c.err, c.invite = Over, byPeer && cause == nil, publicError(cause), nil

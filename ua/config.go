@@ -123,7 +123,8 @@ type SecurityConfig struct {
 	Generator e2ee.Generator
 
 	// TrustAddresses takes a call's requests from any host that can name the call,
-	// and sends a caller's speech to any host that its SDP names.
+	// sends a caller's speech to any host that its SDP names, and answers any
+	// host's digest challenge.
 	TrustAddresses bool
 
 	Keyring *mikey.Keyring

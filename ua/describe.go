@@ -65,7 +65,10 @@ func (c *Call) describe() media.Description {
 	if agreed.Floor != nil {
 		d.Remote.Floor, d.Floor = agreed.Floor.Addr, c.describeFloor(agreed.Floor.FloorOptions)
 	}
-	security.SRTP, security.E2EE = d.Keys.Send.Suite, d.Encrypts()
+	if !d.Keys.Send.IsZero() || d.Keys.IsZero() { // a group whose key is withdrawn keeps its suite
+		security.SRTP = d.Keys.Send.Suite
+	}
+	security.E2EE, security.CallKey = d.Encrypts(), d.Encrypts() && s.Security.Generator == nil && len(s.Security.TrafficKeys) == 0
 	c.info.Format, c.info.Floor, c.info.Focus = agreed.Send.Format, d.Floor != nil, c.info.Focus && d.Floor != nil
 	c.info.Holding, c.info.Held = c.session.Local.Hold, !agreed.Direction.Sends()
 	return d

@@ -196,13 +196,13 @@ func refusesMultipart(refusal dialog.Refusal) bool {
 
 // outgoing returns the INVITE (TS 24.379 §10.1.1.2.1.1, §11.1.1.2.1.1).
 func (d *dialling) outgoing(sdp []byte) dialog.Outgoing {
-	s := d.call.agent.settings
+	a, s := d.call.agent, d.call.agent.settings
 	message := dialog.Message{Body: mcptt.Body{SDP: sdp}}
 	if d.options.Kind == Private {
 		message.Headers = mcptt.AnswerMode(d.options.AnswerMode).Headers()
 	}
 	if d.plain {
-		return s.outgoing(d.target, message)
+		return a.outgoing(d.target, message)
 	}
 	message.Headers = slices.Concat(message.Headers, mcptt.AcceptContact(), dialog.Headers{mcptt.PreferredService()})
 	info := &mcptt.Info{SessionType: d.options.Kind.sessionType(), Broadcast: d.options.Kind == Broadcast}
@@ -215,10 +215,10 @@ func (d *dialling) outgoing(sdp []byte) dialog.Outgoing {
 		message = s.withUrgency(message, Normal, d.options.Urgency)
 	}
 	if d.call.viaServer {
-		return s.outgoing(s.server, message)
+		return a.outgoing(s.server, message)
 	}
 	info.CallingUserID = s.Service.UserID
-	return s.outgoing(d.target, message)
+	return a.outgoing(d.target, message)
 }
 
 func (k Kind) sessionType() mcptt.SessionType {

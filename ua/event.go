@@ -98,7 +98,12 @@ type GroupKey struct {
 	Groups []string
 	// Fingerprint is the same wherever the key is the same.
 	Fingerprint string
+	// Activation is when calls change to the key, or zero for at once.
+	Activation time.Time
 }
+
+// TokenExposed says, once, that our access token is sent where anyone on the path can read it.
+type TokenExposed struct{}
 
 // Warning is something that the user should know, and that stops nothing.
 type Warning struct{ Text string }
@@ -118,3 +123,4 @@ func (Affiliation) isDetail()    {}
 func (Alert) isDetail()          {}
 func (GroupKey) isDetail()       {}
 func (Warning) isDetail()        {}
+func (TokenExposed) isDetail()   {}

@@ -49,6 +49,9 @@ type Security struct {
 	Keying Keying
 	// E2EE says that our speech is encrypted from end to end.
 	E2EE bool
+	// CallKey says that it is so under the call's own key, which the KMS can
+	// know, and not under a traffic key.
+	CallKey bool
 	// Verified is the identity that MIKEY-SAKKE binds a private call to: the
 	// caller who signed its key, or the callee who alone can open it.
 	Verified string

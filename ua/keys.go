@@ -61,24 +61,33 @@ func (p Policy) forFrames() e2ee.Policy {
 	return map[Policy]e2ee.Policy{Off: e2ee.Off, Optional: e2ee.Optional, Required: e2ee.Required}[p]
 }
 
-// keysFrom completes the keys of a call whose media is under key. Through a
-// server floor control is under the CSK, and else under the same (TS 33.180 §7.4.1).
-func (a *Agent) keysFrom(key mikey.Key, keys callKeys, viaServer bool) (_ callKeys, err error) {
-	security := a.settings.Security
-	keys.keying, keys.policy, keys.generator = offer.External, security.E2EE.forFrames(), security.Generator
-	if keys.floor = keys.media; viaServer {
+// keysFrom completes the keys of a private call. Through a server floor control
+// is under the CSK, and else under the media's key (TS 33.180 §7.4.1).
+func (a *Agent) keysFrom(pck mikey.Key, keys callKeys, viaServer bool) (_ callKeys, err error) {
+	keys.keying, keys.policy, keys.floor = offer.External, a.settings.Security.E2EE.forFrames(), keys.media
+	if viaServer {
 		if keys.floor, err = a.service.floorKeys(); err != nil {
 			return callKeys{}, err
 		}
 	}
-	if keys.generator != nil {
-		return keys, nil
-	}
-	frameKey, err := e2ee.NewKey(e2ee.CallKeyNumber, key.Secret())
-	if err == nil {
-		keys.generator, err = a.profile.WithCallKey(frameKey)
-	}
+	keys.generator, err = a.generatorWith(pck)
 	return keys, err
+}
+
+// generatorWith returns the frame encryption of a call that has these keys of its own.
+func (a *Agent) generatorWith(keys ...mikey.Key) (e2ee.Generator, error) {
+	if own := a.settings.Security.Generator; own != nil {
+		return own, nil
+	}
+	var frameKeys []e2ee.Key
+	for _, key := range keys {
+		frameKey, err := e2ee.NewKey(e2ee.CallKeyNumber, key.Secret())
+		if err != nil {
+			return nil, err
+		}
+		frameKeys = append(frameKeys, frameKey)
+	}
+	return a.profile.WithCallKeys(frameKeys...)
 }
 
 func privateMedia(pck mikey.Key, send, receive mikey.Session) (srtpkey.Set, error) {
@@ -129,17 +138,39 @@ func (a *Agent) keysFromCaller(caller string, message []byte, viaServer bool) (c
 }
 
 // keysForGroup uses the group's key if we hold one.
-func (a *Agent) keysForGroup(group string, viaServer bool) (callKeys, error) {
-	gmk, held := a.service.groupKeys.current(group, time.Now())
-	if !held || a.settings.Security.SRTP == Off {
+func (a *Agent) keysForGroup(group string, viaServer bool) (keys callKeys, err error) {
+	keying := a.service.groupKeys.at(group, time.Now())
+	switch off := a.settings.Security.SRTP == Off; {
+	case keying.withdrawn && !off:
+		return callKeys{}, fmt.Errorf("the group key for %s has been revoked or has expired; affiliate to get a newer one, or add it to the key file", group)
+	case !keying.maySend || off:
 		return a.keysWithoutMIKEY(fmt.Errorf("there is no group key for %s; affiliate to get one, or add it to the key file", group))
 	}
-	send, err := gmk.TalkerMaster(a.settings.Service.UserID)
-	if err != nil {
-		return callKeys{}, err
+	keys = callKeys{keying: offer.External, source: GMK, policy: a.settings.Security.E2EE.forFrames()}
+	if viaServer {
+		if keys.floor, err = a.service.floorKeys(); err != nil {
+			return callKeys{}, err
+		}
 	}
-	talker := func(mki []byte) (srtpkey.Master, bool) { return a.service.groupKeys.talker(group, mki) }
-	return a.keysFrom(gmk, callKeys{source: GMK, media: srtpkey.Set{Send: send, Talker: talker}}, viaServer)
+	err = a.useGroupKeys(&keys, keying)
+	return keys, err
+}
+
+// useGroupKeys changes all of a group call's keys but a CSK.
+func (a *Agent) useGroupKeys(keys *callKeys, keying groupKeying) error {
+	mediaKeys, err := keying.media(a.settings.Service.UserID)
+	if err != nil {
+		return err
+	}
+	generator, err := a.generatorWith(keying.frameKeys()...)
+	if err != nil {
+		return err
+	}
+	keys.media, keys.generator = mediaKeys, generator
+	if hasCSK := !keys.floor.Receive.IsZero(); !hasCSK {
+		keys.floor = mediaKeys
+	}
+	return nil
 }
 
 // keysToAnswer follows an offer, which is nil if the caller has made none.
@@ -147,6 +178,9 @@ func (a *Agent) keysToAnswer(info CallInfo, offered *offer.Description, viaServe
 	switch {
 	case offered == nil:
 		return a.keysWithoutMIKEY(errors.New("the INVITE has no SDP"))
+	case offered.Audio.MIKEY != nil && a.UsesMIKEY() && info.Group != "":
+		// Its signature would seem to vouch for the group's name, which it does not cover.
+		return callKeys{}, fmt.Errorf("%w: a call to the group %s comes with the key of a private call", errMIKEY, info.Group)
 	case offered.Audio.MIKEY != nil && a.UsesMIKEY():
 		return a.keysFromCaller(info.Peer, offered.Audio.MIKEY, viaServer)
 	case info.Group != "" && offered.Audio.Secure && !offered.Audio.HasSDES():

@@ -33,7 +33,7 @@ func TestPrivateCallKeyedByIdentity(t *testing.T) {
 	ct.Run(t, func(w *ct.World) {
 		server := w.NewKMS()
 		p := connect(w, keyed(w, server, "alice"), keyed(w, server, "bob"))
-		want := ua.Security{SRTP: srtpkey.AES128GCM, Keying: ua.PCK, E2EE: true, Verified: ct.Address("alice"), Transport: ua.UDP}
+		want := ua.Security{SRTP: srtpkey.AES128GCM, Keying: ua.PCK, E2EE: true, CallKey: true, Verified: ct.Address("alice"), Transport: ua.UDP}
 		if got := p.in.Info().Security; got != want || p.out.Info().Security.Verified != ct.Address("bob") {
 			t.Errorf("Bob has %+v", got)
 		}

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
@@ -24,9 +24,12 @@ const (
 type service struct {
 	agent     *Agent
 	groupKeys groupKeys
-	life      context.Context
-	end       context.CancelFunc
-	loops     sync.WaitGroup
+	// marksValidKeys says that a GMK has come whose status says "not revoked".
+	marksValidKeys atomic.Bool
+	tokenExposed   sync.Once
+	life           context.Context
+	end            context.CancelFunc
+	loops          sync.WaitGroup
 	// again asks for authorisation and affiliation to be done anew.
 	again chan struct{}
 	// turn is held while affiliations are published.
@@ -35,7 +38,8 @@ type service struct {
 	mu           sync.Mutex
 	connected    bool
 	registration *dialog.Registration
-	servers      []netip.Addr // from which our registrar and server have answered
+	registrar    netip.AddrPort   // that holds our binding
+	servers      []netip.AddrPort // from which our registrar and server have answered
 	floorKey     srtpkey.Set
 	entityTags   map[string]string // by event package (RFC 3903)
 	renewAfter   time.Duration
@@ -47,7 +51,9 @@ func newService(a *Agent) *service {
 	s := &service{agent: a, again: make(chan struct{}, 1), turn: make(chan struct{}, 1), entityTags: map[string]string{}}
 	s.life, s.end = context.WithCancel(context.Background())
 	for _, key := range a.settings.Security.GroupKeys {
-		s.groupKeys.add(key)
+		if expiry := key.Parameters.Expiry; expiry.IsZero() || time.Now().Before(expiry) {
+			_ = s.groupKeys.add(key, time.Time{}, time.Now()) // none is revoked yet
+		}
 	}
 	return s
 }
@@ -101,11 +107,14 @@ func (s *service) start(groups []string, report func(error)) error {
 		onRegistered()
 		return nil
 	}
-	out := settings.outgoing(settings.registrar, dialog.Message{})
+	out := s.agent.outgoing(settings.registrar, dialog.Message{})
 	out.Proxy = settings.proxy
 	s.registration = s.agent.sip.NewRegistration(out, settings.SIP.Expires, settings.SIP.KeepAlive)
 	s.loops.Go(func() {
 		s.registration.Run(s.life, func(b dialog.Binding) {
+			if b.Err == nil {
+				s.noteRegistrar(b.Flow)
+			}
 			if b.Renewed {
 				return
 			}
@@ -114,7 +123,6 @@ func (s *service) start(groups []string, report func(error)) error {
 				report(fmt.Errorf("cannot register: %w", b.Err))
 				return
 			}
-			s.trust(b.Flow)
 			// A server that has lost our registration may have lost our calls with it.
 			for _, call := range s.agent.Calls() {
 				call.verify()
@@ -123,6 +131,13 @@ func (s *service) start(groups []string, report func(error)) error {
 		})
 	})
 	return nil
+}
+
+func (s *service) noteRegistrar(flow dialog.Flow) {
+	s.trust(flow)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.registrar = flow.Remote
 }
 
 func (s *service) renew() {
@@ -178,6 +193,8 @@ func (s *service) authorise(ctx context.Context) error {
 	}
 	if body.Info.AccessToken.IsZero() {
 		body.Info.RequestURI = service.UserID
+	} else if !s.agent.sip.UsesTLS(ctx, s.agent.outgoing(settings.server, dialog.Message{})) {
+		s.tokenExposed.Do(func() { s.agent.emit(nil, TokenExposed{}) })
 	}
 	var floorKey srtpkey.Set
 	if s.agent.UsesMIKEY() {
@@ -189,7 +206,8 @@ func (s *service) authorise(ctx context.Context) error {
 		if err != nil {
 			return fmt.Errorf("no floor control key can be sent to %s: %w", service.KeyRecipient, err)
 		}
-		body.MIKEY = [][]byte{message}
+		history := &srtpkey.History{}
+		body.MIKEY, floorKey.Send.History, floorKey.Receive.History = [][]byte{message}, history, history
 	}
 	s.mu.Lock()
 	s.renewAfter = forever
@@ -211,7 +229,7 @@ func (s *service) publish(ctx context.Context, event string, lifetime time.Durat
 	headers := dialog.Headers{mcptt.PreferredService()}.With("Event", event).With("Expires", dialog.Seconds(lifetime))
 	send := func(headers dialog.Headers) (*dialog.Response, error) {
 		settings := s.agent.settings
-		return s.agent.sip.Do(ctx, dialog.Publish, settings.outgoing(settings.server, dialog.Message{Headers: headers, Body: body}))
+		return s.agent.sip.Do(ctx, dialog.Publish, s.agent.outgoing(settings.server, dialog.Message{Headers: headers, Body: body}))
 	}
 	var response *dialog.Response
 	var err error
@@ -239,22 +257,6 @@ func (s *service) noteResponse(response *dialog.Response) {
 		defer s.mu.Unlock()
 		s.renewAfter = min(s.renewAfter, max(granted/2, serviceRetry))
 	}
-}
-
-func (s *service) trust(flow dialog.Flow) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if !slices.Contains(s.servers, flow.Remote.Addr()) {
-		s.servers = append(s.servers, flow.Remote.Addr())
-	}
-}
-
-// trusts reports whether a request comes from our own registrar, proxy or server.
-func (s *service) trusts(flow dialog.Flow) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	proxy, _ := s.agent.settings.proxy.Addr()
-	return slices.Contains(s.servers, flow.Remote.Addr()) || flow.Remote.Addr() == proxy
 }
 
 // floorKeys returns the SRTCP keys of floor control toward the server.

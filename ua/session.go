@@ -70,7 +70,7 @@ func (s *service) currentSession() *session {
 
 func (p *session) setUp(ctx context.Context) error {
 	c, a := p.carrier, p.carrier.agent
-	out := a.settings.outgoing(a.settings.sessionServer, dialog.Message{Headers: append(mcptt.AcceptContact(), mcptt.PreferredService())})
+	out := a.outgoing(a.settings.sessionServer, dialog.Message{Headers: append(mcptt.AcceptContact(), mcptt.PreferredService())})
 	host, err := a.sip.FirstHop(ctx, out)
 	if err != nil {
 		return err
@@ -170,8 +170,8 @@ func (p *session) refer(ctx context.Context, to string, message dialog.Message) 
 	message.Headers = append(message.Headers, mcptt.PreferredService())
 	message.Headers = message.Headers.With("Target-Dialog", p.carrier.dialog.Reference()).
 		With("Refer-To", "<"+to+">").With("Refer-Sub", "false").With("Supported", "norefersub")
-	out := a.settings.outgoing(p.uri, message)
-	out.Flow = p.carrier.dialog.Flow()
+	out := a.outgoing(a.settings.sessionServer, message)
+	out.Target, out.Flow = p.uri, p.carrier.dialog.Flow()
 	_, err := a.sip.Do(ctx, dialog.Refer, out)
 	return err
 }

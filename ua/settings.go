@@ -203,23 +203,3 @@ func (s *settings) address(text string) (dialog.URI, error) {
 	}
 	return uri, nil
 }
-
-// outgoing addresses a request to target.
-func (s *settings) outgoing(target dialog.URI, message dialog.Message) dialog.Outgoing {
-	out := dialog.Outgoing{Target: target, From: s.user(true), Proxy: s.proxy, Message: message}
-	inOurDomain := target.Host() == "" || target.WithUser("").Identity() == s.id.WithUser("").Identity()
-	if out.Proxy.IsZero() && inOurDomain {
-		out.Proxy = s.registrar
-	}
-	return out
-}
-
-// user returns who we are. The password is kept from strangers, who could
-// challenge our BYE to get a hash of it.
-func (s *settings) user(withPassword bool) dialog.User {
-	user := dialog.User{ID: s.id, ContactTags: mcptt.ContactTags}
-	if withPassword {
-		user.Credentials = dialog.Credentials{Username: cmp.Or(s.SIP.Username, s.id.User()), Password: s.SIP.Password.reveal}
-	}
-	return user
-}

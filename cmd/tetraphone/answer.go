@@ -11,6 +11,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/tetraphone/tetraphone/internal/robot"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
@@ -115,6 +116,10 @@ func (a *answerer) take(call *ua.Call) (failed bool, err error) {
 		return false, a.scripted.answer(a.ctx, call)
 	}
 	err = a.script.Answer(a.ctx, call)
+	if unheard := robot.CheckHeard(call); unheard != nil {
+		a.warn(fmt.Sprintf("call %d has failed: %v", call.ID(), unheard))
+		return true, err
+	}
 	return call.Err() != nil && !errors.Is(call.Err(), ua.ErrCancelled), err
 }
 

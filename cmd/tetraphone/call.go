@@ -147,10 +147,11 @@ func (p callPlan) run(ctx context.Context, agent *ua.Agent, script robot.Script,
 	if err != nil {
 		return errCallFailed(err)
 	}
-	if err = p.attend(ctx, call, part); err == nil && ctx.Err() == nil {
+	err = p.attend(ctx, call, part)
+	if err == nil && ctx.Err() == nil {
 		err = part.CheckPlayed(call)
 	}
-	return errCallFailed(err)
+	return errCallFailed(cmp.Or(err, robot.CheckHeard(call)))
 }
 
 // attend does in a call what the plan says, and hangs up.

@@ -16,7 +16,24 @@ type Opened struct {
 	Sent time.Time
 	// Warnings tell of oddities that are no reason to refuse the key.
 	Warnings []string
+	// StatusUnset says that a GMK came with status 0, by which some senders mean
+	// a valid key and others a revoked one.
+	StatusUnset bool
 }
+
+// RevokedError is the [ErrRevoked] for an authentic message that revokes its key.
+type RevokedError struct {
+	Key    Key
+	status uint32
+}
+
+// Error names the key.
+func (e *RevokedError) Error() string {
+	return fmt.Sprintf("%v: %v is revoked (status %#x)", ErrRevoked, e.Key, e.status)
+}
+
+// Unwrap returns [ErrRevoked].
+func (*RevokedError) Unwrap() error { return ErrRevoked }
 
 // Open checks an I_MESSAGE and returns its key. from is the sender whom the
 // signalling names, and want holds the types of keys that fit there. The error
@@ -149,16 +166,26 @@ func (o *Opened) applyParameters(now time.Time, m *message) error {
 		return err
 	case status == 0 && o.Key.Type() == GMK:
 		// Vendors differ on whether this means revoked, and valid GMKs come with it.
+		o.StatusUnset = true
 		o.Warnings = append(o.Warnings, fmt.Sprintf("%v has status 0, which some senders use for a valid key and others for a revoked one", o.Key))
 	case status&statusNotRevoked == 0:
-		return fmt.Errorf("%w: %v is revoked (status %#x)", ErrRevoked, o.Key, status)
+		return &RevokedError{o.Key, status}
 	}
 	if p.expiredAt(now) {
 		return fmt.Errorf("%w: %v expired at %s", ErrRevoked, o.Key, formatTime(p.Expiry))
 	}
-	if now.Before(p.Activation) {
-		o.Warnings = append(o.Warnings, fmt.Sprintf("%v is not active before %s", o.Key, formatTime(p.Activation)))
-	}
 	o.Key.Parameters = p
+	if now.Before(p.Activation) {
+		o.Warnings = append(o.Warnings, o.notActiveYet())
+	}
 	return nil
+}
+
+func (o *Opened) notActiveYet() string {
+	return fmt.Sprintf("%v is not active before %s", o.Key, formatTime(o.Key.Parameters.Activation))
+}
+
+// Oddities returns the warnings for one who expects a key ahead of its time, as a group's member does.
+func (o *Opened) Oddities() []string {
+	return slices.DeleteFunc(slices.Clone(o.Warnings), func(warning string) bool { return warning == o.notActiveYet() })
 }

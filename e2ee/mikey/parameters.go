@@ -83,7 +83,7 @@ func (k Key) sealParameters(now time.Time, bundle KeyID, plaintext []byte) ([]by
 	return slices.Concat(associated, appendSized([]byte{iei}, aead.Seal(nil, iv[:], plaintext, associated))), nil
 }
 
-func (k Key) encodeParameters() ([]byte, error) {
+func (k Key) encodeParameters(status uint32) ([]byte, error) {
 	p := k.Parameters
 	for _, t := range []time.Time{p.Activation, p.Expiry} {
 		if !t.IsZero() && (t.Unix() <= 0 || t.Unix() >= 1<<(8*unixTimeSize)) {
@@ -96,7 +96,7 @@ func (k Key) encodeParameters() ([]byte, error) {
 	case len(p.Groups) > math.MaxUint8:
 		return nil, errors.New("a GMK serves at most 255 groups")
 	}
-	b := binary.BigEndian.AppendUint32([]byte{byte(k.Type())}, statusNotRevoked)
+	b := binary.BigEndian.AppendUint32([]byte{byte(k.Type())}, status)
 	b = appendSized(appendUnixTime(appendUnixTime(b, p.Activation), p.Expiry), []byte(p.Text))
 	if k.Type() != GMK {
 		return b, nil

@@ -10,6 +10,16 @@ import (
 // our keys for now. The recipient's KMS is the one that lists its domain, or
 // else our own. In SDP the message goes, in base64, after "a=key-mgmt:mikey ".
 func (r *Keyring) Seal(now time.Time, to string, key Key) ([]byte, error) {
+	return r.seal(now, to, key, statusNotRevoked)
+}
+
+// Revoke is [Keyring.Seal] for a key that is not to be used any more. Its status
+// is 0, which for a GMK the recipient learns by [Opened.StatusUnset].
+func (r *Keyring) Revoke(now time.Time, to string, key Key) ([]byte, error) {
+	return r.seal(now, to, key, 0)
+}
+
+func (r *Keyring) seal(now time.Time, to string, key Key, status uint32) ([]byte, error) {
 	if key.secret == nil {
 		return nil, errZeroKey
 	}
@@ -29,7 +39,7 @@ func (r *Keyring) Seal(now time.Time, to string, key Key) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	payloads, err := r.payloads(now, own, to, theirs, key)
+	payloads, err := r.payloads(now, own, to, theirs, key, status)
 	if err != nil {
 		return nil, err
 	}
@@ -48,7 +58,7 @@ type payload struct {
 	body []byte
 }
 
-func (r *Keyring) payloads(now time.Time, own *UserKeys, to string, theirs Certificate, key Key) ([]payload, error) {
+func (r *Keyring) payloads(now time.Time, own *UserKeys, to string, theirs Certificate, key Key, status uint32) ([]payload, error) {
 	period := theirs.PeriodAt(now)
 	encapsulated, err := theirs.Encryption.Encapsulate(theirs.primitiveID(to, period), key.Secret())
 	if err != nil {
@@ -69,10 +79,10 @@ func (r *Keyring) payloads(now time.Time, own *UserKeys, to string, theirs Certi
 		identityPayload(roleResponderKMS, []byte(theirs.URI)),
 		{payloadSAKKE, appendSized([]byte{parameterSet1, schemeHashedUID}, encapsulated)},
 	}
-	if key.Type() != GMK && key.Parameters.isZero() {
+	if key.Type() != GMK && key.Parameters.isZero() && status == statusNotRevoked {
 		return payloads, nil
 	}
-	plaintext, err := key.encodeParameters()
+	plaintext, err := key.encodeParameters(status)
 	if err != nil {
 		return nil, err
 	}

@@ -211,7 +211,7 @@ func checkKey(t *testing.T, v messageVector, key Key) {
 		// Our encoding equals the vendors', but for a status of 0.
 		want := bytes.Clone(p.Plaintext)
 		want[4] = statusNotRevoked
-		wantBytes(t, "parameters", must(key.encodeParameters()), want)
+		wantBytes(t, "parameters", must(key.encodeParameters(statusNotRevoked)), want)
 	}
 	for _, s := range v.Expect.SRTP {
 		master := masterOf(key, s.Session, v.To)

@@ -28,6 +28,8 @@ type decrypter struct {
 	// encrypted and known are the nature of the latest slot.
 	encrypted, known bool
 	syncErr          error // of the latest sync frame
+	// callKey says that the latest good sync frame named the call's own key.
+	callKey bool
 }
 
 // sync takes a slot's sync frame, if it has one, and returns why it failed.
@@ -41,6 +43,9 @@ func (d *decrypter) sync(now time.Time, slot *jitter.Slot) error {
 		return nil
 	}
 	d.syncErr = d.receiver.Sync(now, pairOf(slot), bits)
+	if number, named := e2ee.KeyNumber(bits); d.syncErr == nil {
+		d.callKey = named && number == e2ee.CallKeyNumber
+	}
 	return d.syncErr
 }
 

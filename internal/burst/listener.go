@@ -66,14 +66,23 @@ func NewListener(config ListenerConfig, out Output) *Listener {
 	return &Listener{config: config, out: out}
 }
 
-// Configure changes the settings for the bursts to come.
-func (l *Listener) Configure(config ListenerConfig) { l.config = config }
+// Configure changes the settings for the bursts to come. Those under way take
+// the generator too, for a talker who changes keys in the middle of one.
+func (l *Listener) Configure(config ListenerConfig) {
+	l.config = config
+	for _, burst := range l.bursts {
+		if receiver := burst.decrypter.receiver; receiver != nil && config.Generator != nil {
+			receiver.Use(config.Generator)
+		}
+	}
+}
 
 // Receive takes a packet that arrived at now. An error says why it was dropped.
 func (l *Listener) Receive(now time.Time, header *rtp.Header, data []byte) error {
 	format, err := l.unpack(header, data)
 	if err != nil {
 		l.stats.Malformed++
+		l.PassOver(header)
 		return err
 	}
 	source := l.source(header.SSRC, format)
@@ -111,6 +120,15 @@ func (l *Listener) Receive(now time.Time, header *rtp.Header, data []byte) error
 		burst.expires = now.Add(stragglerWait)
 	}
 	return nil
+}
+
+// PassOver notes a packet that has arrived but is not to be played, so that it does not count as lost.
+func (l *Listener) PassOver(header *rtp.Header) {
+	for _, t := range l.talkers {
+		if t.ssrc == header.SSRC {
+			t.source.PassOver(header.SequenceNumber)
+		}
+	}
 }
 
 func (l *Listener) unpack(header *rtp.Header, data []byte) (payload.Format, error) {

@@ -36,8 +36,9 @@ type Heard struct {
 	ID     int
 	SSRC   uint32
 	Format payload.Format
-	// Encrypted says that the talker encrypted end to end.
-	Encrypted bool
+	// Encrypted says that the talker encrypted end to end, and CallKey that
+	// any of it was under the open profile's key 0.
+	Encrypted, CallKey bool
 
 	Frames, Concealed, Muted int
 
@@ -124,13 +125,14 @@ func (p *playout) count(at jitter.Position, jitter time.Duration) {
 	if p.Received, p.Jitter = p.Received+1, jitter; at.Sequence > p.last.Sequence {
 		p.last = at
 	}
-	p.Lost = max(0, p.last.Sequence-p.first.Sequence+1-p.Received)
+	p.Lost = max(0, p.last.PacketsSince(p.first)+1-p.Received)
 }
 
 // open decrypts a frame and reports each change in whether it can be played.
 func (p *playout) open(now time.Time, slot *jitter.Slot, out Output, stats *Stats) {
 	encrypted, err := p.decrypter.open(now, slot)
 	p.Encrypted = p.Encrypted || encrypted
+	p.CallKey = p.CallKey || encrypted && p.decrypter.callKey
 	p.muted = err != nil
 	if err == nil {
 		p.saidMuted, p.mutedFrames = false, 0

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"strings"
+	"time"
 
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -92,12 +93,24 @@ func describeAgent(what ua.Detail) Line {
 			slog.String("from", e.From), slog.String("group", e.Group), slog.Bool("active", e.Active),
 		}}
 	case ua.GroupKey:
-		return say("group_key", fmt.Sprintf("received the group key %s for %s", e.Fingerprint, strings.Join(e.Groups, ", ")),
-			list("groups", e.Groups), slog.String("fingerprint", e.Fingerprint))
+		return describeGroupKey(e)
+	case ua.TokenExposed:
+		return Warning("the access token is sent without TLS, so anyone on the path can read it, and with it fetch our private keys from a KMS; " +
+			"use --transport tls, or a sips: address for the proxy or server")
 	case ua.Warning:
 		return Warning(e.Text)
 	}
 	return Line{}
+}
+
+func describeGroupKey(e ua.GroupKey) Line {
+	line := say("group_key", fmt.Sprintf("received the group key %s for %s", e.Fingerprint, strings.Join(e.Groups, ", ")),
+		list("groups", e.Groups), slog.String("fingerprint", e.Fingerprint))
+	if from := e.Activation.UTC().Format(time.RFC3339); !e.Activation.IsZero() {
+		line.Text += ", active from " + from
+		line.Fields = append(line.Fields, slog.String("active_from", from))
+	}
+	return line
 }
 
 func describeCall(what ua.Detail) Line {
@@ -158,6 +171,9 @@ func Terms(info ua.CallInfo) string {
 	if info.Security.E2EE {
 		frames = "encrypted end to end"
 	}
+	if info.Security.CallKey {
+		frames += " under the call's key"
+	}
 	terms := []string{info.Format.Encoding(), control, frames, srtpInWords(info.Security)}
 	if info.PreEstablished {
 		terms = append(terms, "on the pre-established session")
@@ -197,7 +213,18 @@ func CallFields(info ua.CallInfo) []slog.Attr {
 		slog.Bool("holding", info.Holding), slog.Bool("held", info.Held),
 		slog.String("bearer", info.Bearer.String()), slog.Bool("pre_established", info.PreEstablished),
 		slog.GroupAttrs("security",
-			slog.Bool("e2ee", s.E2EE), slog.String("srtp", s.SRTP.String()), slog.String("keying", s.Keying.String()),
+			slog.Bool("e2ee", s.E2EE), frameKey(s.E2EE, s.CallKey), slog.String("srtp", s.SRTP.String()), slog.String("keying", s.Keying.String()),
 			slog.Bool("keys_exposed", s.KeysExposed()), optional("verified", s.Verified), slog.String("transport", s.Transport.String()),
 		))
+}
+
+// frameKey says which kind of key encrypts speech from end to end, if any does.
+func frameKey(encrypted, callKey bool) slog.Attr {
+	switch {
+	case callKey:
+		return slog.String("e2ee_key", "call")
+	case encrypted:
+		return slog.String("e2ee_key", "traffic")
+	}
+	return slog.Attr{}
 }

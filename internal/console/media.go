@@ -25,6 +25,8 @@ func describeMedia(event media.Event) Line {
 		return trouble("speech_muted", "playing silence: "+e.Cause.Error(), burstFields(e.Burst, slog.String("error", e.Cause.Error()))...)
 	case media.SpeechClear:
 		return trouble("speech_clear", "this speech is NOT encrypted end to end", burstFields(e.Burst)...)
+	case media.SpeechUnderCallKey:
+		return Warning(cmp.Or(e.Talker, "the peer") + " talks under the call's key, which the KMS can know, and not under a traffic key; give both ends the traffic key")
 	case media.TalkStarted:
 		return say("talk_started", "talking", slog.Bool("encrypted", e.Encrypted))
 	case media.TalkEnded:
@@ -35,6 +37,10 @@ func describeMedia(event media.Event) Line {
 		return say("talk_ended", text, append([]slog.Attr{slog.Int("frames", e.Frames), Milliseconds("duration_ms", e.Duration)}, errorFields(e.Err)...)...)
 	case media.LossSustained:
 		return trouble("loss_sustained", fmt.Sprintf("the peer keeps missing %.0f%% of our speech", 100*e.Fraction), slog.Float64("loss", e.Fraction))
+	case media.SpeechMissing:
+		return Warning(fmt.Sprintf("%s has had the floor for a second, and no speech has come: %v", cmp.Or(e.Talker, "another user"), e.Cause))
+	case media.SpeechUnreceived:
+		return Warning("the peer reports that it has received none of our speech; a firewall, NAT or media relay may drop it, or the peer may have another key")
 	case media.PacketsRejected:
 		return trouble("packets_rejected", "SRTP refuses the packets that arrive; the two ends may have different keys")
 	case media.FloorChanged:
@@ -49,7 +55,7 @@ func describeBurst(e media.BurstEnded) Line {
 	if e.Concealed+e.Muted > 0 {
 		text += fmt.Sprintf(" (of %d frames, %d concealed and %d muted)", e.Frames, e.Concealed, e.Muted)
 	}
-	fields := burstFields(e.Burst, slog.Bool("encrypted", e.Encrypted), Milliseconds("duration_ms", e.Duration()),
+	fields := burstFields(e.Burst, slog.Bool("encrypted", e.Encrypted), frameKey(e.Encrypted && e.Muted < e.Frames, e.CallKey), Milliseconds("duration_ms", e.Duration()),
 		slog.Int("frames", e.Frames), slog.Int("concealed", e.Concealed), slog.Int("muted", e.Muted),
 		slog.Int64("packets_received", q.Received), slog.Int64("packets_lost", q.Lost), slog.Int64("packets_late", q.Late),
 		Milliseconds("jitter_ms", q.Jitter), Milliseconds("broadcast_ms", q.OnBearer))

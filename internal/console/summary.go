@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
@@ -25,8 +26,8 @@ func describeEnd(e ua.Ended) Line {
 	if s.Access.Grants > 0 {
 		access = Brief(s.Access.Mean())
 	}
-	text := fmt.Sprintf("ended after %s (%s). Summary: %s; set-up %s, floor access %s; sent %s, heard %d; loss %.1f%%, jitter %s",
-		Brief(e.Duration), how, Terms(e.CallInfo), Brief(e.SetUpTime), access, Count(s.BurstsSent, "burst"), s.BurstsHeard, 100*s.Loss(), Brief(s.Jitter))
+	text := fmt.Sprintf("ended after %s (%s). Summary: %s; set-up %s, floor access %s; sent %s, heard %d; %s",
+		Brief(e.Duration), how, Terms(e.CallInfo), Brief(e.SetUpTime), access, Count(s.BurstsSent, "burst"), s.BurstsHeard, reception(s))
 	if s.Concealed > 0 {
 		text += ", " + Count(s.Concealed, "frame") + " concealed"
 	}
@@ -69,9 +70,21 @@ func describeEnd(e ua.Ended) Line {
 		slog.Bool("by_peer", e.HungUpByPeer), Milliseconds("duration_ms", e.Duration), Milliseconds("setup_ms", e.SetUpTime),
 		slog.Int64("floor_grants", s.Access.Grants), Milliseconds("floor_access_ms", s.Access.Mean()), Milliseconds("floor_access_max_ms", s.Access.Longest),
 		slog.Int64("bursts_sent", s.BurstsSent), slog.Int64("frames_sent", s.FramesSent), slog.Int64("packets_sent", s.PacketsSent),
-		slog.Int64("bursts_heard", s.BurstsHeard), slog.Int64("frames_heard", s.Frames), slog.Int64("frames_concealed", s.Concealed),
+		slog.Int64("bursts_heard", s.BurstsHeard), slog.Int64("bursts_missing", s.BurstsMissing), slog.Int64("frames_heard", s.Frames), slog.Int64("frames_concealed", s.Concealed),
 		slog.Int64("frames_muted", s.Muted), slog.Int64("packets_received", s.Received), slog.Int64("packets_lost", s.Lost),
 		slog.Int64("packets_merged", s.Merged), Milliseconds("broadcast_ms", s.OnBearer), Milliseconds("unicast_ms", max(0, e.Duration-s.OnBearer)),
 		slog.Float64("loss", s.Loss()), slog.Float64("loss_after_buffer", s.LossAfterBuffer()), Milliseconds("jitter_ms", s.Jitter), Milliseconds("round_trip_ms", s.RoundTrip), slog.GroupAttrs("dropped", dropped...))
 	return Line{Event: "ended", Text: text, Fields: slices.Concat(fields, indicators, errorFields(e.Err))}
+}
+
+// reception gives no figures where there was nothing to measure.
+func reception(s media.Stats) string {
+	text := "no speech came"
+	if s.Received > 0 {
+		text = fmt.Sprintf("loss %.1f%%, jitter %s", 100*s.Loss(), Brief(s.Jitter))
+	}
+	if s.BurstsMissing > 0 {
+		text += ", " + Count(s.BurstsMissing, "burst") + " missing"
+	}
+	return text
 }

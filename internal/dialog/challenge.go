@@ -1,6 +1,7 @@
 package dialog
 
 import (
+	"cmp"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
@@ -40,6 +41,7 @@ var (
 	// ErrChallenged means that the request has been answered with a challenge.
 	ErrChallenged    = errors.New("challenged")
 	ErrWrongPassword = errors.New("wrong user name or password")
+	ErrWrongURI      = errors.New("the digest was made for another Request-URI")
 )
 
 // Authenticate checks that r proves to know the password of one of the usernames.
@@ -52,6 +54,8 @@ func (c *Challenger) Authenticate(r *Request, password string, usernames ...stri
 			continue
 		case !provesPassword(r, given, password, usernames):
 			return ErrWrongPassword
+		case !c.isFor(r, given.URI):
+			return ErrWrongURI
 		case c.use(given):
 			return nil
 		}
@@ -59,6 +63,18 @@ func (c *Challenger) Authenticate(r *Request, password string, usernames ...stri
 	}
 	c.challenge(r, stale)
 	return ErrChallenged
+}
+
+// isFor reports whether a digest was made for this request (RFC 2617 §3.2.2.5).
+// A proxy may have changed the host, and some clients name only the server.
+func (c *Challenger) isFor(r *Request, text string) bool {
+	uri, err := ParseURI(text)
+	if err != nil {
+		return false
+	}
+	addr, _ := uri.Addr()
+	isOurs := strings.EqualFold(uri.Host(), c.realm) || addr == r.LocalHost() && cmp.Or(uri.parsed.Port, defaultPort) == int(r.endpoint.Addr().Port())
+	return uri.Identity() == r.Target.Identity() || isOurs && (uri.User() == "" || uri.User() == r.Target.User())
 }
 
 func provesPassword(r *Request, given *digest.Credentials, password string, usernames []string) bool {

@@ -1,6 +1,8 @@
 package dialog
 
 import (
+	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -12,6 +14,10 @@ type Credentials struct {
 	Username string
 	// Password is a function so that no printing of a value that holds it shows it.
 	Password func() string
+	// ForNeighbour answers the first hop of a request, and later that host in its dialog.
+	ForNeighbour bool
+	// For, if set, says who else is answered.
+	For func(challenger netip.AddrPort) bool
 }
 
 // digestAlgorithms are the ones that we answer, the weakest first (RFC 8760).
@@ -56,16 +62,49 @@ func (d *Dialog) authorize(out *outgoing, response *Response, answered *[]string
 	} else if response.Status != Unauthorized {
 		return false
 	}
-	d.mu.Lock()
-	hasPassword := d.user.Credentials.Password != nil
-	d.mu.Unlock()
-	asked := &challenge{Challenge: strongest(response.Headers.All(question)), field: field}
-	if asked.Challenge == nil || !hasPassword || slices.Contains(*answered, asked.asker()) && !asked.Stale {
+	questions := response.Headers.All(question)
+	asked := &challenge{Challenge: strongest(questions), field: field}
+	if asked.Challenge == nil {
+		response.unanswered = whyUnknown(questions)
+		return false
+	}
+	response.unanswered = d.whyWithheld(response.Flow.Remote)
+	if response.unanswered != "" || slices.Contains(*answered, asked.asker()) && !asked.Stale {
 		return false
 	}
 	*answered = append(*answered, asked.asker())
 	out.challenges = append(slices.DeleteFunc(out.challenges, func(c *challenge) bool { return c.asker() == asked.asker() }), asked)
 	return true
+}
+
+// whyUnknown says why no challenge can be answered, whatever the password.
+func whyUnknown(questions []string) string {
+	isAKA := func(question string) bool {
+		challenge, err := digest.ParseChallenge(question)
+		return err == nil && strings.HasPrefix(strings.ToUpper(challenge.Algorithm), "AKAV")
+	}
+	switch {
+	case len(questions) == 0:
+		return "it has no challenge to answer"
+	case slices.ContainsFunc(questions, isAKA):
+		return "the server asks for IMS AKA (RFC 3310), which needs a USIM's keys and not a password; have it use digest for this user"
+	}
+	return "the server asks for no authentication that we have; we answer digest with MD5, SHA-256 or SHA-512-256, and qop=auth or none"
+}
+
+// whyWithheld says why a challenger gets no digest, or nothing if it does.
+func (d *Dialog) whyWithheld(challenger netip.AddrPort) string {
+	d.mu.Lock()
+	credentials, isNeighbour := d.user.Credentials, !d.established || challenger.Addr() == d.neighbour
+	d.mu.Unlock()
+	switch {
+	case credentials.Password == nil:
+		return "it asks for a password, and we have none; set TETRAPHONE_PASSWORD"
+	case d.endpoint.config.TrustAddresses, credentials.ForNeighbour && isNeighbour, credentials.For != nil && credentials.For(challenger):
+		return ""
+	}
+	return fmt.Sprintf("%v is not our registrar, proxy or server, so it gets no proof of our password; "+
+		"name it as one of those, or turn on trust-addresses", challenger)
 }
 
 // prove answers out's challenges anew: a server takes a repeated nonce count for a replay.

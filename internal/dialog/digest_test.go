@@ -115,7 +115,15 @@ func TestChallengesEnd(t *testing.T) {
 		params      string
 		hasPassword bool
 		requests    int
-	}{{"", true, 2}, {", stale=true", true, 5}, {", algorithm=AKAv1-MD5", true, 1}, {"", false, 1}} {
+		cause       string
+	}{
+		{"", true, 2, "check the user name and the password"},
+		{", stale=true", true, 5, "check the user name and the password"},
+		{", algorithm=AKAv1-MD5", true, 1, "the server asks for IMS AKA"},
+		{", algorithm=AKAv2-SHA-256", false, 1, "the server asks for IMS AKA"},
+		{", algorithm=MD5-sess", true, 1, "the server asks for no authentication that we have"},
+		{"", false, 1, "it asks for a password, and we have none"},
+	} {
 		synctest.Test(t, func(t *testing.T) {
 			b := simulated(t, Config{})
 			out := b.toPeer()
@@ -128,7 +136,7 @@ func TestChallengesEnd(t *testing.T) {
 				equal(t, "whether there are several answers", len(request.all("Authorization")) > 1, false)
 				b.peer.reply(request, 401, challengeWith(c.params))
 			}
-			mentions(t, await(t, done), "401 Phrase: check the user name and the password")
+			mentions(t, await(t, done), "401 Phrase: "+c.cause)
 			b.peer.expectSilence(time.Minute)
 		})
 	}

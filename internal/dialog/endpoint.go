@@ -58,8 +58,11 @@ type Config struct {
 	// KeepFlows sends a dialog's requests to where its messages come from,
 	// whatever their Contact says, as a server does for clients behind a NAT.
 	KeepFlows bool
-	// TrustAddresses takes a dialog's requests from any host that knows its tags.
+	// TrustAddresses takes a dialog's requests from any host that knows its tags,
+	// and answers any host's challenge.
 	TrustAddresses bool
+	// OnSilence, if set, is told of each hop that has left a request unanswered. It must not block.
+	OnSilence func(method Method, to netip.AddrPort)
 	// MaxPending is how many of one source's requests may wait for their answer. More get 503.
 	MaxPending int
 

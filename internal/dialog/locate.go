@@ -39,12 +39,21 @@ func Locate(ctx context.Context, resolver Resolver, uri URI, forced Transport) (
 
 // FirstHop returns the address that a request would be sent to.
 func (e *Endpoint) FirstHop(ctx context.Context, out Outgoing) (netip.Addr, error) {
-	next := out.Proxy
-	if next.IsZero() {
-		next = out.Target
-	}
-	hops, err := e.locate(ctx, next, Auto)
+	hops, err := e.locate(ctx, out.next(), Auto)
 	return first(hops).Remote.Addr(), err
+}
+
+// UsesTLS reports whether a request can leave only by TLS, if at all.
+func (e *Endpoint) UsesTLS(ctx context.Context, out Outgoing) bool {
+	hops, _ := e.locate(ctx, out.next(), Auto) // and then there are none
+	return out.Target.parsed.IsEncrypted() || !slices.ContainsFunc(hops, func(h hop) bool { return h.Transport != TLS })
+}
+
+func (out Outgoing) next() URI {
+	if out.Proxy.IsZero() {
+		return out.Target
+	}
+	return out.Proxy
 }
 
 // locate returns the hops for uri that our socket can reach. A transport other

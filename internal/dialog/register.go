@@ -1,6 +1,7 @@
 package dialog
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -25,12 +26,13 @@ type Registration struct {
 	message Message
 	link    link
 	contact URI
+	doubts  chan error
 }
 
 // NewRegistration prepares the registration of out.From at out.Target.
 func (e *Endpoint) NewRegistration(out Outgoing, expires, keepAlive time.Duration) *Registration {
 	out.To, out.Target = out.From.ID, out.Target.WithUser("")
-	return &Registration{Expires: expires, KeepAlive: keepAlive, dialog: e.dialogFor(out), message: out.Message}
+	return &Registration{Expires: expires, KeepAlive: keepAlive, dialog: e.dialogFor(out), message: out.Message, doubts: make(chan error, 1)}
 }
 
 // Binding is the outcome of one attempt to register.
@@ -46,7 +48,8 @@ type Binding struct {
 	Flow  Flow
 }
 
-// Run registers, refreshes and recovers until ctx ends. It reports each attempt.
+// Run registers, refreshes and recovers until ctx ends. It reports each attempt,
+// and each sign that the binding is lost.
 func (r *Registration) Run(ctx context.Context, report func(Binding)) {
 	backOff, held := firstRetry, false
 	for ctx.Err() == nil {
@@ -60,20 +63,20 @@ func (r *Registration) Run(ctx context.Context, report func(Binding)) {
 		if err == nil {
 			report(Binding{Lifetime: lifetime, Renewed: held, Flow: r.link.Flow})
 			began := time.Now()
-			if held = r.hold(ctx, max(lifetime/2, shortestRefresh)); held || time.Since(began) >= steadyAfter {
+			err = r.hold(ctx, max(lifetime/2, shortestRefresh))
+			if err == nil || time.Since(began) >= steadyAfter {
 				backOff = firstRetry
 			}
 		}
-		if err == nil && held {
+		held = err == nil
+		if held || ctx.Err() != nil {
 			continue
 		}
 		// Clients that failed together must not come back together (RFC 5626 §4.5).
 		asked, _ := retryAfter(err)
 		retry := max(r.dialog.endpoint.randomWait(backOff/2, backOff), min(asked, time.Hour))
-		if err != nil {
-			report(Binding{Err: err, Retry: retry})
-		}
-		backOff, held = min(2*backOff, longestRetry), false
+		report(Binding{Err: err, Retry: retry})
+		backOff = min(2*backOff, longestRetry)
 		pause(ctx, retry)
 	}
 }
@@ -110,12 +113,23 @@ func (r *Registration) register(ctx context.Context) (time.Duration, error) {
 }
 
 func (r *Registration) send(ctx context.Context, message Message) (*Response, error) {
+	ctx, giveUp := context.WithCancelCause(ctx)
+	defer giveUp(nil)
+	// A refresh or check that is under way would hide a doubt for half a minute.
+	go func() {
+		select {
+		case cause := <-r.doubts:
+			giveUp(cause)
+		case <-ctx.Done():
+		}
+	}()
 	request := &outgoing{method: Register, message: message}
 	response, err := r.dialog.request(ctx, request)
-	if err == nil {
-		r.link = request.link
+	if err != nil {
+		return nil, cmp.Or(context.Cause(ctx), err)
 	}
-	return response, err
+	r.link = request.link
+	return response, nil
 }
 
 func (r *Registration) find(response *Response) (Contact, bool) {
@@ -127,8 +141,20 @@ func (r *Registration) find(response *Response) (Contact, bool) {
 	return Contact{}, false
 }
 
-// hold waits for the time to refresh, and reports false if the binding is lost before.
-func (r *Registration) hold(ctx context.Context, refreshAfter time.Duration) bool {
+// Doubt has the binding count as lost, for the given cause, and made anew.
+func (r *Registration) Doubt(cause error) {
+	select {
+	case r.doubts <- cause:
+	default:
+	}
+}
+
+// hold waits for the time to refresh, or returns why the binding is lost before.
+func (r *Registration) hold(ctx context.Context, refreshAfter time.Duration) error {
+	select {
+	case <-r.doubts: // which the registrar has answered since
+	default:
+	}
 	var check <-chan time.Time
 	if r.KeepAlive > 0 {
 		ticker := time.NewTicker(r.KeepAlive)
@@ -143,32 +169,38 @@ func (r *Registration) hold(ctx context.Context, refreshAfter time.Duration) boo
 	for {
 		select {
 		case <-refresh:
-			return true
+			return nil
 		case <-ctx.Done():
-			return true
+			return nil
 		case <-broken:
-			return false
+			return errors.New("the connection to the registrar has closed")
+		case cause := <-r.doubts:
+			return cause
 		case <-check:
-			if !r.isBound(ctx) {
-				return false
+			if err := r.check(ctx); err != nil {
+				return err
 			}
 		}
 	}
 }
 
-// isBound keeps NATs open. A connection also shows by closing that the registrar
+// check keeps NATs open. A connection also shows by closing that the registrar
 // has restarted; on UDP only asking for the bindings does (RFC 3261 §10.2.3).
-func (r *Registration) isBound(ctx context.Context) bool {
+func (r *Registration) check(ctx context.Context) error {
 	if r.link.stream != nil {
-		return r.link.write([]byte(ping)) == nil
+		return r.link.write([]byte(ping))
 	}
 	response, err := r.send(ctx, Message{})
-	if err != nil {
-		// A registrar that refuses the question is still there.
-		return StatusOf(err) != 0 && StatusOf(err) != RequestTimeout && StatusOf(err) != ServiceUnavailable
+	if status := StatusOf(err); status != 0 && status != RequestTimeout && status != ServiceUnavailable {
+		return nil // a registrar that refuses the question is still there
 	}
-	_, listed := r.find(response)
-	return listed || r.contact.IsZero()
+	if err != nil {
+		return err
+	}
+	if _, listed := r.find(response); !listed && !r.contact.IsZero() {
+		return errors.New("the registrar no longer lists us; it may have restarted")
+	}
+	return nil
 }
 
 // Remove ends the binding, if there has been one. Call it after Run has returned.

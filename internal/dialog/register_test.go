@@ -105,6 +105,7 @@ func TestKeepAliveNoticesARestart(t *testing.T) {
 			} else {
 				b.peer.reply(question, 200, "Contact:")
 			}
+			mentions(t, await(t, r.reports).Err, map[bool]string{true: "no response", false: "no longer lists us"}[silent])
 			b.peer.reply(b.peer.expect("REGISTER").expect(t, ourContact), 200, ourContact)
 			equal(t, "the binding", await(t, r.reports), Binding{Lifetime: 10 * time.Minute, Flow: Flow{UDP, b.peer.addr}})
 		})

@@ -125,13 +125,16 @@ func (d *Dialog) tryHops(ctx context.Context, out *outgoing) (response *Response
 		return nil, err
 	}
 	if open.stream != nil {
-		return d.transact(ctx, out, open, false)
+		response, err = d.transact(ctx, out, open, false)
+		d.endpoint.noteSilence(ctx, out.method, open.Remote, err)
+		return response, err
 	}
 	for _, hop := range hops {
 		var link link
 		if link, err = d.endpoint.connect(ctx, hop); err == nil {
 			response, err = d.transact(ctx, out, link, hop.mayUpgrade && hop.Transport == UDP)
 		}
+		d.endpoint.noteSilence(ctx, out.method, hop.Remote, err)
 		down := errors.Is(err, ErrNoResponse) || err == nil && response.Status == ServiceUnavailable
 		if !down {
 			d.mu.Lock()
@@ -143,6 +146,12 @@ func (d *Dialog) tryHops(ctx context.Context, out *outgoing) (response *Response
 		}
 	}
 	return response, err
+}
+
+func (e *Endpoint) noteSilence(ctx context.Context, method Method, to netip.AddrPort, err error) {
+	if tell := e.config.OnSilence; tell != nil && errors.Is(err, ErrNoResponse) && ctx.Err() == nil {
+		tell(method, to)
+	}
 }
 
 // nextHops returns the dialog's open connection, or else where its requests go.

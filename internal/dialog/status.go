@@ -91,9 +91,11 @@ type Response struct {
 	Flow Flow
 	Message
 
-	bodyErr error
-	to      party
-	routes  []URI // from Record-Route, nearest first
+	// unanswered says why its challenge was not answered, unless the password was refused.
+	unanswered string
+	bodyErr    error
+	to         party
+	routes     []URI // from Record-Route, nearest first
 }
 
 // Contact returns the first contact, or the zero value.
@@ -115,6 +117,9 @@ func (r Refusal) Error() string {
 	var reasons []string
 	for _, warning := range r.Warnings() {
 		reasons = append(reasons, warning.Explain())
+	}
+	if r.unanswered != "" {
+		reasons = append(reasons, r.unanswered)
 	}
 	if len(reasons) == 0 && (r.Status == Unauthorized || r.Status == ProxyAuthRequired) {
 		reasons = []string{"check the user name and the password (TETRAPHONE_PASSWORD)"}

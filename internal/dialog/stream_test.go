@@ -280,6 +280,9 @@ func TestRegistrationOnAConnection(t *testing.T) {
 		p.expect(blankLine)
 		p.expect(blankLine)
 		conn.Close() // as a restart does
+		if await(t, r.reports).Err == nil {
+			t.Error("the binding was not said to be lost")
+		}
 	}
 }
 

@@ -37,6 +37,7 @@ const (
 type Position struct {
 	Sequence int64
 
+	others    int64 // packets of the source that were passed over before it
 	timestamp int64
 	sent      time.Duration
 	lag       time.Duration // of sent, behind the timestamp
@@ -53,31 +54,29 @@ func (p Position) PauseSince(earlier Position) time.Duration {
 	if earlier.mayPause {
 		return 0
 	}
-	return p.Since(earlier) - time.Duration(p.Sequence-earlier.Sequence)*earlier.interval
+	return p.Since(earlier) - time.Duration(p.PacketsSince(earlier))*earlier.interval
 }
 
-const (
-	maxDropout = 3000 // RFC 3550 §A.1
-	window     = 256  // how many packets back duplicates are known
+// PacketsSince returns how many packets of speech later than earlier the packet was sent.
+func (p Position) PacketsSince(earlier Position) int64 {
+	return p.Sequence - earlier.Sequence - (p.others - earlier.others)
+}
 
-	// restartAfter is the silence after which an old sequence number is more
-	// likely a new beginning than a straggler.
-	restartAfter = time.Second
-)
+// restartAfter is the silence after which an old sequence number is more
+// likely a new beginning than a straggler.
+const restartAfter = time.Second
 
 // Source follows one SSRC.
 type Source struct {
 	clockRate int64
 
+	counter          Counter
 	newest, previous Position // by sequence number; by arrival
-	lowest           int64
-	seen             [window]bool
 	arrived          time.Time
+	// speech and others count the packets that were added, and those passed over.
+	speech, others int64
 
-	received       int64
-	expectedBefore int64 // under earlier numberings
-	jitter         time.Duration
-	plainJitter    time.Duration
+	jitter, plainJitter time.Duration
 }
 
 // NewSource returns a Source for timestamps that count at clockRate.
@@ -85,50 +84,47 @@ func NewSource(clockRate int) *Source { return &Source{clockRate: int64(clockRat
 
 // Add places a packet that arrived at now.
 func (s *Source) Add(now time.Time, p *Packet) (Position, Order) {
-	ahead := int64(int16(p.Sequence - uint16(s.newest.Sequence)))
 	later := int64(int32(p.Timestamp - uint32(s.newest.timestamp)))
-	at := Position{Sequence: s.newest.Sequence + ahead, timestamp: s.newest.timestamp + later}
+	at := Position{others: s.others, timestamp: s.newest.timestamp + later}
 	at.lag, at.interval, at.mayPause = p.Lag, p.Interval, p.Pause
 	at.sent = s.duration(at.timestamp) + p.Lag
 
-	order := Newest
-	switch {
-	case s.restarts(now, ahead, later):
-		at.Sequence = int64(p.Sequence)
-		s.restart(now, at)
-		order = Restarted
-	case ahead > 0:
-		for n := range min(ahead, window) {
-			*s.mark(at.Sequence - n) = false
-		}
-		s.newest = at
-	case *s.mark(at.Sequence):
-		return at, Duplicate
-	default:
-		s.lowest = min(s.lowest, at.Sequence)
-		order = Overtaken
+	var order Order
+	if s.restarts(now, p.Sequence, later) {
+		at.Sequence, order = s.counter.restart(p.Sequence), Restarted
+	} else {
+		at.Sequence, order = s.counter.Add(p.Sequence)
 	}
-	*s.mark(at.Sequence) = true
-	s.received++
+	switch {
+	case order == Duplicate:
+		return at, order
+	case order == Restarted:
+		s.newest, s.previous, s.arrived = at, at, now
+	case at.Sequence > s.newest.Sequence:
+		s.newest, order = at, Newest
+	}
+	s.speech++
 	s.measure(now, at)
 	return at, order
 }
 
-// A talker may start its numbers afresh under the same SSRC (TS 100 392-19-2 §A.2).
-func (s *Source) restarts(now time.Time, ahead, later int64) bool {
-	if s.received == 0 || ahead > maxDropout || ahead <= -window {
-		return true
+// PassOver counts a packet that has arrived but is not to be played, such as a
+// key press (RFC 4733). It shares the speech's numbers, and is no loss.
+func (s *Source) PassOver(sequence uint16) {
+	ahead := s.counter.ahead(sequence)
+	if ahead > maxDropout || ahead <= -window {
+		return // only speech begins a new numbering
 	}
+	if _, order := s.counter.Add(sequence); order != Duplicate {
+		s.others++
+	}
+}
+
+// A talker may start its numbers afresh under the same SSRC (TS 100 392-19-2 §A.2).
+func (s *Source) restarts(now time.Time, sequence uint16, later int64) bool {
+	ahead := int16(sequence - uint16(s.newest.Sequence))
 	return ahead <= 0 && (later > 0 || now.Sub(s.arrived) >= restartAfter)
 }
-
-func (s *Source) restart(now time.Time, at Position) {
-	s.expectedBefore = s.expected()
-	s.newest, s.previous, s.lowest, s.arrived = at, at, at.Sequence, now
-	clear(s.seen[:])
-}
-
-func (s *Source) mark(sequence int64) *bool { return &s.seen[sequence&(window-1)] }
 
 func (s *Source) duration(timestamp int64) time.Duration {
 	whole, rest := timestamp/s.clockRate, timestamp%s.clockRate
@@ -151,13 +147,6 @@ func (s *Source) measure(now time.Time, at Position) {
 // ShortestPause is the least silence that can lie between two talk bursts.
 const ShortestPause = 50 * time.Millisecond
 
-func (s *Source) expected() int64 {
-	if s.received == 0 {
-		return 0
-	}
-	return s.expectedBefore + s.newest.Sequence - s.lowest + 1
-}
-
 // Newest returns the position of the packet with the highest sequence number.
 func (s *Source) Newest() Position { return s.newest }
 
@@ -177,9 +166,8 @@ type Reception struct {
 
 // Reception returns the statistics so far.
 func (s *Source) Reception() Reception {
-	return Reception{
-		Received: s.received, Lost: s.expected() - s.received,
-		Highest: uint32(s.newest.Sequence), Arrived: s.arrived,
-		Jitter: s.jitter, ReportedJitter: uint32(s.plainJitter.Seconds() * float64(s.clockRate)),
-	}
+	r := s.counter.Reception()
+	r.Received, r.Arrived = s.speech, s.arrived
+	r.Jitter, r.ReportedJitter = s.jitter, uint32(s.plainJitter.Seconds()*float64(s.clockRate))
+	return r
 }

@@ -118,9 +118,16 @@ func (k *KMS) Keyring(cfg mikey.Config, now time.Time) (*mikey.Keyring, error) {
 	return ring, ring.Add(b.Certificates, b.UserKeys)
 }
 
+// NextGroupKeys returns when the key period after that of t begins, and when
+// its group keys are due to be in the members' hands.
+func (k *KMS) NextGroupKeys(t time.Time) (due, begins time.Time) {
+	begins = k.certificate.PeriodStart(k.certificate.PeriodAt(t) + 1)
+	return begins.Add(-overlapOf(k.certificate)), begins
+}
+
 // GroupKey returns the GMK of a group for the key period of t. It is derived,
 // so every member gets the same one, whenever and from whichever process. It
-// expires somewhat after its period, to let a running call end.
+// expires somewhat after its period, for the sake of members who are late to change.
 //
 // Seal it for each member with the keyring of the group management server.
 func (k *KMS) GroupKey(group string, t time.Time) mikey.Key {

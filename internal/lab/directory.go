@@ -11,6 +11,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/floor"
 	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/leg"
 	"github.com/tetraphone/tetraphone/internal/mcptt"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -32,6 +33,8 @@ type user struct {
 
 	noPrivateCalls, noEmergency bool
 	client
+	// csks outlast the client, which may send the same key again. The key service's lock guards them.
+	csks leg.Histories
 }
 
 // name is the user's MCPTT ID.

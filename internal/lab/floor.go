@@ -4,8 +4,6 @@ import (
 	"reflect"
 	"time"
 
-	"github.com/pion/rtcp"
-
 	"github.com/tetraphone/tetraphone/floor"
 	"github.com/tetraphone/tetraphone/internal/report"
 	"github.com/tetraphone/tetraphone/ua"
@@ -91,17 +89,7 @@ func (c *call) tick(now time.Time) {
 	defer c.mu.Unlock()
 	if !now.Before(c.nextSign) {
 		c.nextSign = now.Add(report.Interval)
-		c.showPresence()
+		c.showPresence(now)
 	}
 	c.serve(c.floor.Tick(now))
-}
-
-// showPresence sends a group empty reports, by whose absence it can tell that we are gone.
-func (c *call) showPresence() {
-	sign, err := rtcp.Marshal([]rtcp.Packet{&rtcp.ReceiverReport{SSRC: c.ssrc}, rtcp.NewCNAMESourceDescription(c.ssrc, c.name)})
-	for _, m := range c.present {
-		if err == nil && c.kind != ua.Private {
-			m.leg.SendReport(sign)
-		}
-	}
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/tetraphone/tetraphone/configs"
+	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	ct "github.com/tetraphone/tetraphone/internal/calltest"
 	"github.com/tetraphone/tetraphone/internal/kms"
 	"github.com/tetraphone/tetraphone/internal/lab"
@@ -25,7 +26,8 @@ type network struct {
 	config  lab.Config
 	options lab.Options
 	// kms, if set, gives every phone MIKEY keys.
-	kms *kms.KMS
+	kms     *kms.KMS
+	keyring func(name string) *mikey.Keyring
 
 	mu     sync.Mutex
 	events []lab.Event
@@ -51,6 +53,7 @@ func inGroup(id string, change func(*lab.GroupConfig)) labOption {
 
 func startLab(w *ct.World, options ...labOption) *network {
 	n := &network{World: w}
+	n.keyring = func(name string) *mikey.Keyring { return n.Keyring(n.kms, name) }
 	var err error
 	n.config, err = lab.ParseConfig("lab.yaml", configs.Lab)
 	w.Check(err)
@@ -104,7 +107,7 @@ func (n *network) newPhone(name string, options ...phoneOption) *ct.Phone {
 		config.SIP.Password = ua.NewSecret("secret-" + number)
 	}
 	if n.kms != nil {
-		config.Security = ua.SecurityConfig{Keyring: n.Keyring(n.kms, name)}
+		config.Security = ua.SecurityConfig{Keyring: n.keyring(name)}
 	}
 	for _, option := range options {
 		option(&config)

@@ -2,8 +2,11 @@ package lab
 
 import (
 	"errors"
+	"slices"
 	"sync"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	"github.com/tetraphone/tetraphone/internal/cores"
@@ -58,6 +61,9 @@ func (k *keyService) openFloorKey(u *user, message []byte) (srtpkey.Set, error) 
 		return srtpkey.Set{}, err
 	}
 	master, err := opened.Key.Master(mikey.UnicastControl)
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	master = u.csks.Attach(master)
 	return srtpkey.Set{Send: master, Receive: master}, err
 }
 
@@ -68,26 +74,89 @@ func refusalForKey(err error) refusal {
 	return refuseFor(dialog.NotAcceptableHere, mcptt.CauseMIKEYFailed)
 }
 
-// deliverGroupKeys sends GMKs to a client that has shown that it has MIKEY
-// keys. They travel in a MESSAGE, as the lab has no group management (TS 24.481).
+// deliverGroupKeys sends GMKs to a client that has shown that it has MIKEY keys:
+// the present one of each group, and the next if that is due.
 func (l *Lab) deliverGroupKeys(u *user, groups []*group) {
+	if l.keys.kms == nil {
+		return
+	}
+	now := time.Now()
+	due, next := l.keys.kms.NextGroupKeys(now)
+	for _, g := range groups {
+		l.deliverGroupKey(u, g, now)
+		if !now.Before(due) {
+			l.deliverGroupKey(u, g, next)
+		}
+	}
+}
+
+// deliverGroupKey sends the key of a time in a MESSAGE, as the lab has no group management (TS 24.481).
+func (l *Lab) deliverGroupKey(u *user, g *group, at time.Time) {
 	l.mu.Lock()
 	hasKeys := !u.floorKeys.IsZero()
 	l.mu.Unlock()
-	if l.keys.kms == nil || !hasKeys {
+	if !hasKeys {
 		return
 	}
-	for _, g := range groups {
-		event := Event{Kind: "group_key", User: u.name(), Group: g.name(), Text: "delivered"}
-		message, err := l.keys.seal(l.keys.groupServer, u, l.keys.kms.GroupKey(g.name(), time.Now()))
-		if err == nil {
-			err = l.page(l.life, u, mcptt.Body{MIKEY: [][]byte{message}})
-		}
-		if err != nil {
-			event.Text = "not delivered: " + err.Error()
-		}
-		l.log(event)
+	event := Event{Kind: "group_key", User: u.name(), Group: g.name(), Text: "delivered"}
+	message, err := l.keys.seal(l.keys.groupServer, u, l.keys.kms.GroupKey(g.name(), at))
+	if err == nil {
+		err = l.page(l.life, u, mcptt.Body{MIKEY: [][]byte{message}})
 	}
+	if err != nil {
+		event.Text = "not delivered: " + err.Error()
+	}
+	l.log(event)
+}
+
+// renewGroupKeys gives every affiliated member its groups' next keys before each key period ends.
+func (l *Lab) renewGroupKeys() {
+	for from := time.Now(); ; {
+		due, next := l.keys.kms.NextGroupKeys(from)
+		if !l.waitUntil(due) {
+			return
+		}
+		// One who does not answer must not hold up the others.
+		const atOnce = 64
+		var members errgroup.Group
+		members.SetLimit(atOnce)
+		for u, groups := range l.affiliations() {
+			members.Go(func() error {
+				for _, g := range groups {
+					l.deliverGroupKey(u, g, next)
+				}
+				return nil
+			})
+		}
+		_ = members.Wait() // each failure is in the log
+		from = next
+		if now := time.Now(); now.After(from) {
+			from = now
+		}
+	}
+}
+
+// waitUntil looks at the clock now and then, since timers stand still while a machine sleeps.
+func (l *Lab) waitUntil(t time.Time) (open bool) {
+	for time.Now().Before(t) && l.life.Err() == nil {
+		select {
+		case <-time.After(min(time.Until(t), time.Hour)):
+		case <-l.life.Done():
+		}
+	}
+	return l.life.Err() == nil
+}
+
+func (l *Lab) affiliations() map[*user][]*group {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	all := map[*user][]*group{}
+	for _, u := range l.users {
+		if len(u.groups) > 0 {
+			all[u] = slices.Clone(u.groups)
+		}
+	}
+	return all
 }
 
 func (k *keyService) seal(sender string, u *user, key mikey.Key) ([]byte, error) {

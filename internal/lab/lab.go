@@ -116,6 +116,9 @@ func Start(config Config, options Options) (*Lab, error) {
 	}
 	l.life, l.end = context.WithCancel(context.Background())
 	l.sip.Serve()
+	if options.KMS != nil {
+		go l.renewGroupKeys()
+	}
 	return l, nil
 }
 

@@ -38,6 +38,8 @@ type member struct {
 	overlap int
 	// withheld counts the packets that its host did not get, for want of consent.
 	withheld int
+	arrivals *arrivals // nil until it has talked
+	reporter *report.Reporter
 	quality  *report.Quality // its latest report
 	random   *rand.Rand      // for the faults on its path
 }
@@ -73,6 +75,7 @@ func (c *call) seat(n *line) (*member, error) {
 	c.lastID++
 	n.member = &member{line: n, call: c, id: c.lastID, isCaller: c.lastID == 1, identity: c.lab.id.WithUser(c.name)}
 	n.member.random = c.lab.sockets.Random("faults for " + n.user.name())
+	n.member.reporter = report.New(time.Now(), c.name, c.lab.sockets.Random("reports to "+n.user.name()))
 	c.members[c.lastID] = n.member
 	return n.member, nil
 }

@@ -2,6 +2,7 @@ package lab
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/gateway"
 	"github.com/tetraphone/tetraphone/internal/offer"
 	"github.com/tetraphone/tetraphone/internal/report"
+	"github.com/tetraphone/tetraphone/internal/srtpindex"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -29,6 +31,7 @@ func randomSSRC() uint32 { return max(1, rand.Uint32()) }
 // relay sends a member's speech to those whom floor control lets hear it.
 func (m *member) relay(now time.Time, header *rtp.Header, packet []byte) {
 	c := m.call
+	m.noteArrival(header)
 	i := slices.IndexFunc(m.agreement.Receive, func(p payload.Params) bool { return p.Type == header.PayloadType })
 	if i < 0 || !m.agreement.Direction.Receives() || !m.isOpaque() && !m.stamp(header, packet) {
 		return
@@ -112,11 +115,18 @@ func (m *member) sendRTP(packet []byte) {
 	case delay > 0:
 		m.lab.after(delay, packet, func(held []byte) {
 			if m.isPresent {
-				m.leg.SendRTP(held)
+				m.sendNow(held)
 			}
 		})
 	default:
-		m.leg.SendRTP(packet)
+		m.sendNow(packet)
+	}
+}
+
+// sendNow ends a line whose key can take no more. A client pre-establishes anew, with a new key.
+func (m *member) sendNow(packet []byte) {
+	if err := m.leg.SendRTP(packet); errors.Is(err, srtpindex.ErrSpent) {
+		go m.drop(err.Error())
 	}
 }
 

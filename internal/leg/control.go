@@ -13,7 +13,7 @@ type ControlKey struct {
 // NewControlKey returns a ControlKey. The zero key protects nothing.
 func NewControlKey(key srtpkey.Master) (*ControlKey, error) {
 	keys := srtpkey.Set{Send: key, Receive: key}
-	sealer, err := new(Leg).sealerFor(keys)
+	sealer, err := (*sealer)(nil).next(keys)
 	if err != nil {
 		return nil, err
 	}

@@ -2,8 +2,8 @@ package leg
 
 import "github.com/tetraphone/tetraphone/internal/prefetch"
 
-// srtpDepth reaches from a context to the window of an SSRC's replay detector.
-const srtpDepth = 5
+// srtpDepth reaches from a context to its key schedule.
+const srtpDepth = 4
 
 // SendingFootprint adds the memory that [Leg.SendRTP] touches.
 func (l *Leg) SendingFootprint(plan *prefetch.Plan) {
@@ -11,8 +11,8 @@ func (l *Leg) SendingFootprint(plan *prefetch.Plan) {
 	l.rtp.socket.Footprint(plan)
 	if s := l.sendMedia; s != nil {
 		plan.Add(s, s.buffer)
-		plan.Follow(s.positions, 1)
-		plan.Follow(s.context, srtpDepth)
+		plan.Follow(s.numbering, 1)
+		s.cipher.footprint(plan)
 	}
 }
 
@@ -21,9 +21,16 @@ func (l *Leg) SendingFootprint(plan *prefetch.Plan) {
 func (l *Leg) ExpectSpeech(plan *prefetch.Plan) {
 	plan.Add(l)
 	if o := l.receiveMedia; o != nil {
-		plan.Add(o, o.keys, o.buffer)
-		plan.Follow(o.positions, 1)
-		plan.Follow(o.context, srtpDepth)
+		plan.Add(o, o.buffer)
+		o.cipher.footprint(plan)
 	}
 	l.rtp.socket.Expect(plan)
+}
+
+// footprint does not follow the history, which other legs may be changing.
+func (c *cipher) footprint(plan *prefetch.Plan) {
+	if c != nil {
+		plan.Add(c, c.history)
+		plan.Follow(c.context, srtpDepth)
+	}
 }

@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"github.com/pion/rtp"
-	"github.com/pion/srtp/v3"
 
 	"github.com/tetraphone/tetraphone/internal/netio"
+	"github.com/tetraphone/tetraphone/internal/srtpindex"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
 
@@ -32,8 +32,7 @@ type Route struct {
 	Symmetric bool
 	// Signalling, if set, is the only host that gets speech before it has sent us anything.
 	Signalling netip.Addr
-	// NewCall forgets the media keys of the call before, on a leg that carries
-	// one after another.
+	// NewCall says that another call begins, on a leg that carries one after another.
 	NewCall bool
 	// MayBroadcast prepares for copies of the speech by way of a [Bearer].
 	MayBroadcast bool
@@ -55,6 +54,7 @@ type channel struct {
 	agreed  netip.AddrPort
 	remote  netip.AddrPort
 	latched bool
+	unsent  int64
 }
 
 // Leg is the media path to one neighbour.
@@ -70,8 +70,10 @@ type Leg struct {
 	// Each is nil without SRTP.
 	sendMedia, sendFloor         *sealer
 	receiveMedia, receiveControl *opener
-	// used holds every sealer so far, so that a key that returns goes on counting.
-	used []*sealer
+	// hasHopKey says that floor control has a key of its own, such as a CSK.
+	// The media's keys are then one call's, and else the session's.
+	hasHopKey             bool
+	sessionKeys, callKeys ownKeys
 
 	engine *netio.Engine
 	bearer *tunedBearer
@@ -128,7 +130,7 @@ func (l *Leg) Update(route Route) error {
 		return err
 	}
 	if route.NewCall {
-		l.forgetOldKeys()
+		l.beginCall()
 	}
 	if route.MayBroadcast && l.copies == nil {
 		l.copies = &copies{}
@@ -209,9 +211,9 @@ func (l *Leg) receiveSpeech(now time.Time, c *channel, from netip.AddrPort, data
 }
 
 func (l *Leg) receiveRTCP(now time.Time, from netip.AddrPort, data []byte) {
-	if l.hasHopKey() {
-		if packet, err := l.receiveControl.openRTCP(data); err == nil {
-			if !l.sendFloor.sent(packet, l.receiveControl) && l.passes(now, &l.rtcp, from, l.receiveControl, nil) {
+	if l.hasHopKey {
+		if packet, err := l.receiveControl.openRTCP(data); err == nil || errors.Is(err, srtpindex.ErrUsed) {
+			if l.passes(now, &l.rtcp, from, l.receiveControl, err) {
 				l.handler.RTCP(now, packet, true)
 			}
 			return
@@ -225,9 +227,6 @@ func (l *Leg) receiveRTCP(now time.Time, from netip.AddrPort, data []byte) {
 
 func (l *Leg) receiveFloor(now time.Time, from netip.AddrPort, data []byte) {
 	packet, err := l.receiveControl.openRTCP(data)
-	if err == nil && l.sendFloor.sent(packet, l.receiveControl) {
-		err = errReflected
-	}
 	if l.passes(now, &l.floor, from, l.receiveControl, err) {
 		l.handler.Floor(now, packet)
 	}
@@ -241,22 +240,36 @@ func (l *Leg) passes(now time.Time, c *channel, from netip.AddrPort, by *opener,
 		}
 		l.lastHeard = now
 		return true
-	case errors.Is(err, srtp.ErrFailedToVerifyAuthTag), errors.Is(err, srtp.ErrMKINotFound), errors.Is(err, errTooShort):
-		l.stats.Unauthentic++
-	default:
+	case errors.Is(err, errOwnSpeech): // as it does by a bearer
+	case errors.Is(err, srtpindex.ErrUsed):
 		l.stats.Replayed++
+	default:
+		l.stats.Unauthentic++
 	}
 	return false
 }
 
-// SendRTP protects and sends a whole RTP packet.
-func (l *Leg) SendRTP(packet []byte) {
+// SendRTP protects and sends a whole RTP packet. The error is SRTP's refusal.
+// What the system refuses is told later, by [Leg.UnsentSpeech].
+func (l *Leg) SendRTP(packet []byte) error {
 	if _, unconfirmed := l.Unconfirmed(); unconfirmed {
-		return
+		return nil
 	}
 	sealed, err := l.sendMedia.sealRTP(packet)
 	l.send(&l.rtp, sealed, err)
+	return err
 }
+
+// Resume makes the next packet of an SSRC follow its last one under the key,
+// whatever number it bears.
+func (l *Leg) Resume(ssrc uint32) {
+	if l.sendMedia != nil {
+		delete(l.sendMedia.numbering, ssrc)
+	}
+}
+
+// UnsentSpeech counts the packets of the RTP port that have not left.
+func (l *Leg) UnsentSpeech() int64 { return l.rtp.unsent + l.rtp.socket.Unsent() }
 
 // SendRTCP protects and sends a compound RTCP packet.
 func (l *Leg) SendRTCP(packet []byte) {
@@ -270,9 +283,6 @@ func (l *Leg) SendReport(packet []byte) {
 	sealed, err := l.sendFloor.sealRTCP(packet)
 	l.send(&l.rtcp, sealed, err)
 }
-
-// hasHopKey reports whether floor control has a key of its own, such as a CSK.
-func (l *Leg) hasHopKey() bool { return l.sendFloor != nil && l.sendFloor != l.sendMedia }
 
 // SendFloor protects and sends floor control messages.
 func (l *Leg) SendFloor(packet []byte) {
@@ -304,7 +314,7 @@ func (l *Leg) send(c *channel, data []byte, err error) {
 		return
 	}
 	if err != nil || c.socket.Send(c.remote, data) != nil {
-		l.stats.Unsent++
+		c.unsent++
 	}
 }
 
@@ -314,9 +324,9 @@ func (l *Leg) LastHeard() time.Time { return l.lastHeard }
 // Stats returns the counts so far.
 func (l *Leg) Stats() Stats {
 	stats := l.stats
-	for _, socket := range [...]*netio.Socket{l.rtp.socket, l.rtcp.socket, l.floor.socket} {
-		if socket != nil {
-			stats.Unsent += socket.Unsent()
+	for _, c := range [...]*channel{&l.rtp, &l.rtcp, &l.floor} {
+		if c.socket != nil {
+			stats.Unsent += c.unsent + c.socket.Unsent()
 		}
 	}
 	return stats

@@ -11,7 +11,7 @@ type Stats struct {
 	// Replayed packets were refused by SRTP as seen before.
 	Replayed  int64
 	Malformed int64
-	// Unsent packets were refused by our own system.
+	// Unsent packets were refused by our own system, or by SRTP.
 	Unsent int64
 	// Overflowed speech packets found no room in their socket. [Leg.Close] counts them.
 	Overflowed int64

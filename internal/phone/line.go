@@ -48,6 +48,8 @@ type Activity struct {
 	// encrypted, and Rejected that SRTP refuses what comes.
 	Muted           error
 	Clear, Rejected bool
+	// UnderCallKey says that the latest burst was not under a traffic key, as ours are.
+	UnderCallKey bool
 }
 
 func (p *Phone) onEvent(event ua.Event) {
@@ -68,6 +70,8 @@ func (p *Phone) noteService(event ua.Event) {
 	switch e := event.What.(type) {
 	case ua.Registration:
 		p.service.Registered, p.service.Transport, p.service.Err = e.Err == nil, e.Transport, e.Err
+		// The server forgets an authorisation with the registration.
+		p.service.Authorised = p.service.Authorised && e.Err == nil
 	case ua.Authorisation:
 		p.service.Authorised, p.service.Err = e.Err == nil, e.Err
 	case ua.Alert:
@@ -180,7 +184,9 @@ func (p *Phone) noteMedia(l *line, at time.Time, event media.Event) {
 		l.heard, l.Muted, l.Rejected = append(l.heard, e.Burst), nil, false
 	case media.BurstEnded:
 		l.heard = slices.DeleteFunc(l.heard, func(b media.Burst) bool { return b.ID == e.ID })
-		l.Clear = l.Clear && !e.Encrypted
+		l.Clear, l.UnderCallKey = l.Clear && !e.Encrypted, l.UnderCallKey && e.CallKey
+	case media.SpeechUnderCallKey:
+		l.UnderCallKey = true
 	case media.SpeechMuted:
 		l.Muted = e.Cause
 	case media.SpeechClear:

@@ -30,6 +30,8 @@ const (
 type Verdict struct {
 	// Loss is set, from 0 to 1, by the report that shows it to be sustained.
 	Loss float64
+	// Unreceived is set by the first of the reports that show no speech to have arrived.
+	Unreceived bool
 	// Stop says why sending must cease, or is nil.
 	Stop error
 }
@@ -46,6 +48,21 @@ type breaker struct {
 	stalled int // reports in a row with no new packet
 	lossy   int // reports in a row with heavy loss
 	tooFast int // reports in a row that put us far above TCP's rate
+	// toldUnreceived lasts until a report shows speech again.
+	toldUnreceived bool
+}
+
+// showsNothing reports, once, that a report lacks the speech that it should
+// show. A block on another SSRC will do, since a relay may have changed ours.
+func (b *breaker) showsNothing(block *rtcp.ReceptionReport, blocks int, us Sender) bool {
+	isEmpty := blocks == 0 || block != nil && b.armed && block.LastSequenceNumber == b.highest
+	if !isEmpty {
+		b.toldUnreceived = false
+	}
+	// After our burst, its end may have been told by a report that was lost.
+	tells := isEmpty && !b.toldUnreceived && us.Packets-b.sent > fewPackets && (us.Talking || !b.armed)
+	b.toldUnreceived = b.toldUnreceived || tells
+	return tells
 }
 
 func (b *breaker) judge(now time.Time, block *rtcp.ReceptionReport, sent int64, roundTrip time.Duration) Verdict {

@@ -22,6 +22,7 @@ type Sender struct {
 	SSRC            uint32
 	Timestamp       uint32 // that stands for the report's time
 	Packets, Octets int64
+	Talking         bool
 }
 
 // Remote is the peer's view of what we send.
@@ -143,7 +144,10 @@ func (r *Reporter) Receive(now time.Time, data []byte, us Sender) (Verdict, erro
 			continue
 		}
 		r.remote.Reports++
-		verdict = r.breaker.judge(now, r.blockOn(now, us.SSRC, blocks), us.Packets, r.remote.RoundTrip)
+		block := r.blockOn(now, us.SSRC, blocks)
+		unreceived := r.breaker.showsNothing(block, len(blocks), us) || verdict.Unreceived
+		verdict = r.breaker.judge(now, block, us.Packets, r.remote.RoundTrip)
+		verdict.Unreceived = unreceived
 	}
 	return verdict, nil
 }

@@ -63,6 +63,14 @@ func (p *Part) CheckPlayed(call *ua.Call) error {
 	return nil
 }
 
+// CheckHeard fails if others held the floor in a call that is done, and not one packet came.
+func CheckHeard(call *ua.Call) error {
+	if stats := call.Stats(); stats.BurstsMissing > 0 && stats.Received == 0 {
+		return errors.New("others held the floor for a second or more, and none of their speech came")
+	}
+	return nil
+}
+
 // Recording returns the name of the call's recording, if there is one.
 func (p *Part) Recording() string {
 	if p.recorder == nil {

@@ -70,6 +70,7 @@ var (
 	off        = verdict{"OFF", caution}
 	failing    = verdict{"FAILING", alarm}
 	verified   = verdict{"verified", good}
+	keyed      = verdict{"keyed", good}
 	unverified = verdict{"unproven", caution}
 )
 
@@ -83,6 +84,10 @@ func frameSign(call phone.CallView) string {
 		return failing.sign("E2EE", call.Muted.Error())
 	case call.Clear && call.Security.E2EE:
 		return failing.sign("E2EE", "the speech that we hear is not encrypted")
+	case call.UnderCallKey:
+		return exposed.sign("E2EE", "we hear speech under the call's key, which the KMS can know")
+	case call.Security.CallKey:
+		return on.sign("E2EE", "under the call's key, which the KMS can know")
 	case call.Security.E2EE:
 		return on.sign("E2EE", "speech is encrypted from end to end")
 	}
@@ -118,7 +123,7 @@ func identitySign(call ua.CallInfo) string {
 	case who != "" && call.Incoming:
 		return verified.sign("Peer", who+" signed the key")
 	case who != "":
-		return verified.sign("Peer", who+" alone can open the key")
+		return keyed.sign("Peer", who+" alone can open the key")
 	case call.Group != "":
 		return unverified.sign("Peer", "the server names the talkers in "+call.Group)
 	}

@@ -54,7 +54,7 @@ func TestWhatACallShows(t *testing.T) {
 		"TLS OFF":                            func(c *call) { c.Security.Transport = ua.TCP },
 		"Peer unproven " + bob:               private,
 		"Peer verified " + bob + " signed":   func(c *call) { private(c); c.Incoming, c.Security.Verified = true, bob },
-		"Peer verified " + bob + " alone":    func(c *call) { private(c); c.Security.Verified = bob },
+		"Peer keyed " + bob + " alone":       func(c *call) { private(c); c.Security.Verified = bob },
 		"VERIFIED CALL from Bob":             func(c *call) { private(c); c.Rings, c.Security.Verified = true, bob },
 		"CALL from Bob@example.org":          func(c *call) { private(c); c.Rings, c.Peer = true, "sip:Bob@example.org" },
 		"CALL from carol@example.org.test":   func(c *call) { private(c); c.Rings, c.Peer = true, carol+".test" },

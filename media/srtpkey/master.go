@@ -25,6 +25,8 @@ type Master struct {
 	Key   []byte // Suite.KeyLen octets, secret
 	Salt  []byte // Suite.SaltLen octets, secret
 	MKI   []byte // identifies the key in each packet; empty for none
+	// History may be nil for a key that ends with its call.
+	History *History
 }
 
 // New returns a random key and salt for suite, without MKI. If the suite is
@@ -42,7 +44,7 @@ func (m Master) IsZero() bool {
 	return m.Suite == 0 && len(m.Key) == 0 && len(m.Salt) == 0 && len(m.MKI) == 0
 }
 
-// Equal reports whether all fields are equal. It compares the secrets in constant time.
+// Equal reports whether both are the same key, whatever their History. It compares the secrets in constant time.
 func (m Master) Equal(other Master) bool {
 	secrets := subtle.ConstantTimeCompare(m.Key, other.Key) & subtle.ConstantTimeCompare(m.Salt, other.Salt)
 	return secrets == 1 && m.Suite == other.Suite && bytes.Equal(m.MKI, other.MKI)

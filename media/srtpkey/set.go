@@ -6,7 +6,8 @@ type Set struct {
 	Send, Receive Master
 	// Talker is set for group media, in place of Receive. It returns the key of
 	// the talker whom an MKI names. Every packet then carries its rollover
-	// counter (RFC 4771), so that a listener can join late.
+	// counter (RFC 4771), so that a listener can join late. Without Send,
+	// a call that is under way only listens.
 	Talker func(mki []byte) (Master, bool)
 }
 

@@ -1,0 +1,122 @@
+package ua_test
+
+import (
+	"context"
+	"net/netip"
+	"time"
+
+	"github.com/tetraphone/tetraphone/e2ee"
+	"github.com/tetraphone/tetraphone/e2ee/mikey"
+	ct "github.com/tetraphone/tetraphone/internal/calltest"
+	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/kms"
+	"github.com/tetraphone/tetraphone/internal/mcptt"
+	"github.com/tetraphone/tetraphone/internal/offer"
+	"github.com/tetraphone/tetraphone/media/payload"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+// host is a SIP peer that agrees to everything, and whose media goes nowhere.
+type host struct {
+	*ct.World
+	sip  *dialog.Endpoint
+	self dialog.User
+	// calls has the dialog of each call that it has taken.
+	calls chan *dialog.Dialog
+}
+
+func startHost(w *ct.World, address netip.AddrPort) *host {
+	h := &host{World: w, self: dialog.User{ID: dialog.NewURI("mcptt", address)}, calls: make(chan *dialog.Dialog, 16)}
+	var err error
+	h.sip, err = dialog.Listen(dialog.Config{Listen: address, Network: w.Net, Methods: []dialog.Method{dialog.Register, dialog.Publish}, Handle: h.handle})
+	w.Check(err)
+	w.AtEnd(func(context.Context) { h.sip.Close() })
+	h.sip.Serve()
+	return h
+}
+
+func (h *host) session(keying offer.Keying) *offer.Session {
+	return offer.NewSession(offer.Local{RTP: netip.AddrPortFrom(h.sip.Addr().Addr(), 4000), Formats: offer.Offerable(payload.Formats(), e2ee.Optional), Keying: keying, E2EE: e2ee.Optional})
+}
+
+func (h *host) handle(request *dialog.Request) {
+	if request.Method != dialog.Invite {
+		_ = request.Respond(dialog.OK, dialog.Message{})
+		return
+	}
+	offered, err := offer.Parse(request.Body.SDP)
+	h.Check(err)
+	keying := offer.NoSRTP
+	if offered.Audio.Secure {
+		keying = offer.External
+	}
+	answer, _, err := h.session(keying).Answer(offered)
+	h.Check(err)
+	if d, _, err := request.Accept(h.self, dialog.Message{Body: mcptt.Body{SDP: answer}}); err == nil {
+		d.Serve(dialog.Handlers{})
+		h.calls <- d
+	}
+}
+
+func (h *host) toward(p *ct.Phone, message dialog.Message) dialog.Outgoing {
+	target, err := dialog.ParseURI(p.Contact())
+	h.Check(err)
+	return dialog.Outgoing{Target: target, From: h.self, Message: message}
+}
+
+// invite calls a phone, and does not wait for it.
+func (h *host) invite(p *ct.Phone, headers dialog.Headers) {
+	out := h.toward(p, dialog.Message{Headers: headers, Body: mcptt.Body{SDP: h.session(offer.NoSRTP).Offer(false)}})
+	go func() {
+		if d, _, err := h.sip.Invite(h.Context(), out, nil); err == nil {
+			d.Serve(dialog.Handlers{})
+		}
+	}()
+}
+
+// groupServer is a host that delivers the keys of one group to Alice.
+type groupServer struct {
+	*host
+	kms   *kms.KMS
+	gms   *mikey.Keyring
+	alice *ct.Phone
+}
+
+var fire = ct.Address("fire")
+
+func startGroupServer(w *ct.World, held ...mikey.Key) *groupServer {
+	s := &groupServer{host: startHost(w, w.NewHost()), kms: w.NewKMS()}
+	s.gms = w.Keyring(s.kms, "gms")
+	s.alice = s.member("alice", held...)
+	return s
+}
+
+func (s *groupServer) member(name string, held ...mikey.Key) *ct.Phone {
+	config := keyed(s.World, s.kms, name)
+	config.Security.GroupKeys, config.Floor.Off, config.Media.Timeout = held, true, -1
+	config.Service = ua.ServiceConfig{Server: s.self.ID.String(), KeyRecipient: ct.Address("mcptt")}
+	p := s.NewPhone(name, config)
+	s.Check(p.Connect(s.Context()))
+	return p
+}
+
+// newGMK returns a key of the group that is active from then on, counted from now.
+func newGMK(activation time.Duration) mikey.Key {
+	key := mikey.NewKey(mikey.GMK)
+	key.Parameters = mikey.Parameters{Groups: []string{fire}, Activation: time.Now().Add(activation).Truncate(time.Second)}
+	return key
+}
+
+func (s *groupServer) sealed(key mikey.Key) []byte {
+	return must(s.gms.Seal(time.Now(), ct.Address("alice"), key))
+}
+
+func (s *groupServer) revocation(key mikey.Key) []byte {
+	return must(s.gms.Revoke(time.Now(), ct.Address("alice"), key))
+}
+
+func (s *groupServer) deliver(messages ...[]byte) error {
+	_, err := s.sip.Do(s.Context(), dialog.Page, s.toward(s.alice, dialog.Message{Body: mcptt.Body{MIKEY: messages}}))
+	s.Pass(0)
+	return err
+}
