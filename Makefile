@@ -7,7 +7,7 @@ SYSTEMS = linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 window
 PREFIX ?= $(if $(filter 0,$(shell id -u)),/usr/local,$(HOME)/.local)
 GENERATORS = codec/acelp/asmgen e2ee/sakke/internal/field/asmgen
 
-.PHONY: help build libraries demo run install uninstall dist test interop fuzz lint generated bench clean
+.PHONY: help build libraries demo run install uninstall dist test interop fuzz lint api baseline generated bench clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "%-10s %s\n", $$1, $$2 }' Makefile
@@ -61,7 +61,20 @@ lint: $(LINT) ## run go vet and golangci-lint, with and without each build tag
 	@set -ex; for tags in "" "interop,$(TAGS)"; do go vet -tags "$$tags" ./...; $(LINT) run --build-tags "$$tags" ./...; done
 	go vet -tags purego $(ASSEMBLED)
 	$(LINT) run --build-tags purego $(ASSEMBLED)
-	@set -ex; for module in $(GENERATORS); do (cd $$module && go vet ./... && $(CURDIR)/$(LINT) run ./...); done
+	@set -ex; for module in $(GENERATORS) tools; do (cd $$module && go vet ./... && $(CURDIR)/$(LINT) run ./...); done
+
+bin/apidiff: tools/go.mod
+	go build -C tools -o ../$@ golang.org/x/exp/cmd/apidiff
+
+bin/apisnapshot: tools/go.mod tools/apisnapshot/main.go
+	go build -C tools -o ../$@ ./apisnapshot
+
+api: bin/apidiff bin/apisnapshot ## check that the public packages still fit programs written against the last release
+	scripts/check-api
+
+baseline: api ## at a release, hold later changes to what it offers
+	TETRAPHONE_MOVE_BASELINE=1 go test -count 1 -run '^TestReleased' $$(grep -rl 'baseline\.Surface{}' --include '*_test.go' . | xargs -n 1 dirname | sort -u)
+	bin/apisnapshot internal/baseline/testdata/api
 
 generated: ## check that the generated assembly and go.mod are current
 	go generate ./...

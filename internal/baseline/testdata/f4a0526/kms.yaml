@@ -1,0 +1,8 @@
+# Master keys of a tetraphone KMS. Whoever reads this file can listen to and
+# imitate every user. Give users their own key files, never this one.
+version: 1
+kms: "kms.example.org"
+key_period: 720h0m0s
+encryption_secret: "1562fe0a225cd57b25f8182fcda7e1832d31deb867166f886d113099bda600d11c0a6b434505577a2e53f143ee01770b25cd4974c473638daddf2b3bec2f215c63b4d96223e71d5e9599df06eb69cb7963f043215057baeddb7aa704a62328b84990eca501751cac206bda73e6277f6240d592da30d36dec4156171bc01ca376"
+authentication_secret: "1423ad7d6e1effc49cd862403a37cfc6f76b88eb7e491cfe425f6d9d8eb6c349"
+group_secret: "294cc00a706dc9b63266145b4dc0382293a3c5f3c83119258e3e256c89d3001b"
