@@ -3,6 +3,8 @@ package media_test
 import (
 	"context"
 	"errors"
+	"net"
+	"net/netip"
 	"testing"
 	"time"
 
@@ -122,6 +124,45 @@ func TestProbeDropsAndDelays(t *testing.T) {
 		w.Check(l.talker.Talk(w.Context(), media.CodedSpeech(ct.Frames(100, 1))))
 		if heard, stats := l.ear.Next(), l.listener.Stats(); heard.Concealed != 2 || stats.Lost != 1 || stats.Late != 1 || stats.LossAfterBuffer() != 2*stats.Loss() {
 			t.Errorf("heard %+v with %+v", heard.Burst, stats)
+		}
+	})
+}
+
+// refusing is a network on which nothing can be sent, as without a route.
+type refusing struct{ media.Network }
+
+type refusingConn struct{ net.PacketConn }
+
+func (r refusing) ListenPacket(addr netip.AddrPort) (net.PacketConn, error) {
+	conn, err := r.Network.ListenPacket(addr)
+	return refusingConn{conn}, err
+}
+
+func (refusingConn) WriteTo([]byte, net.Addr) (int, error) { return 0, errors.New("no route") }
+
+func TestSpeechThatTheSystemRefusesIsAnError(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		engine := media.NewEngine(media.Config{Network: refusing{w.Net}})
+		stream, err := engine.Open(w.NewHost().Addr(), false)
+		w.Check(err)
+		w.AtEnd(func(context.Context) { stream.Close(); engine.Close() })
+		w.Check(stream.Start(media.Description{Remote: media.Addresses{RTP: w.NewHost()}, Send: payload.BB.Params()}, nil, nil))
+		if err := stream.Talk(w.Context(), media.CodedSpeech(ct.Frames(10, 1))); !errors.Is(err, media.ErrUnsent) {
+			t.Errorf("got %v", err)
+		}
+	})
+}
+
+func TestARefusalToEncryptIsAnError(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		l := connect(w, payload.BB, func(_ *media.Stream, talking, _ *media.Description) {
+			talking.Probe.Speech = func(packet *rtp.Packet) (time.Duration, bool) {
+				packet.SequenceNumber = 7
+				return 0, false
+			}
+		})
+		if err := l.talker.Talk(w.Context(), media.CodedSpeech(ct.Frames(10, 1))); err == nil || len(w.Sent(ct.Datagram.IsRTP)) != 1 {
+			t.Errorf("%d packets left under one number, and the error is %v", len(w.Sent(ct.Datagram.IsRTP)), err)
 		}
 	})
 }

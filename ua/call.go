@@ -211,6 +211,11 @@ func (c *Call) onEnded(cause error) {
 	if !c.markOver(cause, true) {
 		return
 	}
+	if c.dialog != nil {
+		if reason, given := c.dialog.Reason(); given {
+			c.agent.emit(c, Warning{"the peer has ended the call for a failure: " + reason.String()})
+		}
+	}
 	c.stream.StopSending()
 	time.Sleep(linger)
 	c.release()

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/offer"
 )
 
 // connectLimit is how long a server repeats a Connect: C55 times T55 (TS 24.380 §11).
@@ -154,11 +153,7 @@ func (p *session) keysFor(info CallInfo, message floor.Message) (callKeys, error
 	case !a.UsesMIKEY():
 		return a.keysWithoutMIKEY(errNoKeyring)
 	case info.Group != "":
-		keys, err := a.keysForGroup(info.Group, true)
-		if err == nil && keys.keying != offer.External {
-			err = errors.New("there is no group key for " + info.Group)
-		}
-		return keys, err
+		return a.keysToJoin(info.Group, true)
 	case !hasPCK:
 		return callKeys{}, errors.New("SRTP with MIKEY keys is required, but the Connect has no key")
 	}

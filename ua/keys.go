@@ -156,6 +156,18 @@ func (a *Agent) keysForGroup(group string, viaServer bool) (keys callKeys, err e
 	return keys, err
 }
 
+// keysToJoin is for a call that is under the group's key already.
+func (a *Agent) keysToJoin(group string, viaServer bool) (callKeys, error) {
+	keys, err := a.keysForGroup(group, viaServer)
+	switch {
+	case err != nil || keys.source == GMK:
+		return keys, err
+	case a.settings.Security.SRTP == Off:
+		return callKeys{}, fmt.Errorf("the call is under the group key of %s, and we have SRTP off", group)
+	}
+	return callKeys{}, fmt.Errorf("the call is under the group key of %s, which we do not hold; give a key file that has it, or a KMS", group)
+}
+
 // useGroupKeys changes all of a group call's keys but a CSK.
 func (a *Agent) useGroupKeys(keys *callKeys, keying groupKeying) error {
 	mediaKeys, err := keying.media(a.settings.Service.UserID)
@@ -184,7 +196,7 @@ func (a *Agent) keysToAnswer(info CallInfo, offered *offer.Description, viaServe
 	case offered.Audio.MIKEY != nil && a.UsesMIKEY():
 		return a.keysFromCaller(info.Peer, offered.Audio.MIKEY, viaServer)
 	case info.Group != "" && offered.Audio.Secure && !offered.Audio.HasSDES():
-		return a.keysForGroup(info.Group, viaServer)
+		return a.keysToJoin(info.Group, viaServer)
 	case offered.Audio.MIKEY != nil && offered.Audio.Secure && !offered.Audio.HasSDES():
 		return callKeys{}, fmt.Errorf("%w: the callee has no MIKEY keys, or has SRTP off", errMIKEY)
 	}

@@ -130,3 +130,19 @@ func TestCallKeyedByIdentityAlone(t *testing.T) {
 	user.holds(bob.await("established")["security"], `"verified":"sip:alice@example.org"`, `"e2ee":true`)
 	user.refuses("call sip:bob@"+address, exitFailed, "488")
 }
+
+func TestCallInWhichNoSpeechCameHasFailed(t *testing.T) {
+	user := newTerminal(t)
+	user.write("said.raw", strings.Repeat("\x00\x10", 12000)) // a second and a half
+	user.write("lab.yaml", "version: 1\nopen: true\ngroups:\n  - {id: deaf, type: chat, faults: {loss: 100}}\n")
+	lab, address := user.serve("lab --config lab.yaml")
+	join := "call " + address + " --json --group sip:deaf@example.org --kind chat --id sip:"
+	listener := user.start(join + "bob@example.org")
+	listener.await("floor_idle")
+	user.do(join + "alice@example.org --play said.raw")
+	user.holds(listener.await("warning")["text"], "sip:alice@example.org has had the floor for a second", "firewall")
+	if got := listener.stop(); got.status != exitFailed || !strings.Contains(got.errors, "none of their speech came") {
+		t.Errorf("got %+v", got)
+	}
+	lab.stop()
+}

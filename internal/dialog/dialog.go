@@ -76,6 +76,7 @@ type Dialog struct {
 	bypass      bool // the neighbour on link is a proxy that has left the route
 	preferred   hop  // that has answered last
 	handlers    Handlers
+	reason      Reason // of the peer's BYE
 
 	localSequence, remoteSequence uint32
 
@@ -248,6 +249,7 @@ func (d *Dialog) screen(r *Request) (status Status, unanswered *Request) {
 		unanswered = d.incoming
 	}
 	if r.Method == Bye {
+		d.reason = reasonIn(r.Headers)
 		return 0, unanswered
 	}
 	if unanswered != nil && r.Method != Options {

@@ -112,11 +112,8 @@ func (l *Lab) announce(u *user) {
 
 func (b *bearer) announce(u *user) error {
 	l := b.lab
-	l.mu.Lock()
-	hasKeys := !u.floorKeys.IsZero()
-	l.mu.Unlock()
 	announcement := offer.Announcement{Control: b.control}
-	if hasKeys {
+	if l.hasCSK(u) {
 		musik, err := l.keys.seal(l.keys.server, u, b.musik)
 		if err == nil {
 			announcement.MIKEY, err = l.keys.seal(l.keys.server, u, b.mscck)

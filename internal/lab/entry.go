@@ -49,6 +49,9 @@ func (l *Lab) invite(u *user, request *dialog.Request) error {
 	if e.terms.keying == offer.External {
 		e.terms.mikey = offered.Audio.MIKEY
 	}
+	if e.terms.keying == offer.External && e.terms.hasFloor && !l.hasCSK(u) {
+		return errNoCSK // before anyone else is called
+	}
 	if request.Target.User() == sessionServer {
 		return l.preEstablish(e)
 	}

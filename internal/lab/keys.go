@@ -67,6 +67,13 @@ func (k *keyService) openFloorKey(u *user, message []byte) (srtpkey.Set, error) 
 	return srtpkey.Set{Send: master, Receive: master}, err
 }
 
+// hasCSK reports whether a user's client has shown that it has MIKEY keys.
+func (l *Lab) hasCSK(u *user) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return !u.floorKeys.IsZero()
+}
+
 func refusalForKey(err error) refusal {
 	if errors.Is(err, errNoServerKeys) {
 		return refusal{dialog.NotAcceptableHere, mcptt.Warning{Cause: mcptt.CauseMIKEYFailed, Text: err.Error()}}
@@ -92,10 +99,7 @@ func (l *Lab) deliverGroupKeys(u *user, groups []*group) {
 
 // deliverGroupKey sends the key of a time in a MESSAGE, as the lab has no group management (TS 24.481).
 func (l *Lab) deliverGroupKey(u *user, g *group, at time.Time) {
-	l.mu.Lock()
-	hasKeys := !u.floorKeys.IsZero()
-	l.mu.Unlock()
-	if !hasKeys {
+	if !l.hasCSK(u) {
 		return
 	}
 	event := Event{Kind: "group_key", User: u.name(), Group: g.name(), Text: "delivered"}

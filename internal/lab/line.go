@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/netip"
@@ -45,6 +46,8 @@ type line struct {
 	standing *standing // nil unless it is pre-established
 	check    *netio.Timer
 	closed   bool
+	// refused is why we end a line whose answer will not do.
+	refused dialog.Reason
 }
 
 var errNoCSK = refuse(dialog.Forbidden, "a call keyed by MIKEY needs the user's CSK for floor control; name the MCPTT server and authorise first")
@@ -55,9 +58,6 @@ func (l *Lab) newLine(u *user, host netip.Addr, terms terms, queueing bool) (*li
 	n := &line{lab: l, user: u, floorKeys: u.floorKeys}
 	l.mu.Unlock()
 	opaque := terms.keying == offer.External
-	if opaque && terms.hasFloor && n.floorKeys.IsZero() {
-		return nil, errNoCSK
-	}
 	var err error
 	if n.leg, err = leg.Open(l.sockets, host, terms.hasFloor); err != nil {
 		return nil, err
@@ -69,6 +69,14 @@ func (l *Lab) newLine(u *user, host netip.Addr, terms terms, queueing bool) (*li
 	})
 	n.check = l.sockets.NewTimer(n.checkAlive)
 	return n, nil
+}
+
+// checkKeys refuses a line whose floor control would be in clear beside keyed media.
+func (n *line) checkKeys() error {
+	if n.isOpaque() && n.session.Local.FloorPort != 0 && n.floorKeys.IsZero() {
+		return errNoCSK
+	}
+	return nil
 }
 
 func (n *line) isOpaque() bool { return n.session.Local.Keying == offer.External }
@@ -93,6 +101,9 @@ func (n *line) route() leg.Route {
 func (n *line) answer(offered *offer.Description) (sdp []byte, err error) {
 	n.lab.media.Lock()
 	defer n.lab.media.Unlock()
+	if err := n.checkKeys(); err != nil {
+		return nil, err
+	}
 	n.session.Local.Floor.ImplicitRequest = true
 	sdp, n.agreement, err = n.session.Answer(offered)
 	n.session.Local.Floor.ImplicitRequest = false
@@ -107,7 +118,9 @@ func (n *line) takeAnswer(sdp []byte) error {
 	n.lab.media.Lock()
 	defer n.lab.media.Unlock()
 	agreement, err := n.session.TakeAnswer(answer)
-	if err != nil {
+	if err = cmp.Or(n.checkKeys(), err); err != nil {
+		refused := refusalFor(err)
+		n.refused = dialog.Reason{Status: refused.status, Text: refused.warning.Explain()}
 		return err
 	}
 	n.agreement = agreement
@@ -121,7 +134,7 @@ func (n *line) keep(d *dialog.Dialog) error {
 	closed := n.closed
 	n.lab.media.Unlock()
 	if closed {
-		n.sayBye(n.lab.life, d)
+		sayBye(n.lab.life, d, dialog.Reason{})
 		return errAnswered
 	}
 	return nil
@@ -171,15 +184,15 @@ func (n *line) close(why string) {
 	if m := n.member; m != nil {
 		m.call.remove(m, why)
 	}
-	if d := n.dialog; d != nil {
-		n.lab.goodbyes.Go(func() { n.sayBye(context.Background(), d) })
+	if d, reason := n.dialog, n.refused; d != nil {
+		n.lab.goodbyes.Go(func() { sayBye(context.Background(), d, reason) })
 	}
 }
 
-func (n *line) sayBye(ctx context.Context, d *dialog.Dialog) {
+func sayBye(ctx context.Context, d *dialog.Dialog, reason dialog.Reason) {
 	ctx, cancel := context.WithTimeout(ctx, byeWait)
 	defer cancel()
-	_ = d.Bye(ctx, dialog.Message{}) // a silent client is gone too
+	_ = d.Bye(ctx, reason.Message()) // a silent client is gone too
 }
 
 // exchange is our new offer, with what info returns under the media lock.

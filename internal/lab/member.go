@@ -124,8 +124,12 @@ func (c *call) summon(ctx context.Context, u *user, mode mcptt.AnswerMode, progr
 		return nil, err
 	}
 	c.mu.Lock()
-	body := mcptt.Body{SDP: m.session.Offer(false), Info: c.infoFor(m, c.caller)}
+	body, err := mcptt.Body{SDP: m.session.Offer(false), Info: c.infoFor(m, c.caller)}, m.checkKeys()
 	c.mu.Unlock()
+	// A group's member is asked even so, since only its own phone can tell it what it misses.
+	if err != nil && c.group == nil {
+		return m, err
+	}
 	headers := append(mcptt.AcceptContact(), mcptt.AssertedService())
 	out := dialog.Outgoing{From: c.focus(), Message: dialog.Message{Headers: append(headers, mode.Headers()...), Body: body}}
 	return m, c.lab.reach(u, out, func(out dialog.Outgoing) error {

@@ -80,7 +80,7 @@ func briefly(what ua.Detail) string {
 	case ua.Ended:
 		return ending(e)
 	case ua.Media:
-		if talk, ok := e.Event.(media.TalkEnded); ok {
+		if talk, ok := e.Event.(media.TalkEnded); ok && talk.Err == nil {
 			return "we talked for " + console.Brief(talk.Duration)
 		}
 	}
