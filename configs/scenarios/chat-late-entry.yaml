@@ -20,6 +20,7 @@ agents:
       - {expect: quality, access_time: ..300ms}
       - meet: talking
       - meet: joined
+      - pause: 350ms # in audio/TETRA the newcomer waits for a sync frame
       - play: check
       - release
   bob:

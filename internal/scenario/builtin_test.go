@@ -3,6 +3,9 @@ package scenario
 import (
 	"testing"
 	"time"
+
+	"github.com/tetraphone/tetraphone/internal/config"
+	"github.com/tetraphone/tetraphone/media/payload"
 )
 
 func builtIn(t *testing.T, name string, options Options) *Scenario {
@@ -26,5 +29,15 @@ func TestBuiltInScenariosPassInUnderAMinute(t *testing.T) {
 	}
 	if len(BuiltInNames()) < 12 || total > 45*time.Second {
 		t.Errorf("%d scenarios take %v", len(BuiltInNames()), total)
+	}
+}
+
+func TestBuiltInsAllowForWhatAudioTETRASteals(t *testing.T) {
+	inTETRA := Options{Override: func(s *config.Settings) error {
+		s.Format = []payload.Format{payload.TETRA}
+		return nil
+	}}
+	for _, name := range []string{"group-call", "private-call", "pre-established", "chat-late-entry"} {
+		t.Run(name, func(t *testing.T) { mustPass(t, simulate(t, builtIn(t, name, inTETRA), nil)) })
 	}
 }
