@@ -106,7 +106,7 @@ func TestLoadAgainstSIPp(t *testing.T) {
 		"-ci", "127.0.0.1", "-bind_local", "-nostdin", "-m", "40")
 	sipp.waitListening("udp", port)
 	load := startProduct(t, "load", "sip:bob@"+loopback(port), "--calls", "40", "--rate", "40", "--hold", "500ms", "--format", "pcmu", "--floor", "off", "--srtp", "off")
-	load.waitEvent("load_report", fields{"report.counts.completed": "40", "report.passed": "true"})
+	load.waitEvent("load_report", fields{"report.counts.completed": "40", "report.counts.failed": "0"})
 	load.waitExit(0)
 	sipp.waitExit(0)
 }

@@ -61,7 +61,7 @@ func (b *bench) concurrentCalls() error {
 		sent, heard := reports[0], reports[1]
 		lateness := sent.Times[figures.SendLateness]
 		fmt.Printf("%d calls at once: %d failed; packets %d sent, %d received, %d lost; frames %d right, %d wrong; sent late p99 %s, most %s\n",
-			sent.Peak, sent.Counts[figures.Failed], sent.Counts[figures.Sent], heard.Counts[figures.Received], heard.Counts[figures.Lost],
+			sent.PeakCalls, sent.Counts[figures.Failed], sent.Counts[figures.Sent], heard.Counts[figures.Received], heard.Counts[figures.Lost],
 			heard.Counts[figures.FramesRight], heard.Counts[figures.FramesWrong], console.Brief(lateness.Percentile(99)), console.Brief(lateness.Max()))
 		for end, name := range endNames {
 			fmt.Printf("  %-6s for each call: %.0f µs of CPU a second, %d kB resident\n", name,
@@ -79,7 +79,7 @@ func (b *bench) setUps() error {
 	}
 	r, setUp := reports[0], reports[0].Times[figures.Setup]
 	fmt.Printf("1000 set-ups a second: %d of %d completed in %s, failures %v; set-up p50 %s, p99 %s; valid %v\n",
-		r.Counts[figures.Completed], r.Counts[figures.Attempted], console.Brief(r.Ended.Sub(r.Started)), r.Causes,
+		r.Counts[figures.CallsCompleted], r.Counts[figures.Calls], console.Brief(r.Ended.Sub(r.Started)), r.Causes,
 		console.Brief(setUp.Percentile(50)), console.Brief(setUp.Percentile(99)), r.Valid)
 	return nil
 }

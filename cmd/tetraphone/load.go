@@ -143,11 +143,12 @@ func runLoad(c *cli.Context, settings config.Settings, onlyAnswers bool) (err er
 		r.output.clear()
 		return err
 	}
-	r.conclude(report, capacity)
+	report.Plan, report.Capacity = r.describe(), capacity
+	report.Conclude(r.thresholds)
 	if report.Stopped {
 		err = nil
 	}
-	return cmp.Or(err, r.output.finish(report))
+	return cmp.Or(err, r.output.finish(report, len(r.thresholds) > 0))
 }
 
 func (r *loadRun) peak() int {
@@ -219,19 +220,5 @@ func (r *loadRun) describe() string {
 		return fmt.Sprintf("%s; from %v a second upward, by %.6g every %v", calls, r.plan.Rate, r.search.Step, r.search.Length)
 	default:
 		return calls + "; " + r.plan.DescribeArrivals()
-	}
-}
-
-// conclude judges a search by its last step that held, since the one after it is meant to break.
-func (r *loadRun) conclude(report *figures.Report, capacity *figures.Capacity) {
-	report.Plan, report.Capacity = r.describe(), capacity
-	if report.Conclude(r.thresholds); capacity == nil {
-		return
-	}
-	report.Passed = capacity.Rate > 0
-	for _, step := range capacity.Steps {
-		if step.Held {
-			report.Thresholds, report.Valid, report.Shortfalls = step.Thresholds, true, nil
-		}
 	}
 }

@@ -111,9 +111,30 @@ func TestLoadAgainstAnswerUntilInterrupted(t *testing.T) {
 	startLoadProcess(t, "load", "--merge", file("caller.json"), file("callee.json"), "--report", file("all.json"), "--threshold", "completed>10").wantStatus(exitFailed)
 	all := readLoadReport(t, file("all.json"))
 	page, _ := os.ReadFile(file("caller.html"))
-	if counts := all.Counts; !all.Stopped || counts[figures.Attempted] != 5 || counts[figures.Completed] != 10 || counts[figures.FramesWrong] != 0 ||
+	if counts := all.Counts; !all.Stopped || counts[figures.Attempted] != 5 || counts[figures.Completed] != 10 || counts[figures.CallsCompleted] != 5 || counts[figures.FramesWrong] != 0 ||
 		counts[figures.FramesRight] == 0 || !strings.Contains(string(page), "<svg") {
 		t.Errorf("got %+v", all)
+	}
+}
+
+func TestLoadExitStatusFollowsTheVerdict(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		counts        figures.Counts
+		hasThresholds bool
+		want          string
+	}{
+		"passed":                   {figures.Counts{figures.Completed: 1}, true, ""},
+		"unheard":                  {figures.Counts{figures.Completed: 1, figures.BurstsDue: 2, figures.BurstsUnheard: 2}, false, "failed: bursts_unheard==0"},
+		"invalid":                  {figures.Counts{figures.Completed: 1, figures.Unsent: 1}, true, "invalid"},
+		"invalid, and failed":      {figures.Counts{figures.Failed: 1, figures.NotMade: 1}, false, "invalid"},
+		"invalid, for its traffic": {figures.Counts{figures.Completed: 1, figures.Unsent: 1}, false, ""},
+	} {
+		report := &figures.Report{Figures: figures.Figures{Counts: c.counts}}
+		report.Conclude(nil)
+		if err := verdictError(report, c.hasThresholds); (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%s: got %v, want %q", name, err, c.want)
+		}
 	}
 }
 

@@ -85,7 +85,7 @@ func checkReportPath(path string, inputs []string) error {
 
 func (o *loadOutput) show(sample load.Sample) {
 	o.collector.Take(sample)
-	switch idle := sample.Active == 0 && sample.Progress < 0 && sample.Latest.Counts == (figures.Counts{}); {
+	switch idle := sample.Up.Legs == 0 && sample.Progress < 0 && sample.Latest.Counts == (figures.Counts{}); {
 	case o.screen != nil:
 		o.screen.Show(sample)
 	case !idle:
@@ -95,8 +95,8 @@ func (o *loadOutput) show(sample load.Sample) {
 
 func (o *loadOutput) step(step figures.Step) {
 	parts := []string{fmt.Sprintf("%.6g calls a second %s", step.Rate, map[bool]string{true: "held", false: "did not hold"}[step.Held])}
-	for _, verdict := range step.Thresholds {
-		parts = append(parts, verdict.Threshold+": "+verdict.Measured)
+	for _, outcome := range step.Thresholds {
+		parts = append(parts, outcome.Threshold+": "+outcome.Measured)
 	}
 	o.workspace.print(console.Line{Event: "load_step", Text: strings.Join(parts, "; "), Fields: []slog.Attr{slog.Float64("rate", step.Rate), slog.Bool("held", step.Held)}})
 }
@@ -107,8 +107,8 @@ func (o *loadOutput) clear() {
 	}
 }
 
-// finish writes the summary and the reports, and returns an error unless the run has passed.
-func (o *loadOutput) finish(report *figures.Report) (err error) {
+// finish writes the summary and the reports, and returns the error for the exit status.
+func (o *loadOutput) finish(report *figures.Report, hasThresholds bool) (err error) {
 	o.clear()
 	for _, path := range o.reports {
 		var text bytes.Buffer
@@ -121,16 +121,25 @@ func (o *loadOutput) finish(report *figures.Report) (err error) {
 	} else {
 		view.Summary(o.out, report)
 	}
-	if err != nil || report.Passed {
-		return err
+	return cmp.Or(err, verdictError(report, hasThresholds))
+}
+
+// verdictError is nil for a run that has passed. It is also nil for an invalid one that was
+// only to make traffic, and in which nothing broke: scripts rely on that exit status.
+func verdictError(report *figures.Report, hasThresholds bool) error {
+	var broken []string
+	for _, outcome := range figures.Broken(report.Thresholds) {
+		broken = append(broken, fmt.Sprintf("%s does not hold (%s)", outcome.Threshold, outcome.Measured))
 	}
-	if i := slices.IndexFunc(report.Thresholds, func(v figures.Verdict) bool { return !v.Met }); i >= 0 {
-		return fmt.Errorf("the run failed: %s does not hold (%s)", report.Thresholds[i].Threshold, report.Thresholds[i].Measured)
+	switch {
+	case report.Passed, !hasThresholds && len(broken) == 0 && report.Capacity == nil:
+		return nil
+	case !report.Valid:
+		return errors.New("the run is invalid, so it proves nothing: " + report.Shortfalls[0])
+	case len(broken) > 0:
+		return errors.New("the run failed: " + strings.Join(broken, "; "))
 	}
-	if report.Capacity != nil {
-		return errors.New("no rate held; the search was limited by " + report.Capacity.LimitedBy)
-	}
-	return errors.New("the run is invalid, so its thresholds prove nothing: " + report.Shortfalls[0])
+	return errors.New("no rate held; the search was limited by " + report.Capacity.LimitedBy)
 }
 
 // runMerge makes one report of those of several generators.
@@ -173,5 +182,5 @@ func runMerge(c *cli.Context) error {
 		return err
 	}
 	merged.Conclude(thresholds)
-	return output.finish(merged)
+	return output.finish(merged, len(thresholds) > 0)
 }

@@ -25,26 +25,28 @@ func (g *Generator) call(ctx context.Context, caller *member, due time.Time, ran
 		f.Counts[figures.Attempted]++
 		f.Times[figures.DialLateness].Record(time.Since(due))
 	})
-	l := g.newLeg(random)
-	if err := g.dial(ctx, caller, l); err != nil {
-		return g.conclude(ctx, err, false)
+	target, options := g.destination(caller)
+	l := g.newLeg(g.roster.dial(route{caller.name, nameOf(target), caller.Group != ""}), random)
+	options.Sink = &l.checker
+	if err := g.dial(ctx, caller, l, due, target, options); err != nil {
+		return g.conclude(ctx, l, err, false)
 	}
-	l.setUp, l.opening = time.Since(due), true
 	g.meter.time(figures.Setup, l.setUp)
-	return g.conclude(ctx, g.attend(ctx, l, g.plan.Hold.draw(random)), true)
+	return g.conclude(ctx, l, g.attend(ctx, l, g.plan.Hold.draw(random)), true)
 }
 
 // dial gives up on time, although SIP cannot cancel an INVITE that has had no response.
-func (g *Generator) dial(ctx context.Context, caller *member, l *leg) error {
+func (g *Generator) dial(ctx context.Context, caller *member, l *leg, due time.Time, target string, options ua.DialOptions) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, g.plan.Timeout, errSetUpTimeout)
 	defer cancel()
-	target, options := g.destination(caller)
-	options.Sink = &l.checker
 	outcome := make(chan error)
 	// The deep stack of the set-up also ends with this goroutine, and not with the call.
 	go func() {
 		call, err := caller.agent.Dial(ctx, target, options)
-		l.call = call
+		if err == nil {
+			l.call, l.setUp, l.opening = call, time.Since(due), true
+			g.follow(caller, l)
+		}
 		select {
 		case outcome <- err:
 		case <-ctx.Done():
@@ -70,14 +72,14 @@ func (g *Generator) destination(caller *member) (target string, options ua.DialO
 	}
 	targets := g.plan.Targets
 	i := int((g.dialled.Add(1) - 1) % uint64(len(targets)))
-	if len(targets) > 1 && nameOf(targets[i]) == nameOf(cmp.Or(caller.MCPTTID, caller.ID)) {
+	if len(targets) > 1 && nameOf(targets[i]) == caller.name {
 		i = (i + 1) % len(targets)
 	}
 	return targets[i], options
 }
 
 // take answers a call that comes in, if there is room.
-func (g *Generator) take(callee *member, call *ua.Call) {
+func (g *Generator) take(callee *member, call *ua.Call, info ua.CallInfo) {
 	serves := g.config.OnlyAnswers
 	switch {
 	case serves && g.plan.Calls > 0 && g.taken.Load() >= g.plan.Calls:
@@ -88,19 +90,25 @@ func (g *Generator) take(callee *member, call *ua.Call) {
 	default:
 		g.taken.Add(1)
 		g.meter.count(figures.Answered)
-		go g.answer(callee, call)
+		way := route{nameOf(info.Peer), callee.name, false}
+		if info.Group != "" {
+			way.callee, way.toGroup = groupOf(info), true
+		}
+		l := g.newLeg(g.roster.receive(way), g.newRandom())
+		l.call = call
+		g.follow(callee, l)
+		go g.answer(callee, l)
 	}
 }
 
-func (g *Generator) answer(callee *member, call *ua.Call) {
-	l := g.newLeg(g.newRandom())
-	l.call = call
+func (g *Generator) answer(callee *member, l *leg) {
+	call := l.call
 	err := call.Answer(ua.AnswerOptions{Sink: &l.checker})
 	go func() { // on a fresh stack, which is smaller
 		defer g.pool.release(callee, g.config.OnlyAnswers)
 		defer g.served.Add(1)
 		if err != nil {
-			g.conclude(g.life, cmp.Or(call.Err(), err), false)
+			g.conclude(g.life, l, cmp.Or(call.Err(), err), false)
 			return
 		}
 		// A group's call outlasts its caller, so its members leave in their own time.
@@ -108,7 +116,7 @@ func (g *Generator) answer(callee *member, call *ua.Call) {
 		if call.Info().Group != "" && !g.config.OnlyAnswers {
 			hold = g.plan.Hold.draw(l.random)
 		}
-		g.conclude(g.life, g.attend(g.life, l, hold), true)
+		g.conclude(g.life, l, g.attend(g.life, l, hold), true)
 	}()
 }
 
@@ -116,6 +124,8 @@ func (g *Generator) answer(callee *member, call *ua.Call) {
 func (g *Generator) attend(ctx context.Context, l *leg, hold time.Duration) error {
 	g.meter.watch(l)
 	defer g.meter.forget(l)
+	g.roster.countUp(l.whole, 1)
+	defer g.roster.countUp(l.whole, -1)
 	held, cancel := context.WithTimeout(ctx, hold)
 	defer cancel()
 	err := g.talk(held, l)
@@ -125,6 +135,7 @@ func (g *Generator) attend(ctx context.Context, l *leg, hold time.Duration) erro
 	early := held.Err() == nil
 	goodbye := g.hangUp(l.call)
 	<-l.call.Done()
+	<-l.ended
 	switch info := l.call.Info(); {
 	case cmp.Or(l.call.Err(), err) != nil:
 		return cmp.Or(l.call.Err(), err)
@@ -133,7 +144,7 @@ func (g *Generator) attend(ctx context.Context, l *leg, hold time.Duration) erro
 	case goodbye != nil && g.life.Err() == nil && !isGone(goodbye):
 		return errors.Join(errNoGoodbye, goodbye)
 	}
-	return nil
+	return l.othersFloor.check(receptionOf(l.call.Stats()))
 }
 
 func (g *Generator) hangUp(call *ua.Call) error {

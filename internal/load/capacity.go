@@ -2,9 +2,10 @@ package load
 
 import (
 	"fmt"
-	"slices"
+	"strings"
 	"time"
 
+	"github.com/tetraphone/tetraphone/internal/console"
 	"github.com/tetraphone/tetraphone/internal/load/figures"
 )
 
@@ -30,7 +31,8 @@ func (g *Generator) FindCapacity(search Search) *figures.Capacity {
 		rate, plan := search.Rate.From+n*search.Step, *g.plan
 		plan.Arrivals = Arrivals{Rate: Rate{rate, rate}, Poisson: plan.Poisson, Duration: search.Length}
 		if err := search.Room(plan.Peak()); err != nil {
-			found.LimitedBy = "this machine: " + err.Error()
+			found.Shortfall = console.Clean(strings.ReplaceAll(err.Error(), "\n", "; "))
+			found.LimitedBy = "this machine: " + found.Shortfall
 			break
 		}
 		g.meter.endStep()
@@ -38,10 +40,11 @@ func (g *Generator) FindCapacity(search Search) *figures.Capacity {
 			found.LimitedBy = "a signal"
 			break
 		}
-		step, limit := judgeStep(rate, g.meter.endStep(), search.Thresholds)
+		measured := g.meter.endStep()
+		step, limit := judgeStep(rate, measured, search.Thresholds)
 		found.Steps = append(found.Steps, step)
 		if search.OnStep(step); !step.Held {
-			found.LimitedBy = limit
+			found.LimitedBy, found.Shortfall = limit, strings.Join(measured.Shortfalls(), "; ")
 			break
 		}
 		found.Rate = rate
@@ -52,13 +55,13 @@ func (g *Generator) FindCapacity(search Search) *figures.Capacity {
 // judgeStep blames the generator first, since its lateness spoils the other figures.
 func judgeStep(rate float64, f *figures.Figures, thresholds []figures.Threshold) (step figures.Step, limit string) {
 	step = figures.Step{Rate: rate, Calls: f.Counts[figures.Attempted]}
-	step.Thresholds, _ = figures.Judge(f, thresholds)
-	broken := slices.IndexFunc(step.Thresholds, func(v figures.Verdict) bool { return !v.Met })
+	step.Thresholds = figures.Judge(f, thresholds)
+	broken := figures.Broken(step.Thresholds)
 	switch shortfalls := f.Shortfalls(); {
 	case len(shortfalls) > 0:
 		limit = "this machine: " + shortfalls[0]
-	case broken >= 0:
-		limit = fmt.Sprintf("%s, which measured %s", step.Thresholds[broken].Threshold, step.Thresholds[broken].Measured)
+	case len(broken) > 0:
+		limit = fmt.Sprintf("%s, which measured %s", broken[0].Threshold, broken[0].Measured)
 	case f.Counts[figures.Held] > 0:
 		limit = "the cap on calls at once, or the number of users"
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -19,24 +20,35 @@ var (
 	errNoGoodbye    = errors.New("our BYE was not confirmed")
 )
 
-// The causes whose own texts name addresses or times, and so would never add up.
-var causes = []struct {
+type namedCause struct {
 	err  error
 	name string
-}{
+}
+
+// shortages are the causes that lie with this machine. They come first, since they bring about others.
+var shortages = []namedCause{
+	{netio.ErrNoPorts, "out of ports"},
+	{syscall.EMFILE, "out of descriptors"},
+	{syscall.ENFILE, "out of descriptors"},
+	{syscall.ENOBUFS, "out of memory"},
+	{syscall.ENOMEM, "out of memory"},
+}
+
+// The causes whose own texts name addresses or times, and so would never add up.
+var causes = []namedCause{
+	{errNoSpeech, "no speech came"},
+	{errSpeechDropped, "all speech was discarded"},
 	{errNoGoodbye, "BYE not confirmed"},
 	{errSetUpTimeout, "set-up timed out"},
 	{errHungUpEarly, "hung up early"},
 	{ua.ErrNoResponse, "no response"},
 	{ua.ErrMediaTimeout, "no media"},
 	{media.ErrNoFloorServer, "floor request unanswered"},
-	{netio.ErrNoPorts, "out of ports"},
-	{syscall.EMFILE, "out of descriptors"},
 }
 
 // causeOf returns the name that a failure is counted under.
 func causeOf(err error) string {
-	for _, cause := range causes {
+	for _, cause := range slices.Concat(shortages, causes) {
 		if errors.Is(err, cause.err) {
 			return cause.name
 		}
@@ -56,21 +68,26 @@ func isGone(err error) bool {
 	return ok && refused.Status == noSuchCall
 }
 
-// conclude counts the end of a call, and reports whether it completed.
-func (g *Generator) conclude(ctx context.Context, err error, wasUp bool) bool {
+// conclude counts the end of a leg, and reports whether it completed.
+func (g *Generator) conclude(ctx context.Context, l *leg, err error, wasUp bool) bool {
+	outcome := figures.Failed
 	switch {
 	case err == nil:
-		g.meter.count(figures.Completed)
+		outcome = figures.Completed
+		g.meter.count(outcome)
 	case !wasUp && (ctx.Err() != nil || errors.Is(err, ua.ErrCancelled)):
-		g.meter.count(figures.Interrupted)
+		outcome = figures.Interrupted
+		g.meter.count(outcome)
 	default:
 		cause := causeOf(err)
 		g.meter.note(func(f *figures.Figures) {
-			if f.Fail(cause); errors.Is(err, netio.ErrNoPorts) || errors.Is(err, syscall.EMFILE) {
+			f.Fail(cause)
+			if slices.ContainsFunc(shortages, func(c namedCause) bool { return errors.Is(err, c.err) }) {
 				f.Counts[figures.NotMade]++
 			}
 		})
 		g.warnOnce(cause, "a call failed: "+strings.ReplaceAll(err.Error(), "\n", ": "))
 	}
+	g.roster.end(l.whole, outcome)
 	return err == nil
 }

@@ -62,6 +62,7 @@ type Generator struct {
 	engine *media.Engine
 	meter  *meter
 	pool   *pool
+	roster *roster
 
 	// life ends when the calls are to hang up, and patience when they may wait no longer.
 	life, patience context.Context
@@ -82,8 +83,22 @@ type Generator struct {
 // member is a user at work.
 type member struct {
 	users.User
+	// name is how a call names the user.
+	name  string
 	agent *ua.Agent
 	calls int // guarded by the pool's lock
+	// connected says that the first registration is behind it.
+	connected atomic.Bool
+
+	// mu puts the events of its legs in order. Early holds those of a call that
+	// is up, while Dial has yet to say which leg that is.
+	mu    sync.Mutex
+	legs  map[*ua.Call]*leg
+	early map[*ua.Call][]ua.Event
+}
+
+func newMember(user users.User) *member {
+	return &member{User: user, name: nameOf(cmp.Or(user.MCPTTID, user.ID)), legs: map[*ua.Call]*leg{}, early: map[*ua.Call][]ua.Event{}}
 }
 
 // New codes the speech and starts to measure. Ending ctx hangs up every call.
@@ -93,9 +108,11 @@ func New(ctx context.Context, config Config) (*Generator, error) {
 		return nil, err
 	}
 	g := &Generator{
-		config: config, plan: &config.Plan, speech: speech, engine: media.NewEngine(config.Media), meter: startMeter(config.OnSecond),
+		config: config, plan: &config.Plan, speech: speech, engine: media.NewEngine(config.Media),
 		pool: newPool(config.Plan.Concurrent), goodbyes: make(chan struct{}, atOnce), warned: map[string]bool{},
 	}
+	g.meter = startMeter(config.OnSecond, g.Agents)
+	g.roster = newRoster(config.OnlyAnswers, g.meter)
 	g.life, g.end = context.WithCancel(ctx)
 	g.patience, g.giveUp = context.WithCancel(context.WithoutCancel(ctx))
 	return g, nil
@@ -110,7 +127,8 @@ func (g *Generator) Connect(all []users.User) error {
 	g.meter.enter("connecting users", func() float64 { return float64(done.Load()) / float64(len(all)) })
 	members := make([]*member, len(all))
 	inParallel(len(all), func(i int) {
-		if members[i] = (&member{User: all[i]}); ctx.Err() != nil {
+		members[i] = newMember(all[i])
+		if ctx.Err() != nil {
 			return
 		}
 		if err := g.connect(ctx, members[i]); err != nil && all[i].ID != "" {
@@ -152,18 +170,20 @@ func (g *Generator) connect(ctx context.Context, m *member) error {
 	g.mu.Lock()
 	g.members = append(g.members, m)
 	g.mu.Unlock()
+	g.roster.addUser(m.name)
 
 	// A server that we have nothing to show to, such as an open lab, is just called.
 	shown := cmp.Or(config.SIP.Password.Reveal(), config.Service.AccessToken.Reveal()) != "" || m.agent.UsesMIKEY()
 	if config.SIP.Registrar == "" && (config.Service.Server == "" || !shown && !config.Service.PreEstablish) {
 		return nil
 	}
-	ctx, cancel := context.WithTimeoutCause(ctx, g.plan.Timeout, fmt.Errorf("the registrar or server did not answer in %v; check its address", g.plan.Timeout))
+	ctx, cancel := context.WithTimeoutCause(ctx, g.plan.Timeout, fmt.Errorf("registration, authorisation and affiliation were not over in %v; check the registrar and the server, or raise --timeout", g.plan.Timeout))
 	defer cancel()
 	began := time.Now()
 	if err := m.agent.Connect(ctx); err != nil {
 		return err
 	}
+	m.connected.Store(true)
 	g.meter.time(figures.Register, time.Since(began))
 	if g.meter.count(figures.Registered); len(m.agent.Groups()) > 0 {
 		g.meter.count(figures.Affiliated)
@@ -217,6 +237,7 @@ func (g *Generator) Close() *figures.Report {
 	// The calls that still wait for their turn now send their BYE, unconfirmed.
 	g.giveUp()
 
+	g.meter.countSIPOverflow() // while the sockets are open
 	agents := g.Agents()
 	leaving, cancel := context.WithTimeout(context.Background(), goodbyeWait+goodbyeEach*time.Duration(len(agents)))
 	defer cancel()
@@ -226,9 +247,6 @@ func (g *Generator) Close() *figures.Report {
 	g.meter.enter("ended", func() float64 { return 1 })
 
 	report := g.meter.close()
-	for _, agent := range agents {
-		report.Counts[figures.Shed] += agent.Stats().Shed
-	}
 	report.Runs, report.Stopped = []string{rand.Text()}, stopped
 	return report
 }

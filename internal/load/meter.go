@@ -23,7 +23,7 @@ type Sample struct {
 	// 0 to 1. It is negative if there is no end in sight.
 	Phase    string
 	Progress float64
-	Active   int64
+	Up       figures.Up
 	// Latest is what has happened since the last sample.
 	Latest, Total *figures.Figures
 }
@@ -39,14 +39,16 @@ func endless() float64 { return -1 }
 type meter struct {
 	started  time.Time
 	onSecond func(Sample)
+	agents   func() []*ua.Agent
 	phase    atomic.Pointer[phase]
 	stop     chan struct{}
 	stopped  sync.WaitGroup
 
-	mu    sync.Mutex
-	fresh figures.Figures
-	legs  map[*ua.Call]*leg
-	peak  int64
+	mu      sync.Mutex
+	fresh   figures.Figures
+	legs    map[*ua.Call]*leg
+	callsUp int64
+	peak    figures.Up
 
 	latenessMu sync.Mutex
 	lateness   figures.Histogram
@@ -54,12 +56,15 @@ type meter struct {
 	sumsMu              sync.Mutex
 	total, step, second figures.Figures
 	timeline            []figures.Second
+	// turnedAway is what has been counted of the agents' own statistics.
+	turnedAway figures.Counts
 }
 
-func startMeter(onSecond func(Sample)) *meter {
-	m := &meter{started: time.Now(), onSecond: onSecond, stop: make(chan struct{}), legs: map[*ua.Call]*leg{}}
+func startMeter(onSecond func(Sample), agents func() []*ua.Agent) *meter {
+	m := &meter{started: time.Now(), onSecond: onSecond, agents: agents, stop: make(chan struct{}), legs: map[*ua.Call]*leg{}}
 	m.enter("starting", endless)
 	m.stopped.Go(m.run)
+	m.stopped.Go(m.takePulse)
 	return m
 }
 
@@ -102,7 +107,14 @@ func (m *meter) watch(l *leg) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.legs[l.call] = l
-	m.peak = max(m.peak, int64(len(m.legs)))
+	m.peak.Legs = max(m.peak.Legs, int64(len(m.legs)))
+}
+
+func (m *meter) countCallsUp(change int64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.callsUp += change
+	m.peak.Calls = max(m.peak.Calls, m.callsUp)
 }
 
 // forget takes the last counts of a call that is done.
@@ -115,17 +127,11 @@ func (m *meter) forget(l *leg) {
 	m.fresh.Counts.Add(&counts)
 }
 
-func (m *meter) legOf(call *ua.Call) *leg {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.legs[call]
-}
-
 // gather brings the sums up to date. The caller holds their lock.
-func (m *meter) gather() (active int64) {
+func (m *meter) gather() (up figures.Up) {
 	m.mu.Lock()
 	fresh, legs := m.fresh, slices.Collect(maps.Values(m.legs))
-	m.fresh = figures.Figures{}
+	m.fresh, up = figures.Figures{}, figures.Up{Legs: int64(len(legs)), Calls: m.callsUp}
 	m.mu.Unlock()
 
 	m.latenessMu.Lock()
@@ -137,21 +143,22 @@ func (m *meter) gather() (active int64) {
 			runtime.Gosched() // to the packets that have become due
 		}
 	}
+	m.addTurnedAway(&fresh.Counts)
 	for _, sum := range []*figures.Figures{&m.total, &m.step, &m.second} {
 		sum.Add(&fresh)
 	}
-	return int64(len(legs))
+	return up
 }
 
 func (m *meter) sample(at time.Time) {
 	m.sumsMu.Lock()
 	defer m.sumsMu.Unlock()
-	active, phase := m.gather(), m.phase.Load()
-	m.timeline = append(m.timeline, figures.NewSecond(at, active, &m.second))
+	up, phase := m.gather(), m.phase.Load()
+	m.timeline = append(m.timeline, figures.NewSecond(at, up, &m.second))
 	if m.onSecond != nil {
 		m.onSecond(Sample{
 			At: time.Now(), Elapsed: time.Since(m.started), Phase: phase.name, Progress: min(1, phase.progress()),
-			Active: active, Latest: &m.second, Total: &m.total,
+			Up: up, Latest: &m.second, Total: &m.total,
 		})
 	}
 	m.second = figures.Figures{}
@@ -159,6 +166,7 @@ func (m *meter) sample(at time.Time) {
 
 // endStep returns the figures since the last step.
 func (m *meter) endStep() *figures.Figures {
+	m.countSIPOverflow()
 	m.sumsMu.Lock()
 	defer m.sumsMu.Unlock()
 	m.gather()
@@ -170,5 +178,5 @@ func (m *meter) endStep() *figures.Figures {
 func (m *meter) close() *figures.Report {
 	close(m.stop)
 	m.stopped.Wait()
-	return &figures.Report{Started: m.started.UTC(), Ended: time.Now().UTC(), Peak: m.peak, Figures: m.total, Timeline: m.timeline}
+	return &figures.Report{Started: m.started.UTC(), Ended: time.Now().UTC(), Peak: m.peak.Legs, PeakCalls: m.peak.Calls, Figures: m.total, Timeline: m.timeline}
 }

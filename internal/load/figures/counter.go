@@ -8,9 +8,14 @@ import (
 // Counter is something that is counted.
 type Counter int
 
-// The counters. [Counter.Help] says what each is.
+// The counters. [Counter.Help] says what each is. A leg is one user's end of a call.
 const (
-	Attempted Counter = iota
+	Calls Counter = iota
+	CallsCompleted
+	CallsFailed
+	CallsInterrupted
+
+	Attempted
 	Answered
 	Completed
 	Failed
@@ -20,8 +25,11 @@ const (
 	Refused
 	Shed
 	NotMade
+	Overloaded
+	EventsDropped
 	Registered
 	Affiliated
+	RegistrationsFailed
 
 	Granted
 	Queued
@@ -31,6 +39,8 @@ const (
 
 	BurstsSent
 	BurstsHeard
+	BurstsDue
+	BurstsUnheard
 	Undecrypted
 	BadSync
 
@@ -38,10 +48,15 @@ const (
 	Received
 	Lost
 	Late
+	CutOff
+	Discarded
+	Unchecked
 	LostAtPeer
+	ReportedOn
 	Unauthentic
 	Unsent
 	Overflowed
+	SIPOverflowed
 
 	FramesHeard
 	FramesRight
@@ -52,56 +67,78 @@ const (
 	counterCount
 )
 
+// counters is a sum of counters.
+type counters []Counter
+
 var (
-	allCalls    = []Counter{Attempted, Answered}
-	allRequests = []Counter{Granted, Denied, Unanswered}
-	allPackets  = []Counter{Received, Lost}
-	allFrames   = []Counter{FramesHeard}
+	allLegs       = counters{Attempted, Answered}
+	endedLegs     = counters{Completed, Failed}
+	allRequests   = counters{Granted, Denied, Unanswered}
+	allPackets    = counters{Received, Lost}
+	allFrames     = counters{FramesHeard}
+	checkedFrames = counters{FramesRight, FramesWrong}
 )
 
-var counters = [counterCount]struct {
+var meanings = [counterCount]struct {
 	name, help string
-	// whole adds up to what the counter is a share of.
-	whole []Counter
+	// whole is what the counter is a share of.
+	whole counters
+	// evidence is what must have happened for a count of 0 to mean anything.
+	evidence counters
 }{
-	Attempted:   {"attempted", "Calls dialled", nil},
-	Answered:    {"answered", "Calls that came in", nil},
-	Completed:   {"completed", "Calls that ran to their end", allCalls},
-	Failed:      {"failed", "Calls that failed", allCalls},
-	Interrupted: {"interrupted", "Calls given up in set-up, by a caller or when the run was stopped", allCalls},
-	Held:        {"held", "Calls that waited for the cap or for a free user", []Counter{Attempted}},
-	Skipped:     {"skipped", "Held calls that were never made, because the time was up", nil},
-	Refused:     {"refused", "Calls to us that could not be taken, as for their formats or keys", nil},
-	Shed:        {"shed", "Calls to us that got 503, for the cap or for overload", nil},
-	NotMade:     {"out_of_ports", "Calls that failed here, for want of a port or descriptor", allCalls},
-	Registered:  {"registered", "Users registered or authorised", nil},
-	Affiliated:  {"affiliated", "Users affiliated to their groups", nil},
+	Calls:            {"calls", "Calls dialled or, where none are, calls that came in", nil, nil},
+	CallsCompleted:   {"calls_completed", "Calls that ended, and in which no leg failed", counters{Calls}, nil},
+	CallsFailed:      {"calls_failed", "Calls in which a leg failed", counters{Calls}, counters{CallsCompleted}},
+	CallsInterrupted: {"calls_interrupted", "Calls given up in set-up", counters{Calls}, counters{Calls}},
 
-	Granted:    {"granted", "Floor requests granted", allRequests},
-	Queued:     {"queued", "Floor requests queued", allRequests},
-	Denied:     {"denied", "Floor requests denied", allRequests},
-	Revoked:    {"revoked", "Grants revoked", []Counter{Granted}},
-	Unanswered: {"unanswered", "Floor requests never answered", allRequests},
+	Attempted:           {"attempted", "Legs dialled", nil, nil},
+	Answered:            {"answered", "Legs that came in", nil, nil},
+	Completed:           {"completed", "Legs that were up, and ended without a fault", allLegs, nil},
+	Failed:              {"failed", "Legs that failed", allLegs, endedLegs},
+	Interrupted:         {"interrupted", "Legs given up in set-up, by a caller or when the run was stopped", allLegs, allLegs},
+	Held:                {"held", "Calls that waited for the cap or for a free user", counters{Attempted}, counters{Attempted}},
+	Skipped:             {"skipped", "Held calls that were never made, because the time was up", nil, counters{Attempted}},
+	Refused:             {"refused", "Calls to us that could not be taken, as for their formats or keys", nil, counters{Answered}},
+	Shed:                {"shed", "Calls to us that got 503, for the cap or for overload", nil, counters{Answered}},
+	NotMade:             {"out_of_ports", "Legs that failed or were refused here, for want of a port, descriptor or memory", allLegs, allLegs},
+	Overloaded:          {"overloaded", "Requests that we turned away for overload", nil, allLegs},
+	EventsDropped:       {"events_dropped", "Events that were not counted because this machine was behind", nil, allLegs},
+	Registered:          {"registered", "Users registered or authorised at the start", nil, nil},
+	Affiliated:          {"affiliated", "Users affiliated to their groups at the start", nil, nil},
+	RegistrationsFailed: {"registrations_failed", "Attempts to register or authorise that failed later", nil, counters{Registered}},
 
-	BurstsSent:  {"bursts_sent", "Talk bursts sent", nil},
-	BurstsHeard: {"bursts_heard", "Talk bursts heard", nil},
-	Undecrypted: {"undecrypted", "Times that speech was muted for its keys", []Counter{BurstsHeard}},
-	BadSync:     {"bad_sync", "End-to-end sync frames refused", nil},
+	Granted:    {"granted", "Floor requests granted", allRequests, nil},
+	Queued:     {"queued", "Floor requests queued", allRequests, allRequests},
+	Denied:     {"denied", "Floor requests denied", allRequests, allRequests},
+	Revoked:    {"revoked", "Grants revoked", counters{Granted}, counters{Granted}},
+	Unanswered: {"unanswered", "Floor requests never answered", allRequests, allRequests},
 
-	Sent:        {"sent", "RTP packets sent", nil},
-	Received:    {"received", "RTP packets received", allPackets},
-	Lost:        {"lost", "RTP packets that never came", allPackets},
-	Late:        {"late", "RTP packets that came too late to be played", allPackets},
-	LostAtPeer:  {"lost_at_peer", "RTP packets that the peers report lost", []Counter{Sent}},
-	Unauthentic: {"unauthentic", "Packets that failed SRTP's check", allPackets},
-	Unsent:      {"unsent", "Packets that this machine would not send", []Counter{Sent}},
-	Overflowed:  {"overflowed", "RTP packets that this machine dropped unread", allPackets},
+	BurstsSent:    {"bursts_sent", "Talk bursts sent", nil, nil},
+	BurstsHeard:   {"bursts_heard", "Talk bursts heard", nil, nil},
+	BurstsDue:     {"bursts_due", "Our own bursts, once for each of our users who should have heard it", nil, nil},
+	BurstsUnheard: {"bursts_unheard", "Bursts that were due, and of which the listener heard nothing", counters{BurstsDue}, counters{BurstsDue}},
+	Undecrypted:   {"undecrypted", "Times that speech was muted for its keys", counters{BurstsHeard}, allFrames},
+	BadSync:       {"bad_sync", "End-to-end sync frames refused", nil, allFrames},
 
-	FramesHeard:     {"frames_heard", "Frames played", nil},
-	FramesRight:     {"frames_right", "Frames that were our speech, bit for bit and in order", allFrames},
-	FramesWrong:     {"frames_wrong", "Frames that were anything else", allFrames},
-	FramesConcealed: {"frames_concealed", "Frames lost or stolen", allFrames},
-	FramesMuted:     {"frames_muted", "Frames muted, also while a late entrant waits for sync", allFrames},
+	Sent:          {"sent", "RTP packets sent", nil, nil},
+	Received:      {"received", "RTP packets received", allPackets, nil},
+	Lost:          {"lost", "RTP packets that never came", allPackets, allPackets},
+	Late:          {"late", "RTP packets that came too late to be played", allPackets, counters{Received}},
+	CutOff:        {"cut_off", "RTP packets that were on their way as a user joined, left or lost the floor", nil, allPackets},
+	Discarded:     {"discarded", "Packets that came but were malformed, from another address, or out of turn", nil, allPackets},
+	Unchecked:     {"unchecked", "RTP packets sent where no user of ours is known to have listened", counters{Sent}, counters{Sent}},
+	LostAtPeer:    {"lost_at_peer", "RTP packets that the peers report lost", counters{Sent}, counters{ReportedOn}},
+	ReportedOn:    {"reported_on", "Legs whose peer reported on our packets", nil, nil},
+	Unauthentic:   {"unauthentic", "Packets that failed SRTP's check", allPackets, counters{Received}},
+	Unsent:        {"unsent", "Packets that this machine would not send", counters{Sent}, counters{Sent}},
+	Overflowed:    {"overflowed", "RTP packets that this machine dropped unread", allPackets, counters{Received}},
+	SIPOverflowed: {"sip_overflowed", "SIP datagrams that this machine dropped unread", nil, allLegs},
+
+	FramesHeard:     {"frames_heard", "Frames played", nil, nil},
+	FramesRight:     {"frames_right", "Frames that were our speech, bit for bit and in order", allFrames, nil},
+	FramesWrong:     {"frames_wrong", "Frames that were anything else", allFrames, checkedFrames},
+	FramesConcealed: {"frames_concealed", "Frames lost or stolen", allFrames, allFrames},
+	FramesMuted:     {"frames_muted", "Frames muted, also while a late entrant waits for sync", allFrames, allFrames},
 }
 
 // Counters yields every counter.
@@ -116,10 +153,10 @@ func upTo[N ~int](end N) iter.Seq[N] {
 }
 
 // String returns the name that reports and thresholds use.
-func (c Counter) String() string { return counters[c].name }
+func (c Counter) String() string { return meanings[c].name }
 
 // Help says what is counted.
-func (c Counter) Help() string { return counters[c].help }
+func (c Counter) Help() string { return meanings[c].help }
 
 // Counts holds a value for each counter. In JSON it is an object.
 type Counts [counterCount]int64
@@ -134,11 +171,21 @@ func (c *Counts) Add(other *Counts) {
 // Share returns a counter as a part, from 0 to 1, of what it is among. It
 // reports false if there is none of that.
 func (c *Counts) Share(counter Counter) (float64, bool) {
-	var whole int64
-	for _, part := range counters[counter].whole {
-		whole += c[part]
-	}
+	whole := c.sum(meanings[counter].whole)
 	return float64(c[counter]) / float64(max(1, whole)), whole > 0
+}
+
+// isMeasured reports false for a count that is 0 only because nothing could have raised it.
+func (c *Counts) isMeasured(counter Counter) bool {
+	evidence := meanings[counter].evidence
+	return c[counter] != 0 || evidence == nil || c.sum(evidence) > 0
+}
+
+func (c *Counts) sum(parts counters) (sum int64) {
+	for _, part := range parts {
+		sum += c[part]
+	}
+	return sum
 }
 
 // MarshalJSON implements json.Marshaler.

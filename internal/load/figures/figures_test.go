@@ -101,7 +101,8 @@ func TestThresholds(t *testing.T) {
 	for text, want := range map[string]bool{
 		"access.p95<1ms": true, "access.p95<950us": false, "Access.P95 <= 0.95ms": true, "access.max>=1ms": true, "access.mean<0.5ms": false,
 		"failed==1": true, "failed=0": false, "failed<1%": true, "failed<0.5%": false, "completed>=199": true, "loss<=0.1%": true, "lost>1": false,
-		"late_entry.p95<1h": false, "frames_wrong<1%": false, "frames_wrong==0": true,
+		"late_entry.p95<1h": false, "frames_wrong<1%": false, "frames_wrong==0": false,
+		"denied==0": false, "bursts_unheard==0": false, "lost_at_peer==0": false, "late==0": true, "granted==0": true,
 	} {
 		if got := mustParse(t, text)[0].Judge(sample()); got.Met != want {
 			t.Errorf("got %+v", got)
@@ -116,27 +117,6 @@ func TestBadThresholdsNameTheRemedy(t *testing.T) {
 	} {
 		if _, err := ParseThreshold(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", text, err, want)
-		}
-	}
-}
-
-func TestWhatPasses(t *testing.T) {
-	late := &Figures{}
-	late.Times[SendLateness].Record(21 * time.Millisecond)
-	for _, c := range []struct {
-		figures    *Figures
-		thresholds []string
-		want       bool
-	}{
-		{sample(), nil, false},
-		{sample(), []string{"access.p95<300ms"}, false},
-		{sample(), []string{"access.p95<300ms", "failed<1%"}, true},
-		{late, nil, true},
-		{late, []string{"failed==0"}, false},
-		{&Figures{Counts: Counts{Overflowed: 1}}, []string{"failed==0"}, false},
-	} {
-		if verdicts, passed := Judge(c.figures, mustParse(t, c.thresholds...)); passed != c.want {
-			t.Errorf("%v passed: %v", verdicts, passed)
 		}
 	}
 }

@@ -6,9 +6,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
+	"math"
 	"time"
+
+	"github.com/tetraphone/tetraphone/internal/console"
 )
 
 // Format and Version say what a report is. Within a version fields are only added.
@@ -30,15 +31,19 @@ type Report struct {
 	// Stopped says that a signal ended the run.
 	Stopped bool `json:"stopped"`
 
-	Passed bool `json:"passed"`
-	// Valid is false if the generator did not keep up, and Shortfalls says how.
+	// Verdict is the outcome. Passed is true if that is [VerdictPassed], and Valid
+	// false if it is [VerdictInvalid], for which Shortfalls gives the reasons.
+	Verdict    Verdict   `json:"verdict"`
+	Passed     bool      `json:"passed"`
 	Valid      bool      `json:"valid"`
 	Shortfalls []string  `json:"shortfalls,omitempty"`
-	Thresholds []Verdict `json:"thresholds"`
+	Thresholds []Outcome `json:"thresholds"`
 	Capacity   *Capacity `json:"capacity,omitempty"`
 
-	// Peak is the most calls at once. In a merged report it goes by whole seconds.
-	Peak int64 `json:"peak_calls"`
+	// Peak is the most legs that were up at once, and PeakCalls the most calls. In
+	// a merged report they go by whole seconds.
+	Peak      int64 `json:"peak_calls"`
+	PeakCalls int64 `json:"peak_calls_up"`
 	Figures
 	Timeline []Second `json:"timeline"`
 }
@@ -50,6 +55,8 @@ type Capacity struct {
 	// LimitedBy says why the search ended.
 	LimitedBy string `json:"limited_by"`
 	Steps     []Step `json:"steps"`
+	// Shortfall is what this machine could not do, if that ended the search.
+	Shortfall string `json:"shortfall,omitempty"`
 }
 
 // Step is one rate of a search.
@@ -57,49 +64,7 @@ type Step struct {
 	Rate       float64   `json:"rate"`
 	Calls      int64     `json:"calls"`
 	Held       bool      `json:"held"`
-	Thresholds []Verdict `json:"thresholds"`
-}
-
-// Second is what happened in one second. Merging keeps the worst of each time.
-type Second struct {
-	Unix     int64   `json:"unix"`
-	Active   int64   `json:"active"`
-	Begun    int64   `json:"begun"`
-	Failed   int64   `json:"failed"`
-	Sent     int64   `json:"sent"`
-	Received int64   `json:"received"`
-	Lost     int64   `json:"lost"`
-	Setup    float64 `json:"setup_p95_ms"`
-	Access   float64 `json:"access_p95_ms"`
-	Lateness float64 `json:"send_lateness_p99_ms"`
-}
-
-// NewSecond sums up the figures of the second that ends at the given time.
-func NewSecond(at time.Time, active int64, f *Figures) Second {
-	return Second{
-		Unix: at.Unix(), Active: active, Begun: f.Counts[Attempted] + f.Counts[Answered], Failed: f.Counts[Failed],
-		Sent: f.Counts[Sent], Received: f.Counts[Received], Lost: f.Counts[Lost],
-		Setup: Milliseconds(f.Times[Setup].Percentile(95)), Access: Milliseconds(f.Times[Access].Percentile(95)),
-		Lateness: Milliseconds(f.Times[SendLateness].Percentile(99)),
-	}
-}
-
-// Add adds what another generator did in the same second.
-func (s *Second) Add(o Second) {
-	s.Active, s.Begun, s.Failed = s.Active+o.Active, s.Begun+o.Begun, s.Failed+o.Failed
-	s.Sent, s.Received, s.Lost = s.Sent+o.Sent, s.Received+o.Received, s.Lost+o.Lost
-	s.Setup, s.Access, s.Lateness = max(s.Setup, o.Setup), max(s.Access, o.Access), max(s.Lateness, o.Lateness)
-}
-
-// Conclude fills in the verdicts. Shortfalls that are there already are kept.
-func (r *Report) Conclude(thresholds []Threshold) {
-	r.Format, r.Version = Format, Version
-	if len(r.Shortfalls) == 0 {
-		r.Shortfalls = r.Figures.Shortfalls()
-	}
-	r.Valid = len(r.Shortfalls) == 0
-	r.Thresholds, r.Passed = Judge(&r.Figures, thresholds)
-	r.Passed = r.Passed && (r.Valid || len(thresholds) == 0)
+	Thresholds []Outcome `json:"thresholds"`
 }
 
 // ParseReport reads a report from JSON.
@@ -119,33 +84,44 @@ func ParseReport(data []byte) (*Report, error) {
 	if err := json.Unmarshal(data, r); err != nil {
 		return nil, fmt.Errorf("the report is damaged: %w", err)
 	}
+	r.countCalls()
+	r.clean()
 	return r, nil
 }
 
-// Merge returns the report of runs that were made side by side, which is still
-// to be concluded. Its percentiles are those of all samples together.
-func Merge(reports []*Report) (*Report, error) {
-	all := &Report{Started: reports[0].Started}
-	seconds := map[int64]Second{}
-	for _, r := range reports {
-		if r.Capacity != nil {
-			return nil, errors.New("the report of a search for capacity cannot be merged")
-		}
-		if slices.ContainsFunc(r.Runs, func(run string) bool { return slices.Contains(all.Runs, run) }) {
-			return nil, errors.New("two of the reports hold the same run, which would count twice; leave one out")
-		}
-		all.Runs, all.Stopped, all.Peak = append(all.Runs, r.Runs...), all.Stopped || r.Stopped, max(all.Peak, r.Peak)
-		all.Started = slices.MinFunc([]time.Time{all.Started, r.Started}, time.Time.Compare)
-		all.Ended = slices.MaxFunc([]time.Time{all.Ended, r.Ended}, time.Time.Compare)
-		// One generator that fell behind must not vanish among the others' samples.
-		all.Shortfalls = append(all.Shortfalls, r.Shortfalls...)
-		all.Add(&r.Figures)
-		for _, second := range r.Timeline {
-			second.Add(seconds[second.Unix])
-			seconds[second.Unix], all.Peak = second, max(all.Peak, second.Active)
+// countCalls gives a report from before verdicts, which counts only legs, the calls that
+// they imply. Which legs made one call is not known, so each failed leg is a failed call.
+func (r *Report) countCalls() {
+	c := &r.Counts
+	legs := c.sum(allLegs)
+	if r.Verdict != 0 || legs <= 0 {
+		return
+	}
+	c[Calls] = cmp.Or(c[Attempted], c[Answered])
+	c.settleCalls(c[Failed], c[Interrupted])
+	inCalls := func(n int64) int64 { return int64(math.Round(float64(n) * float64(c[Calls]) / float64(legs))) }
+	r.PeakCalls = inCalls(r.Peak)
+	for i, s := range r.Timeline {
+		r.Timeline[i].CallsInSecond = CallsInSecond{inCalls(s.Active), inCalls(s.Begun), s.Failed}
+	}
+}
+
+// settleCalls takes the calls that neither failed nor were interrupted for completed.
+func (c *Counts) settleCalls(failed, interrupted int64) {
+	c[CallsFailed] = min(failed, c[Calls])
+	c[CallsInterrupted] = min(interrupted, c[Calls]-c[CallsFailed])
+	c[CallsCompleted] = c[Calls] - c[CallsFailed] - c[CallsInterrupted]
+}
+
+// clean makes the texts that a peer, a user or a file gave safe to show.
+func (r *Report) clean() {
+	r.Plan = console.Clean(r.Plan)
+	for _, texts := range [][]string{r.Runs, r.Shortfalls} {
+		for i, text := range texts {
+			texts[i] = console.Clean(text)
 		}
 	}
-	all.Plan = fmt.Sprintf("%d runs merged; the first: %s", len(all.Runs), reports[0].Plan)
-	all.Timeline = slices.SortedFunc(maps.Values(seconds), func(a, b Second) int { return cmp.Compare(a.Unix, b.Unix) })
-	return all, nil
+	var cleaned Figures
+	cleaned.Add(&r.Figures)
+	r.Figures = cleaned
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -20,8 +19,8 @@ type Threshold struct {
 	measure func(*Figures) (value float64, shown string, ok bool)
 }
 
-// Verdict is how a threshold came out.
-type Verdict struct {
+// Outcome is how a threshold came out.
+type Outcome struct {
 	Threshold string `json:"threshold"`
 	Measured  string `json:"measured"`
 	Met       bool   `json:"met"`
@@ -93,28 +92,28 @@ func (t *Threshold) bindCounter(counter Counter, statistic, limit string) (err e
 		return fmt.Errorf("%v is a count, and has no .%s", counter, statistic)
 	case err != nil || !(t.limit >= 0):
 		return errors.New("the limit is a count, or a share such as 0.1%")
-	case isShare && counters[counter].whole == nil:
+	case isShare && meanings[counter].whole == nil:
 		return fmt.Errorf("%v is a share of nothing; give a count", counter)
 	case isShare:
 		t.limit, t.measure = t.limit/100, func(f *Figures) (float64, string, bool) {
 			share, ok := f.Counts.Share(counter)
-			return share, fmt.Sprintf("%.3g%%", 100*share), ok
+			return share, fmt.Sprintf("%.3g%%", 100*share), ok && f.Counts.isMeasured(counter)
 		}
 	case t.limit != float64(int64(t.limit)):
 		return errors.New("a count is a whole number; write a share with %")
 	default:
 		t.measure = func(f *Figures) (float64, string, bool) {
-			return float64(f.Counts[counter]), strconv.FormatInt(f.Counts[counter], 10), true
+			return float64(f.Counts[counter]), strconv.FormatInt(f.Counts[counter], 10), f.Counts.isMeasured(counter)
 		}
 	}
 	return nil
 }
 
 // Judge applies the threshold. One on something that never happened is not met.
-func (t Threshold) Judge(f *Figures) Verdict {
+func (t Threshold) Judge(f *Figures) Outcome {
 	value, shown, ok := t.measure(f)
 	if !ok {
-		return Verdict{t.text, "nothing measured", false}
+		return Outcome{t.text, "nothing measured", false}
 	}
 	relation := "="
 	if value < t.limit {
@@ -122,20 +121,5 @@ func (t Threshold) Judge(f *Figures) Verdict {
 	} else if value > t.limit {
 		relation = ">"
 	}
-	return Verdict{t.text, shown, strings.Contains(t.relation, relation)}
-}
-
-// Judge applies thresholds, and failed==0 unless one of them is on failed calls.
-// Passed needs all to be met, and with any given also that the generator kept up.
-func Judge(f *Figures, thresholds []Threshold) (verdicts []Verdict, passed bool) {
-	passed = len(thresholds) == 0 || len(f.Shortfalls()) == 0
-	if !slices.ContainsFunc(thresholds, func(t Threshold) bool { return t.name == Failed.String() }) {
-		noFailure, _ := ParseThreshold("failed==0") // which is sound
-		thresholds = append([]Threshold{noFailure}, thresholds...)
-	}
-	for _, threshold := range thresholds {
-		verdict := threshold.Judge(f)
-		verdicts, passed = append(verdicts, verdict), passed && verdict.Met
-	}
-	return verdicts, passed
+	return Outcome{t.text, shown, strings.Contains(t.relation, relation)}
 }

@@ -22,6 +22,7 @@ const (
 	CapWait
 	DialLateness
 	SendLateness
+	WakeLateness
 
 	timingCount
 )
@@ -46,6 +47,7 @@ var timings = [timingCount]struct {
 	CapWait:      {"cap_wait", "How long a held call waited", 0},
 	DialLateness: {"dial_lateness", "How late the generator dialled", 0},
 	SendLateness: {"send_lateness", "How late the generator sent each RTP packet", 0},
+	WakeLateness: {"wake_lateness", "How late the generator woke for a timer, while it had calls", 0},
 }
 
 // Timings yields every timing.

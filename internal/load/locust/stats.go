@@ -70,8 +70,8 @@ func newStats(now time.Time, f *figures.Figures, users population) stats {
 		add(timing.String(), func(e *entry) { e.addTimes(f.Times[timing]) })
 	}
 	add(callEntry, func(e *entry) {
-		ended := f.Counts[figures.Completed] + f.Counts[figures.Failed]
-		e.Requests, e.Untimed, e.Failures = e.Requests+ended, e.Untimed+ended, f.Counts[figures.Failed]
+		ended := f.Counts[figures.CallsCompleted] + f.Counts[figures.CallsFailed]
+		e.Requests, e.Untimed, e.Failures = e.Requests+ended, e.Untimed+ended, f.Counts[figures.CallsFailed]
 	})
 	for _, e := range append(s.Entries, s.Total) {
 		e.RequestsBySecond[now.Unix()], e.FailuresBySecond[now.Unix()] = e.Requests, e.Failures

@@ -157,7 +157,7 @@ func TestWorkerGivesUpAnAbsentMaster(t *testing.T) {
 }
 
 func TestStats(t *testing.T) {
-	f := &figures.Figures{Counts: figures.Counts{figures.Completed: 2}}
+	f := &figures.Figures{Counts: figures.Counts{figures.Completed: 4, figures.CallsCompleted: 2, figures.CallsFailed: 1}}
 	f.Fail("no response")
 	for _, d := range []time.Duration{time.Millisecond, 147 * time.Millisecond, 3432 * time.Millisecond} {
 		f.Times[figures.Setup].Record(d)

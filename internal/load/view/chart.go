@@ -126,8 +126,8 @@ func overTime(timeline []second) (charts []chart) {
 		c.Across = "seconds"
 		charts = append(charts, c)
 	}
-	add("Calls up", of("", func(s second) float64 { return float64(s.Active) }))
-	add("Calls a second", of("begun", func(s second) float64 { return float64(s.Begun) }), of("failed", func(s second) float64 { return float64(s.Failed) }))
+	add("Calls up", of("", func(s second) float64 { return float64(s.CallsUp) }))
+	add("Calls a second", of("begun", func(s second) float64 { return float64(s.CallsBegun) }), of("failed", func(s second) float64 { return float64(s.CallsFailed) }))
 	add("RTP packets a second", of("sent", func(s second) float64 { return float64(s.Sent) }),
 		of("lost", func(s second) float64 { return float64(s.Lost) }), of("received", func(s second) float64 { return float64(s.Received) }))
 	add("Times, ms", timed("set-up p95", func(s second) float64 { return s.Setup }),

@@ -15,18 +15,21 @@ import (
 
 // Progress returns a sample as one line.
 func Progress(s load.Sample) console.Line {
-	total, latest := &s.Total.Counts, figures.NewSecond(s.At, s.Active, s.Latest)
+	total, latest := &s.Total.Counts, figures.NewSecond(s.At, s.Up, s.Latest)
 	text := s.Phase
 	if s.Progress >= 0 {
 		text += fmt.Sprintf(" %.0f%%", 100*s.Progress)
 	}
-	text += fmt.Sprintf(": %d up, %d begun, %d completed, %d failed; packets %d sent, %d received, %d lost",
-		s.Active, total[figures.Attempted]+total[figures.Answered], total[figures.Completed], total[figures.Failed],
+	text += fmt.Sprintf(": calls %d up, %d begun, %d completed, %d failed; packets %d sent, %d received, %d lost",
+		s.Up.Calls, total[figures.Calls], total[figures.CallsCompleted], total[figures.CallsFailed],
 		total[figures.Sent], total[figures.Received], total[figures.Lost])
 	if s.Latest.Times[figures.Setup].Count() > 0 {
 		text += fmt.Sprintf("; set-up p95 %.1f ms", latest.Setup)
 	}
-	fields := []slog.Attr{slog.String("phase", s.Phase), console.Milliseconds("elapsed_ms", s.Elapsed), slog.Int64("active", s.Active)}
+	fields := []slog.Attr{
+		slog.String("phase", s.Phase), console.Milliseconds("elapsed_ms", s.Elapsed),
+		slog.Int64("active", s.Up.Legs), slog.Int64("calls_up", s.Up.Calls),
+	}
 	for counter := range figures.Counters() {
 		fields = append(fields, slog.Int64(counter.String(), total[counter]))
 	}
@@ -49,14 +52,14 @@ func NewScreen(out io.Writer, size func() (width, height int)) *Screen {
 
 // Show replaces what is in view.
 func (s *Screen) Show(sample load.Sample) {
-	latest := figures.NewSecond(sample.At, sample.Active, sample.Latest)
+	latest := figures.NewSecond(sample.At, sample.Up, sample.Latest)
 	lines := []string{
 		fmt.Sprintf("%s %v  %s", bar(sample.Progress), sample.Elapsed.Round(time.Second), sample.Phase),
-		fmt.Sprintf("Now      %d up; a second: %d calls, %d packets out, %d in", sample.Active, latest.Begun, latest.Sent, latest.Received),
+		fmt.Sprintf("Now      %d up; a second: %d calls, %d packets out, %d in", sample.Up.Calls, latest.CallsBegun, latest.Sent, latest.Received),
 	}
 	lines = append(append(lines, countLines(sample.Total)...), timingLines(sample.Total)...)
 	for _, shortfall := range sample.Total.Shortfalls() {
-		lines = append(lines, "Not keeping up: "+shortfall)
+		lines = append(lines, "INVALID  "+shortfall)
 	}
 	// A line that wraps, or scrolls away, could not be erased.
 	width, height := s.size()

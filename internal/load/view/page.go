@@ -26,7 +26,7 @@ type figure struct{ Name, Value, Help string }
 
 // Page writes a report as one web page, which has no script and loads nothing.
 func Page(w io.Writer, r *figures.Report) error {
-	layout, err := template.New("page").Funcs(template.FuncMap{"outcome": outcome}).Parse(pageText)
+	layout, err := template.New("page").Funcs(template.FuncMap{"outcome": outcome, "clock": clock}).Parse(pageText)
 	if err != nil {
 		return err
 	}
@@ -38,7 +38,7 @@ func Page(w io.Writer, r *figures.Report) error {
 		p.Counters = append(p.Counters, figure{counter.String(), fmt.Sprint(r.Counts[counter]), counter.Help()})
 	}
 	for _, cause := range r.CausesByCount() {
-		p.Fails = append(p.Fails, figure{Name: console.Clean(cause), Value: fmt.Sprint(r.Causes[cause])})
+		p.Fails = append(p.Fails, figure{Name: cause, Value: fmt.Sprint(r.Causes[cause])})
 	}
 	for timing := range figures.Timings() {
 		if h := r.Times[timing]; h.Count() > 0 {
@@ -61,9 +61,9 @@ func tiles(r *figures.Report) []figure {
 		loss = fmt.Sprintf("%.3g%%", 100*share)
 	}
 	return []figure{
-		{Name: "calls completed", Value: fmt.Sprint(r.Counts[figures.Completed])},
-		{Name: "calls failed", Value: fmt.Sprint(r.Counts[figures.Failed])},
-		{Name: "most at once", Value: fmt.Sprint(r.Peak)},
+		{Name: "calls completed", Value: fmt.Sprint(r.Counts[figures.CallsCompleted])},
+		{Name: "calls failed", Value: fmt.Sprint(r.Counts[figures.CallsFailed])},
+		{Name: "most at once", Value: fmt.Sprint(r.PeakCalls)},
 		{Name: "set-up p95", Value: p95(figures.Setup)},
 		{Name: "access p95", Value: p95(figures.Access)},
 		{Name: "mouth to ear p95", Value: p95(figures.MouthToEar)},

@@ -15,9 +15,9 @@ var bounds = []float64{.001, .003, .01, .02, .03, .1, .15, .3, .35, 1, 3, 10}
 
 // Collector gives Prometheus the latest sample. The zero value is ready, and safe for concurrent use.
 type Collector struct {
-	mu     sync.Mutex
-	total  figures.Figures
-	active int64
+	mu    sync.Mutex
+	total figures.Figures
+	up    figures.Up
 }
 
 // Take adds a sample.
@@ -25,7 +25,7 @@ func (c *Collector) Take(sample load.Sample) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.total.Add(sample.Latest)
-	c.active = sample.Active
+	c.up = sample.Up
 }
 
 // Describe implements prometheus.Collector. It leaves the metrics unchecked, since causes come and go.
@@ -38,8 +38,9 @@ func (c *Collector) Collect(out chan<- prometheus.Metric) {
 	describe := func(name, help string, labels ...string) *prometheus.Desc {
 		return prometheus.NewDesc("load_"+name, help+".", labels, nil)
 	}
-	out <- prometheus.MustNewConstMetric(describe("active_calls", "Calls that are up"), prometheus.GaugeValue, float64(c.active))
-	out <- prometheus.MustNewConstMetric(describe("shortfalls", "Ways in which the generator has not kept up"),
+	out <- prometheus.MustNewConstMetric(describe("active_calls", "Legs that are up"), prometheus.GaugeValue, float64(c.up.Legs))
+	out <- prometheus.MustNewConstMetric(describe("calls_up", "Calls that are up"), prometheus.GaugeValue, float64(c.up.Calls))
+	out <- prometheus.MustNewConstMetric(describe("shortfalls", "Ways in which this machine has fallen short"),
 		prometheus.GaugeValue, float64(len(c.total.Shortfalls())))
 	for counter := range figures.Counters() {
 		name, kind := counter.String()+"_total", prometheus.CounterValue
@@ -48,7 +49,7 @@ func (c *Collector) Collect(out chan<- prometheus.Metric) {
 		}
 		out <- prometheus.MustNewConstMetric(describe(name, counter.Help()), kind, float64(c.total.Counts[counter]))
 	}
-	failures := describe("failures_total", "Calls that failed, by cause", "cause")
+	failures := describe("failures_total", "Legs that failed, by cause", "cause")
 	for cause, count := range c.total.Causes {
 		if metric, err := prometheus.NewConstMetric(failures, prometheus.CounterValue, float64(count), cause); err == nil {
 			out <- metric

@@ -16,11 +16,11 @@ import (
 
 // Summary writes a report for people.
 func Summary(w io.Writer, r *figures.Report) {
-	lines := append(countLines(&r.Figures), fmt.Sprintf("Peak     %s at once, in a run of %s", console.Count(r.Peak, "call"), length(r)))
+	lines := append(countLines(&r.Figures), fmt.Sprintf("Peak     %s at once, in a run of %s", console.Count(r.PeakCalls, "call"), length(r)))
 	lines = append(append(lines, ""), timingLines(&r.Figures)...)
 	lines = append(lines, "")
-	for _, verdict := range r.Thresholds {
-		lines = append(lines, fmt.Sprintf("%-8s %s (%s)", outcome(verdict.Met), verdict.Threshold, verdict.Measured))
+	for _, t := range r.Thresholds {
+		lines = append(lines, fmt.Sprintf("%-8s %s (%s)", outcome(t.Met), t.Threshold, t.Measured))
 	}
 	for _, line := range append(append(lines, remarks(r)...), conclusion(r)) {
 		_, _ = fmt.Fprintln(w, console.Clean(line)) // a reader may have gone away
@@ -37,18 +37,16 @@ func outcome(met bool) string {
 }
 
 func conclusion(r *figures.Report) string {
-	text := "FAILED"
-	if r.Passed {
-		text = "PASSED"
+	switch {
+	case r.Capacity == nil:
+		return r.Verdict.String()
+	case r.Capacity.Rate == 0:
+		return fmt.Sprintf("%v: no rate held", r.Verdict)
 	}
-	if !r.Valid {
-		text += ", INVALID"
-	}
-	if r.Capacity != nil {
-		text += fmt.Sprintf(": the last rate that held is %.6g calls a second", r.Capacity.Rate)
-	}
-	return text
+	return fmt.Sprintf("%v: the last rate that held is %.6g calls a second", r.Verdict, r.Capacity.Rate)
 }
+
+func clock(t time.Time) string { return t.Format("15:04:05.000 MST") }
 
 // remarks are what a reader must know before trusting the figures.
 func remarks(r *figures.Report) (lines []string) {
@@ -59,13 +57,15 @@ func remarks(r *figures.Report) (lines []string) {
 	}
 	counts := &r.Counts
 	for _, shortfall := range r.Shortfalls {
-		add(true, "The generator did not keep up: %s.", shortfall)
+		add(true, "This machine fell short: %s.", shortfall)
 	}
 	add(r.Stopped, "The run was stopped by a signal.")
 	add(counts[figures.Held] > 0, "The rate was lower than asked for: %s waited for the cap or for a free user, and %d of them were never made.",
 		console.Count(counts[figures.Held], "call"), counts[figures.Skipped])
 	add(counts[figures.FramesWrong] > 0, "%s differed from our speech. That is damage, unless the other end talks its own or the path transcodes.",
 		console.Count(counts[figures.FramesWrong], "frame"))
+	add(counts[figures.Unchecked] > 0 && counts[figures.Unchecked] == counts[figures.Sent],
+		"No user of ours is known to have listened, so only the other end can tell whether our speech arrived.")
 	if r.Capacity != nil {
 		add(true, "The search was limited by %s.", r.Capacity.LimitedBy)
 	}
@@ -77,30 +77,43 @@ var countRows = []struct {
 	title        string
 	always, rare []figures.Counter
 }{
-	{"Users", nil, []figures.Counter{figures.Registered, figures.Affiliated}},
+	{"Users", nil, []figures.Counter{figures.Registered, figures.Affiliated, figures.RegistrationsFailed}},
 	{
 		"Calls",
+		[]figures.Counter{figures.Calls, figures.CallsCompleted, figures.CallsFailed},
+		[]figures.Counter{figures.CallsInterrupted, figures.Held, figures.Skipped, figures.Refused, figures.Shed},
+	},
+	{
+		"Legs",
 		[]figures.Counter{figures.Attempted, figures.Answered, figures.Completed, figures.Failed},
-		[]figures.Counter{figures.Interrupted, figures.Held, figures.Skipped, figures.Refused, figures.Shed},
+		[]figures.Counter{figures.Interrupted},
 	},
 	{"Floor", []figures.Counter{figures.Granted}, []figures.Counter{figures.Queued, figures.Denied, figures.Revoked, figures.Unanswered}},
+	{"Bursts", nil, []figures.Counter{figures.BurstsSent, figures.BurstsHeard, figures.BurstsDue, figures.BurstsUnheard}},
 	{
 		"Packets",
 		[]figures.Counter{figures.Sent, figures.Received, figures.Lost},
-		[]figures.Counter{figures.Late, figures.LostAtPeer, figures.Unsent, figures.Overflowed},
+		[]figures.Counter{figures.CutOff, figures.Discarded, figures.Unchecked, figures.Late, figures.LostAtPeer, figures.Unsent, figures.Overflowed},
 	},
 	{"Frames", []figures.Counter{figures.FramesRight, figures.FramesWrong}, []figures.Counter{figures.FramesConcealed, figures.FramesMuted}},
 	{"Keys", nil, []figures.Counter{figures.Undecrypted, figures.BadSync, figures.Unauthentic}},
 }
 
+// label returns a counter's name without the title of its row.
+func label(counter figures.Counter, title string) string {
+	if counter == figures.Calls {
+		return "begun"
+	}
+	return strings.ReplaceAll(strings.TrimPrefix(counter.String(), strings.ToLower(title)+"_"), "_", " ")
+}
+
 func countLines(f *figures.Figures) (lines []string) {
-	const mostCauses = 8
+	const mostCauses, mostBursts = 8, 8
 	for _, row := range countRows {
 		var parts []string
 		for i, counter := range slices.Concat(row.always, row.rare) {
 			if i < len(row.always) || f.Counts[counter] != 0 {
-				name := strings.TrimPrefix(counter.String(), "frames_")
-				parts = append(parts, fmt.Sprintf("%d %s", f.Counts[counter], strings.ReplaceAll(name, "_", " ")))
+				parts = append(parts, fmt.Sprintf("%d %s", f.Counts[counter], label(counter, row.title)))
 			}
 		}
 		if len(parts) > 0 {
@@ -108,7 +121,14 @@ func countLines(f *figures.Figures) (lines []string) {
 		}
 	}
 	for _, cause := range f.CausesByCount()[:min(mostCauses, len(f.Causes))] {
-		lines = append(lines, fmt.Sprintf("Failed   %d: %s", f.Causes[cause], cause))
+		lines = append(lines, fmt.Sprintf("Failed   %s: %s", console.Count(f.Causes[cause], "leg"), cause))
+	}
+	for _, b := range f.Unheard[:min(mostBursts, len(f.Unheard))] {
+		lines = append(lines, fmt.Sprintf("Unheard  %s to %s at %s: %s, missed by %s",
+			b.Talker, b.To, clock(b.Began), console.Count(b.Packets, "packet"), console.Count(b.Listeners, "listener")))
+	}
+	if len(f.Unheard) > mostBursts {
+		lines = append(lines, "Unheard  and more, which a --report names")
 	}
 	return lines
 }
