@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/tetraphone/tetraphone/internal/console"
 	"github.com/tetraphone/tetraphone/internal/load/users"
 	"github.com/tetraphone/tetraphone/internal/netio"
 	"github.com/tetraphone/tetraphone/ua"
@@ -45,13 +46,13 @@ func (r Resources) Check(plan *Plan, all []users.User, calls int) error {
 	}
 	var problems []error
 	if need := ends * ports; need > last-first+1 {
-		problems = append(problems, fmt.Errorf("%d calls at once need %d UDP ports, but %d-%d holds %d; widen --media-ports, or make fewer calls",
+		problems = append(problems, fmt.Errorf("%d legs at once need %d UDP ports, but %d-%d holds %d; widen --media-ports, or make fewer calls",
 			ends, need, first, last, last-first+1))
 	}
 	const perUser = 2 // SIP over UDP and TCP
 	if need := ends*sockets + len(all)*perUser + spareDescriptors; r.Descriptors > 0 && need > r.Descriptors {
-		problems = append(problems, fmt.Errorf("%d calls at once need %d file descriptors, but the limit is %d; run ulimit -n %[2]d, or make fewer calls",
-			ends, need, r.Descriptors))
+		problems = append(problems, fmt.Errorf("%s and %s at once need %d file descriptors, but the limit is %d; run ulimit -n %[3]d, or have fewer of them",
+			console.Count(len(all), "user"), console.Count(ends, "leg"), need, r.Descriptors))
 	}
 	return errors.Join(problems...)
 }

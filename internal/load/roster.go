@@ -18,8 +18,14 @@ type call struct {
 	// outcome is CallsFailed once a leg has failed, CallsCompleted once one has
 	// completed, and until then CallsInterrupted.
 	outcome figures.Counter
-	// speech is nil unless this is a private call whose legs are known to be its own.
+	// speech is nil unless this is a private call that can be reconciled.
 	speech *ledger.Call
+}
+
+// mix is the open calls on one route that were set up side by side, and so may have each other's legs.
+type mix struct {
+	ledger.Pool
+	calls int
 }
 
 // route is who called whom, by their names. The callee is a user or a group.
@@ -41,10 +47,14 @@ type roster struct {
 	// expected holds by callee the calls, oldest first, that may still bring us a leg.
 	expected map[string][]*call
 	groups   map[string]*ledger.Call
+	mixes    map[route]*mix
 }
 
 func newRoster(onlyAnswers bool, m *meter) *roster {
-	return &roster{onlyAnswers: onlyAnswers, meter: m, users: map[string]bool{}, expected: map[string][]*call{}, groups: map[string]*ledger.Call{}}
+	return &roster{
+		onlyAnswers: onlyAnswers, meter: m, users: map[string]bool{},
+		expected: map[string][]*call{}, groups: map[string]*ledger.Call{}, mixes: map[route]*mix{},
+	}
 }
 
 func (r *roster) addUser(name string) {
@@ -85,23 +95,47 @@ func (r *roster) receive(route route) *call {
 	case len(fitting) > 0:
 		c = fitting[0]
 		r.expectNoMore(c)
-		// Calls that are set up side by side could be mixed up, so their speech is not compared.
-		for i := 0; len(fitting) > 1 && i < len(fitting); i++ {
-			fitting[i].speech = nil
+		if len(fitting) > 1 {
+			r.pool(fitting)
 		}
 	case r.onlyAnswers:
 		return r.begin(route, route.toGroup)
-	case len(waiting) > 0: // the server may have hidden our caller's name
+	case len(waiting) > 0 && route.toGroup: // the server may have hidden our caller's name
 		c = waiting[0]
-		c.speech = nil
-		if !route.toGroup {
-			r.expectNoMore(c)
+	case len(waiting) > 0:
+		c = waiting[0]
+		r.expectNoMore(c)
+		if !c.isPooled() {
+			c.speech = nil
 		}
 	default:
 		return nil
 	}
 	c.open++
 	return c
+}
+
+func (c *call) isPooled() bool { return c.speech != nil && c.speech.Pool != nil }
+
+func (r *roster) pool(calls []*call) {
+	route := calls[0].route
+	m := cmp.Or(r.mixes[route], &mix{})
+	r.mixes[route] = m
+	for _, c := range calls {
+		if !c.isPooled() {
+			c.speech.Pool = &m.Pool
+			m.calls++
+		}
+	}
+}
+
+func (r *roster) leavePool(c *call) {
+	m := r.mixes[c.route]
+	m.calls--
+	if m.calls == 0 {
+		r.meter.note(m.Settle)
+		delete(r.mixes, c.route)
+	}
 }
 
 func (r *roster) expectNoMore(c *call) {
@@ -146,6 +180,9 @@ func (r *roster) end(c *call, leg figures.Counter) {
 		return
 	}
 	r.expectNoMore(c)
+	if c.isPooled() {
+		r.leavePool(c)
+	}
 	if c.outcome != figures.CallsFailed {
 		r.meter.count(c.outcome)
 	}

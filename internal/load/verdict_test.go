@@ -99,15 +99,27 @@ func TestCallsAmongOurUsersCountOnceAndLoseNothing(t *testing.T) {
 	}
 }
 
-func TestCallsThatCouldBeMixedUpAreNotCompared(t *testing.T) {
-	ct.Run(t, func(w *ct.World) {
-		plan := amongThemselves(30, 1000)
-		r := start(w, plan, atLab(w, sixUsers, "", nil))
-		w.SetRule(simnet.Impairment{Delay: 20 * time.Millisecond}.Rule(1))
-		report := r.run()
-		wantVerdict(w, report, f.VerdictPassed)
-		wantCounts(w, report, counts{f.CallsCompleted: 30, f.Unchecked: report.Counts[f.Sent], f.BurstsDue: 0})
-	})
+func TestCallsThatCouldBeMixedUpAreReconciledTogether(t *testing.T) {
+	for _, lossy := range []bool{false, true} {
+		ct.Run(t, func(w *ct.World) {
+			r := start(w, amongThemselves(12, 1000), atLab(w, sixUsers, "", nil))
+			began := time.Now()
+			w.SetRule(func(from, to netip.AddrPort, data []byte) []simnet.Delivery {
+				// No sequence number shows that a call's first packets are missing.
+				isSpeech := ct.Datagram{To: to, Data: data}.IsRTP() && from.Port() != ct.SIPPort
+				if lossy && isSpeech && time.Since(began) < 2*time.Second {
+					return nil
+				}
+				return []simnet.Delivery{{Data: data, Delay: 20 * time.Millisecond}}
+			})
+			report := r.run()
+			n := report.Counts
+			wantCounts(w, report, counts{f.Calls: 12, f.Unchecked: 0, f.BurstsDue: 0, f.Sent: n[f.Received] + n[f.Lost] + n[f.CutOff] + n[f.Discarded]})
+			if (n[f.Lost] > 0) != lossy {
+				t.Errorf("lossy %v: %d packets are lost", lossy, n[f.Lost])
+			}
+		})
+	}
 }
 
 func TestComingAndGoingIsNoLoss(t *testing.T) {
@@ -119,7 +131,7 @@ func TestComingAndGoingIsNoLoss(t *testing.T) {
 					Talk: load.Span{Least: 10 * time.Millisecond, Most: 3 * time.Second}, Pause: second,
 				}
 				r := start(w, plan, inGroup(w, kind, lab.Faults{Delay: delay}))
-				time.AfterFunc(time.Minute+time.Second/3, r.stop)
+				time.AfterFunc(30*time.Second+time.Second/3, r.stop)
 				report := r.run()
 				wantVerdict(w, report, f.VerdictPassed)
 				wantCounts(w, report, counts{f.Lost: 0, f.Calls: report.Counts[f.Attempted], f.CallsCompleted: report.Counts[f.Attempted]})

@@ -45,8 +45,8 @@ var implied = []struct {
 }{
 	{"failed==0", counters{Failed, CallsFailed}, func(*Counts) bool { return true }},
 	{"bursts_unheard==0", counters{BurstsUnheard, Lost}, func(c *Counts) bool { return c[BurstsDue] > 0 }},
-	// Calls may be too short for any one burst to be due.
-	{"received>0", counters{Received, BurstsUnheard, Lost}, func(c *Counts) bool { return c[BurstsDue]+c[Received] == 0 && c[CutOff] >= someSpeech }},
+	// Calls may be too short, or too hard to tell apart, for any one burst to be due.
+	{"received>0", counters{Received, BurstsUnheard, Lost}, func(c *Counts) bool { return c[BurstsDue]+c[Received] == 0 && c[CutOff]+c[Lost] >= someSpeech }},
 	{"frames_muted<100%", counters{FramesMuted, Undecrypted}, func(c *Counts) bool { return c.sum(checkedFrames) == 0 && c[FramesMuted] >= someSpeech }},
 }
 

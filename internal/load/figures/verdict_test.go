@@ -30,6 +30,7 @@ func TestVerdicts(t *testing.T) {
 		"unheard, as loss":        {unheard, "loss<2%", VerdictPassed},
 		"unheard, too much loss":  {unheard, "loss<1%", VerdictFailed},
 		"short calls, all silent": {of(Counts{CutOff: 50}), "", VerdictFailed},
+		"pooled calls, all lost":  {of(Counts{Lost: 50}), "", VerdictFailed},
 		"a moment cut off":        {of(Counts{CutOff: 5}), "", VerdictPassed},
 		"all muted":               {of(Counts{FramesHeard: 50, FramesMuted: 50}), "", VerdictFailed},
 		"some muted":              {of(Counts{FramesHeard: 51, FramesMuted: 50, FramesRight: 1}), "frames_wrong==0", VerdictPassed},

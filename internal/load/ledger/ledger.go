@@ -24,6 +24,8 @@ const (
 type Call struct {
 	// Group is empty for a private call.
 	Group string
+	// Pool, if set, reconciles a private call together with others.
+	Pool *Pool
 
 	participants []*Participant // who are not settled
 	bursts       []*burst       // that one of them may have heard

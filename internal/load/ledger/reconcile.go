@@ -77,13 +77,13 @@ func (p *Participant) isRepacked(a account) bool {
 
 // reconcile adds what p's own counts lack, and takes back the loss that was none.
 func (p *Participant) reconcile(f *figures.Figures) {
+	if pool := p.call.Pool; pool != nil {
+		pool.add(p)
+		return
+	}
 	a := p.account(f)
 	missing := a.sent - p.got.Received
 	countsCompare := !p.strangers && !p.isRepacked(a)
-
-	if p.got.Received == 0 && a.due > 0 { // a dead path has no edges
-		a.due = a.sent
-	}
 
 	var unheard int64
 	for _, b := range a.unheard {
@@ -95,11 +95,21 @@ func (p *Participant) reconcile(f *figures.Figures) {
 		f.Miss(figures.UnheardBurst{Talker: b.talker.name, To: cmp.Or(p.call.Group, p.name), Began: b.began, Packets: b.packets, Listeners: 1})
 	}
 
-	lost := max(0, max(p.got.Lost, p.gaps+unheard)-p.got.Overflowed)
 	if countsCompare && a.sent > 0 && missing >= p.gaps {
-		absent := max(0, missing-p.got.Dropped)
-		lost = min(absent, max(0, max(p.gaps+unheard, a.due-p.got.Received)-p.got.Dropped))
-		f.Counts[figures.CutOff] += absent - lost
+		p.got.settle(a.sent, a.due, p.gaps+unheard, f)
+		return
 	}
-	f.Counts[figures.Lost] += lost - p.got.Lost
+	f.Counts[figures.Lost] += max(0, max(p.got.Lost, p.gaps+unheard)-p.got.Overflowed) - p.got.Lost
+}
+
+// settle divides the packets that were sent and did not come into lost and cut off.
+// Missed is how many are known not to have been received in their time.
+func (r Reception) settle(sent, due, missed int64, f *figures.Figures) {
+	if r.Received == 0 && due > 0 { // a dead path has no edges
+		due = sent
+	}
+	absent := max(0, sent-r.Received-r.Dropped)
+	lost := min(absent, max(0, max(missed, due-r.Received)-r.Dropped))
+	f.Counts[figures.CutOff] += absent - lost
+	f.Counts[figures.Lost] += lost - r.Lost
 }
