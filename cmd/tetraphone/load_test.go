@@ -124,11 +124,12 @@ func TestLoadExitStatusFollowsTheVerdict(t *testing.T) {
 		hasThresholds bool
 		want          string
 	}{
-		"passed":                   {figures.Counts{figures.Completed: 1}, true, ""},
-		"unheard":                  {figures.Counts{figures.Completed: 1, figures.BurstsDue: 2, figures.BurstsUnheard: 2}, false, "failed: bursts_unheard==0"},
-		"invalid":                  {figures.Counts{figures.Completed: 1, figures.Unsent: 1}, true, "invalid"},
-		"invalid, and failed":      {figures.Counts{figures.Failed: 1, figures.NotMade: 1}, false, "invalid"},
-		"invalid, for its traffic": {figures.Counts{figures.Completed: 1, figures.Unsent: 1}, false, ""},
+		"passed":                   {figures.Counts{figures.Answered: 1, figures.Completed: 1}, true, ""},
+		"idle":                     {figures.Counts{}, false, ""},
+		"unheard":                  {figures.Counts{figures.Answered: 1, figures.Completed: 1, figures.BurstsDue: 2, figures.BurstsUnheard: 2}, false, "failed: bursts_unheard==0"},
+		"invalid":                  {figures.Counts{figures.Answered: 1, figures.Completed: 1, figures.Unsent: 1}, true, "invalid"},
+		"invalid, and failed":      {figures.Counts{figures.Answered: 1, figures.Failed: 1, figures.NotMade: 1}, false, "invalid"},
+		"invalid, for its traffic": {figures.Counts{figures.Answered: 1, figures.Completed: 1, figures.Unsent: 1}, false, ""},
 	} {
 		report := &figures.Report{Figures: figures.Figures{Counts: c.counts}}
 		report.Conclude(nil)

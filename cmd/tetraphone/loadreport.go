@@ -132,7 +132,7 @@ func verdictError(report *figures.Report, hasThresholds bool) error {
 		broken = append(broken, fmt.Sprintf("%s does not hold (%s)", outcome.Threshold, outcome.Measured))
 	}
 	switch {
-	case report.Passed, !hasThresholds && len(broken) == 0 && report.Capacity == nil:
+	case report.Passed, !hasThresholds && (report.WasIdle() || len(broken) == 0 && report.Capacity == nil):
 		return nil
 	case !report.Valid:
 		return errors.New("the run is invalid, so it proves nothing: " + report.Shortfalls[0])

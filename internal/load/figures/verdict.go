@@ -12,7 +12,8 @@ type Verdict uint8
 const (
 	VerdictPassed Verdict = iota + 1
 	VerdictFailed
-	// VerdictInvalid says that this machine fell short, whatever the thresholds show.
+	// VerdictInvalid says that this machine fell short, whatever the thresholds
+	// show, or that nothing was asked for and nothing happened.
 	VerdictInvalid
 )
 
@@ -90,7 +91,7 @@ func (r *Report) Conclude(thresholds []Threshold) {
 		r.concludeSearch()
 	}
 	switch {
-	case len(r.Shortfalls) > 0:
+	case len(r.Shortfalls) > 0, r.WasIdle() && len(thresholds) == 0:
 		r.Verdict = VerdictInvalid
 	case len(Broken(r.Thresholds)) > 0, r.Capacity != nil && r.Capacity.Rate == 0:
 		r.Verdict = VerdictFailed
@@ -99,6 +100,11 @@ func (r *Report) Conclude(thresholds []Threshold) {
 	}
 	r.Passed, r.Valid = r.Verdict == VerdictPassed, r.Verdict != VerdictInvalid
 	r.clean()
+}
+
+// WasIdle reports whether the run waited for calls to make or take, and had none.
+func (r *Report) WasIdle() bool {
+	return r.Capacity == nil && r.Counts.sum(allLegs)+r.Counts[Refused]+r.Counts[Shed] == 0
 }
 
 // concludeSearch goes by the last step that held, since the one after it is meant to break.

@@ -23,7 +23,9 @@ func TestVerdicts(t *testing.T) {
 	}{
 		"a failure":               {sample(), "access.p95<300ms", VerdictFailed},
 		"an allowed failure":      {sample(), "access.p95<300ms failed<1%", VerdictPassed},
-		"no call":                 {&Figures{}, "", VerdictFailed},
+		"no call":                 {&Figures{}, "failed==0", VerdictFailed},
+		"idle":                    {&Figures{}, "", VerdictInvalid},
+		"every call refused":      {&Figures{Counts: Counts{Refused: 3}}, "", VerdictFailed},
 		"only interrupted calls":  {&Figures{Counts: Counts{Attempted: 3, Interrupted: 3}}, "failed<1%", VerdictFailed},
 		"unheard":                 {unheard, "", VerdictFailed},
 		"unheard, allowed":        {unheard, "bursts_unheard<=1%", VerdictPassed},

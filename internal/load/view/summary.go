@@ -59,6 +59,7 @@ func remarks(r *figures.Report) (lines []string) {
 	for _, shortfall := range r.Shortfalls {
 		add(true, "This machine fell short: %s.", shortfall)
 	}
+	add(r.WasIdle(), "No call was made or answered.")
 	add(r.Stopped, "The run was stopped by a signal.")
 	add(counts[figures.Held] > 0, "The rate was lower than asked for: %s waited for the cap or for a free user, and %d of them were never made.",
 		console.Count(counts[figures.Held], "call"), counts[figures.Skipped])
