@@ -148,7 +148,7 @@ func runLoad(c *cli.Context, settings config.Settings, onlyAnswers bool) (err er
 	if report.Stopped {
 		err = nil
 	}
-	return cmp.Or(err, r.output.finish(report, len(r.thresholds) > 0))
+	return cmp.Or(err, r.output.finish(report))
 }
 
 func (r *loadRun) peak() int {

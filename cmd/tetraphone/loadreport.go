@@ -41,11 +41,13 @@ type loadOutput struct {
 	reports   []string
 	screen    *view.Screen // nil unless on a terminal
 	collector view.Collector
+
+	hasThresholds bool
 }
 
 // newLoadOutput makes sure that the reports can be written, before the run is spent.
 func newLoadOutput(c *cli.Context, w *workspace) (*loadOutput, error) {
-	o := &loadOutput{workspace: w, out: c.App.Writer, reports: c.StringSlice("report")}
+	o := &loadOutput{workspace: w, out: c.App.Writer, reports: c.StringSlice("report"), hasThresholds: c.IsSet("threshold")}
 	for _, path := range o.reports {
 		if err := checkReportPath(path, w.inputs); err != nil {
 			return nil, err
@@ -108,7 +110,7 @@ func (o *loadOutput) clear() {
 }
 
 // finish writes the summary and the reports, and returns the error for the exit status.
-func (o *loadOutput) finish(report *figures.Report, hasThresholds bool) (err error) {
+func (o *loadOutput) finish(report *figures.Report) (err error) {
 	o.clear()
 	for _, path := range o.reports {
 		var text bytes.Buffer
@@ -121,7 +123,7 @@ func (o *loadOutput) finish(report *figures.Report, hasThresholds bool) (err err
 	} else {
 		view.Summary(o.out, report)
 	}
-	return cmp.Or(err, verdictError(report, hasThresholds))
+	return cmp.Or(err, verdictError(report, o.hasThresholds))
 }
 
 // verdictError is nil for a run that has passed. It is also nil for an invalid one that was
@@ -182,5 +184,5 @@ func runMerge(c *cli.Context) error {
 		return err
 	}
 	merged.Conclude(thresholds)
-	return output.finish(merged, len(thresholds) > 0)
+	return output.finish(merged)
 }
