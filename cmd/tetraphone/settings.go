@@ -90,7 +90,7 @@ func sectionsOf(s *config.Settings) []section {
 			{"kms", "fetch and renew MIKEY keys from this HTTPS `URL`, with TETRAPHONE_ACCESS_TOKEN", text(&s.KMS)},
 			{"kms-ca", "trust the key server by this PEM `FILE`", text(&s.KMSCA)},
 			{"hide-identities", "put hashes in MIKEY messages in place of names", &s.HideIdentities},
-			{"trust-addresses", "take a call's requests from any host, and send speech to any that a caller names", &s.TrustAddresses},
+			{"trust-addresses", "take a call's requests from any host, send speech to any that a caller names, and answer any host's challenge", &s.TrustAddresses},
 		}},
 		{soundSection, []setting{
 			{"input", "the microphone: a `DEVICE`'s number or part of its name", text(&s.Input)},

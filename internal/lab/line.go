@@ -110,17 +110,24 @@ func (n *line) answer(offered *offer.Description) (sdp []byte, err error) {
 	return sdp, err
 }
 
+// takeAnswer notes why an answer will not do, for the BYE that follows.
 func (n *line) takeAnswer(sdp []byte) error {
+	n.lab.media.Lock()
+	defer n.lab.media.Unlock()
+	err := cmp.Or(n.checkKeys(), n.applyAnswer(sdp))
+	if err != nil {
+		n.refused = dialog.Reason{Status: dialog.NotAcceptableHere, Text: refusalFor(err).warning.Explain()}
+	}
+	return err
+}
+
+func (n *line) applyAnswer(sdp []byte) error {
 	answer, err := offer.Parse(sdp)
 	if err != nil {
 		return err
 	}
-	n.lab.media.Lock()
-	defer n.lab.media.Unlock()
 	agreement, err := n.session.TakeAnswer(answer)
-	if err = cmp.Or(n.checkKeys(), err); err != nil {
-		refused := refusalFor(err)
-		n.refused = dialog.Reason{Status: refused.status, Text: refused.warning.Explain()}
+	if err != nil {
 		return err
 	}
 	n.agreement = agreement

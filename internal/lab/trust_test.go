@@ -72,7 +72,7 @@ func TestAMemberWhoCannotJoinIsToldWhy(t *testing.T) {
 		n.rewrite("SIP/2.0 200", `(?s)(Contact: <sip:bob.*m=audio )\d{5}`, "${1}00000")
 		alice := n.phone("alice", in(fire))
 		_ = n.dial(alice, fire, ua.DialOptions{Kind: ua.Prearranged})
-		if warning, _ := ct.Await[ua.Warning](bob); !strings.Contains(warning.Text, "for a failure: 4") {
+		if warning, _ := ct.Await[ua.Warning](bob); !strings.Contains(warning.Text, "for a failure: 488 the SDP has no audio") {
 			t.Errorf("got %+v", warning)
 		}
 	})
