@@ -88,6 +88,8 @@ func whyMissing(before, now Stats) error {
 		return errors.New("SRTP refuses the packets that come; the talker has another key, or something on the way changes them")
 	case now.Duplicates-before.Duplicates >= several:
 		return errors.New("the packets that come have been heard before, in this call or another")
+	case now.WithoutFloor-before.WithoutFloor >= several:
+		return errors.New("the packets that come are from another SSRC than floor control names, and are not played")
 	case now.Malformed-before.Malformed >= several:
 		return errors.New("the packets that come are not of the agreed format or payload type")
 	}

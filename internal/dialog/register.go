@@ -26,13 +26,13 @@ type Registration struct {
 	message Message
 	link    link
 	contact URI
-	doubts  chan error
+	doubts  chan doubt
 }
 
 // NewRegistration prepares the registration of out.From at out.Target.
 func (e *Endpoint) NewRegistration(out Outgoing, expires, keepAlive time.Duration) *Registration {
 	out.To, out.Target = out.From.ID, out.Target.WithUser("")
-	return &Registration{Expires: expires, KeepAlive: keepAlive, dialog: e.dialogFor(out), message: out.Message, doubts: make(chan error, 1)}
+	return &Registration{Expires: expires, KeepAlive: keepAlive, dialog: e.dialogFor(out), message: out.Message, doubts: make(chan doubt, 1)}
 }
 
 // Binding is the outcome of one attempt to register.
@@ -118,8 +118,8 @@ func (r *Registration) send(ctx context.Context, message Message) (*Response, er
 	// A refresh or check that is under way would hide a doubt for half a minute.
 	go func() {
 		select {
-		case cause := <-r.doubts:
-			giveUp(cause)
+		case d := <-r.doubts:
+			giveUp(d.cause)
 		case <-ctx.Done():
 		}
 	}()
@@ -141,10 +141,12 @@ func (r *Registration) find(response *Response) (Contact, bool) {
 	return Contact{}, false
 }
 
+type doubt struct{ cause error }
+
 // Doubt has the binding count as lost, for the given cause, and made anew.
 func (r *Registration) Doubt(cause error) {
 	select {
-	case r.doubts <- cause:
+	case r.doubts <- doubt{cause}:
 	default:
 	}
 }
@@ -174,8 +176,8 @@ func (r *Registration) hold(ctx context.Context, refreshAfter time.Duration) err
 			return nil
 		case <-broken:
 			return errors.New("the connection to the registrar has closed")
-		case cause := <-r.doubts:
-			return cause
+		case d := <-r.doubts:
+			return d.cause
 		case <-check:
 			if err := r.check(ctx); err != nil {
 				return err

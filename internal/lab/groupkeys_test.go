@@ -2,7 +2,6 @@ package lab_test
 
 import (
 	"encoding/hex"
-	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -10,8 +9,6 @@ import (
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	ct "github.com/tetraphone/tetraphone/internal/calltest"
 	"github.com/tetraphone/tetraphone/internal/kms"
-	"github.com/tetraphone/tetraphone/internal/lab"
-	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -36,59 +33,56 @@ func withShortPeriods(n *network) {
 // gmkOf returns the GMK-ID in the MKI of a group's speech.
 func gmkOf(d ct.Datagram) string { return hex.EncodeToString(d.Data[len(d.Data)-12:][:4]) }
 
-// unstolen blanks in frames what a listener has had to conceal.
-func unstolen(frames []media.Coded, heard *ct.Heard) []media.Coded {
-	frames = slices.Clone(frames[len(frames)-len(heard.Coded):])
-	for i, frame := range heard.Coded {
-		if frame.Bad {
-			frames[i] = frame
-		}
+func (n *network) chatMember(name string, options ...phoneOption) party {
+	p := n.phone(name, append(options, in(canteen))...)
+	return party{p, p.Call(canteen, ua.DialOptions{Kind: ua.Chat})}
+}
+
+// talkAcrossBoundary has Alice talk for 12 s, in the middle of which the key
+// period ends. Then Carol, who never had the old key, joins and answers.
+func (n *network) talkAcrossBoundary(alice, bob party, format payload.Format, seed uint64) {
+	n.T.Helper()
+	_, begins := n.kms.NextGroupKeys(time.Now())
+	n.Pass(time.Until(begins) - 6*time.Second)
+	frames := ct.Frames(400, seed)
+	done := n.Begin(alice.call, frames)
+	n.Pass(8 * time.Second)
+	carol := n.chatMember("carol", only(format))
+	defer carol.Close(n.Context())
+	n.Check(<-done)
+
+	if format == payload.TETRA {
+		frames = lessStolen(frames)
 	}
-	return frames
+	bob.Hears(frames)
+	const lastSeconds = 90 // frames, by when a late entrant has had a sync frame
+	if heard := carol.Next().Coded; len(heard) < lastSeconds || !slices.Equal(heard[len(heard)-lastSeconds:], frames[len(frames)-lastSeconds:]) {
+		n.T.Fatalf("after the boundary Carol heard %d frames, and not Alice's last", len(heard))
+	}
+	n.Say(carol.call, ct.Frames(20, 9))
+	if heard := alice.Next(); heard.Muted+bob.Next().Muted != 0 || heard.Frames != 20 {
+		n.T.Fatalf("of Carol, Alice heard %+v", heard.Burst)
+	}
 }
 
 func TestAGroupTalksAcrossThreeKeyPeriods(t *testing.T) {
-	// A burst of 12 s has 400 frames, of which audio/TETRA steals 15 for sync.
-	for format, stolen := range map[payload.Format]int{payload.BB: 0, payload.TETRA: 15} {
-		t.Run(fmt.Sprint(format), func(t *testing.T) {
-			ct.Run(t, func(w *ct.World) {
-				n := startLab(w, withShortPeriods, inGroup("canteen", func(g *lab.GroupConfig) { g.Members, g.ReceiveOnly = crew, nil }))
-				join := func(p *ct.Phone) party { return party{p, p.Call(canteen, ua.DialOptions{Kind: ua.Chat})} }
-				member := func(name string, options ...phoneOption) *ct.Phone {
-					return n.phone(name, append(options, in(canteen), func(c *ua.Config) { c.Media.Formats = []payload.Format{format} })...)
+	for _, format := range []payload.Format{payload.BB, payload.TETRA} {
+		ct.Run(t, func(w *ct.World) {
+			n := startLab(w, withShortPeriods)
+			alice, bob := n.chatMember("alice", only(format)), n.chatMember("bob", only(format), preEstablished)
+			for period := range uint64(3) {
+				n.talkAcrossBoundary(alice, bob, format, period)
+			}
+			for _, d := range w.Sent(ct.Datagram.IsRTP) {
+				// A packet that leaves at the very boundary may have either key.
+				before, after := n.kms.GroupKey(canteen, d.At.Add(-time.Nanosecond)).ID(), n.kms.GroupKey(canteen, d.At).ID()
+				if gmkOf(d) != before.String() && gmkOf(d) != after.String() {
+					t.Fatalf("at %v a packet is under %s, and the period's key is %v", d.At, gmkOf(d), after)
 				}
-				alice, bob := join(member("alice")), join(member("bob", preEstablished))
-				for period := range uint64(3) {
-					_, begins := n.kms.NextGroupKeys(time.Now())
-					w.Pass(time.Until(begins) - 6*time.Second)
-					frames := ct.Frames(400, period)
-					done := w.Begin(alice.call, frames)
-
-					// A newcomer never has the old key.
-					w.Pass(8 * time.Second)
-					carol := join(member("carol"))
-					w.Check(<-done)
-					if heard := bob.Next(); len(heard.Coded) != len(frames) || !slices.Equal(heard.Coded, unstolen(frames, heard)) || heard.Concealed != stolen || heard.Muted != 0 {
-						t.Fatalf("across boundary %d Bob heard %+v", period, heard.Burst)
-					}
-					if heard := carol.Next(); !slices.Equal(heard.Coded, unstolen(frames, heard)) || heard.Frames-heard.Muted < 90 {
-						t.Fatalf("after boundary %d Carol heard %+v", period, heard.Burst)
-					}
-					w.Say(carol.call, ct.Frames(20, 9))
-					if heard := alice.Next(); heard.Muted+bob.Next().Muted != 0 || heard.Frames != 20 {
-						t.Fatalf("of Carol, Alice heard %+v", heard.Burst)
-					}
-					carol.Close(w.Context())
-				}
-				for _, d := range w.Sent(ct.Datagram.IsRTP) {
-					if want := n.kms.GroupKey(canteen, d.At.Add(-time.Nanosecond)).ID().String(); gmkOf(d) != want && gmkOf(d) != n.kms.GroupKey(canteen, d.At).ID().String() {
-						t.Fatalf("at %v a packet is under %s, and the period's key is %s", d.At, gmkOf(d), want)
-					}
-				}
-				if warnings := slices.Concat(ct.All[ua.Warning](alice.Phone), ct.All[ua.Warning](bob.Phone)); len(warnings) > 0 {
-					t.Errorf("got %+v", warnings)
-				}
-			})
+			}
+			if warnings := slices.Concat(ct.All[ua.Warning](alice.Phone), ct.All[ua.Warning](bob.Phone)); len(warnings) > 0 {
+				t.Errorf("got %+v", warnings)
+			}
 		})
 	}
 }
