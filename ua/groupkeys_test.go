@@ -117,6 +117,30 @@ func TestARevocationMayComeBeforeItsKeyOrItsTime(t *testing.T) {
 	})
 }
 
+func TestAKeyFromAFileCanBeRevoked(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		key := newGMK(-time.Hour)
+		s := startGroupServer(w, key)
+		call := s.call()
+		// Whatever status 0 may mean, another without that bit revokes.
+		w.Check(s.deliver(must(s.gms.SealWithStatus(time.Now(), ct.Address("alice"), key, 2))))
+		s.wantNoTalk(call)
+	})
+}
+
+func TestOurOwnSpeechFromAnEarlierCallIsNotPlayed(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		s := startGroupServer(w, newGMK(-time.Hour))
+		s.call()
+		w.Say(s.call(), ct.Frames(10, 1))
+		first := w.Sent(func(d ct.Datagram) bool { return !d.IsSIP() })[0]
+		for _, d := range w.Sent(ct.Datagram.IsRTP) {
+			w.Net.Inject(d.To, netip.AddrPortFrom(first.From.Addr(), first.From.Port()-1), d.Data)
+		}
+		s.alice.HearsNothing()
+	})
+}
+
 func TestStatusZeroIsAValidKeyFromASenderWhoKnowsNoOther(t *testing.T) {
 	ct.Run(t, func(w *ct.World) {
 		s, key := startGroupServer(w), newGMK(0)

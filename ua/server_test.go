@@ -112,7 +112,7 @@ func (s *groupServer) sealed(key mikey.Key) []byte {
 }
 
 func (s *groupServer) revocation(key mikey.Key) []byte {
-	return must(s.gms.Revoke(time.Now(), ct.Address("alice"), key))
+	return must(s.gms.SealWithStatus(time.Now(), ct.Address("alice"), key, 0))
 }
 
 func (s *groupServer) deliver(messages ...[]byte) error {

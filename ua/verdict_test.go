@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pion/rtp"
+
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	"github.com/tetraphone/tetraphone/floor"
 	ct "github.com/tetraphone/tetraphone/internal/calltest"
@@ -194,4 +196,47 @@ func TestAServerNamesOurSSRCExceptUnderAGroupKey(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAnSSRCThatTheServerNamesAgainShowsNoLoss(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		caller, grants := encrypted(), uint32(0)
+		caller.Probe.Control = func(message floor.Message, _ bool) bool {
+			for i, field := range message.Fields {
+				if _, names := field.(floor.TalkerSSRC); names && message.Type == floor.FloorGranted {
+					grants++
+					message.Fields[i] = floor.TalkerSSRC(0x1234 + grants%2)
+				}
+			}
+			return true
+		}
+		p := connect(w, caller, encrypted())
+		for turn := range uint64(4) {
+			w.Say(p.out, ct.Frames(20, turn))
+			p.bob.Hears(ct.Frames(20, turn))
+		}
+		if lost := p.in.Stats().Lost; lost != 0 || grants != 4 {
+			t.Errorf("after %d grants Bob counts %d lost", grants, lost)
+		}
+	})
+}
+
+func TestAnSDESKeyThatHasServedTooManySSRCsIsChanged(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		caller, ssrc := encrypted(payload.BB), uint32(0)
+		caller.Floor.Off = true
+		caller.Probe.Speech = func(packet *rtp.Packet) (time.Duration, bool) {
+			ssrc++
+			packet.SSRC = ssrc
+			return 0, false
+		}
+		callee := encrypted(payload.BB)
+		callee.Media.Timeout, caller.Media.Timeout = -1, -1
+		p := connect(w, caller, callee)
+		w.Drop(ct.Datagram.IsRTP)
+		if err := <-w.Begin(p.out, ct.Frames(12000, 1)); !errors.Is(err, media.ErrKeySpent) {
+			t.Fatalf("after %d SSRCs: %v", ssrc, err)
+		}
+		w.Say(p.out, ct.Frames(2, 1))
+	})
 }

@@ -74,7 +74,7 @@ func open(r *Keyring, now time.Time, from string, data []byte) error {
 func craft(key Key, change func([]payload) []payload, patch func(signed []byte) []byte) []byte {
 	sender := home().ring(alice)
 	own := sender.held.keys[0]
-	payloads := must(sender.payloads(noon, own, bob, home().Certificate, key, statusNotRevoked))
+	payloads := must(sender.payloads(noon, own, bob, home().Certificate, key, StatusNotRevoked))
 	if change != nil {
 		payloads = change(payloads)
 	}

@@ -24,7 +24,7 @@ type Opened struct {
 // RevokedError is the [ErrRevoked] for an authentic message that revokes its key.
 type RevokedError struct {
 	Key    Key
-	status uint32
+	status Status
 }
 
 // Error names the key.
@@ -168,7 +168,7 @@ func (o *Opened) applyParameters(now time.Time, m *message) error {
 		// Vendors differ on whether this means revoked, and valid GMKs come with it.
 		o.StatusUnset = true
 		o.Warnings = append(o.Warnings, fmt.Sprintf("%v has status 0, which some senders use for a valid key and others for a revoked one", o.Key))
-	case status&statusNotRevoked == 0:
+	case status&StatusNotRevoked == 0:
 		return &RevokedError{o.Key, status}
 	}
 	if p.expiredAt(now) {

@@ -28,9 +28,13 @@ const (
 	ivSize               = 16
 	unixTimeSize         = 5
 	groupIEI             = 0x7b
-
-	statusNotRevoked = 1
 )
+
+// Status is the bits that say how a key stands (TS 33.180 §E.6.9).
+type Status uint32
+
+// StatusNotRevoked is set in the status of a key that may be used.
+const StatusNotRevoked Status = 1
 
 type sealedParameters struct{ associated, iv, ciphertext []byte }
 
@@ -83,7 +87,7 @@ func (k Key) sealParameters(now time.Time, bundle KeyID, plaintext []byte) ([]by
 	return slices.Concat(associated, appendSized([]byte{iei}, aead.Seal(nil, iv[:], plaintext, associated))), nil
 }
 
-func (k Key) encodeParameters(status uint32) ([]byte, error) {
+func (k Key) encodeParameters(status Status) ([]byte, error) {
 	p := k.Parameters
 	for _, t := range []time.Time{p.Activation, p.Expiry} {
 		if !t.IsZero() && (t.Unix() <= 0 || t.Unix() >= 1<<(8*unixTimeSize)) {
@@ -96,7 +100,7 @@ func (k Key) encodeParameters(status uint32) ([]byte, error) {
 	case len(p.Groups) > math.MaxUint8:
 		return nil, errors.New("a GMK serves at most 255 groups")
 	}
-	b := binary.BigEndian.AppendUint32([]byte{byte(k.Type())}, status)
+	b := binary.BigEndian.AppendUint32([]byte{byte(k.Type())}, uint32(status))
 	b = appendSized(appendUnixTime(appendUnixTime(b, p.Activation), p.Expiry), []byte(p.Text))
 	if k.Type() != GMK {
 		return b, nil
@@ -117,7 +121,7 @@ func appendUnixTime(b []byte, t time.Time) []byte {
 }
 
 // openParameters decrypts and decodes the parameters of k.
-func (k Key) openParameters(bundle KeyID, sealed *sealedParameters) (p Parameters, status uint32, err error) {
+func (k Key) openParameters(bundle KeyID, sealed *sealedParameters) (p Parameters, status Status, err error) {
 	aead, err := k.protection(bundle)
 	if err != nil {
 		return p, 0, err
@@ -129,7 +133,7 @@ func (k Key) openParameters(bundle KeyID, sealed *sealedParameters) (p Parameter
 	return decodeParameters(k.Type(), plaintext)
 }
 
-func decodeParameters(t KeyType, plaintext []byte) (p Parameters, status uint32, err error) {
+func decodeParameters(t KeyType, plaintext []byte) (p Parameters, status Status, err error) {
 	// §E.6.1 has an IEI and a length in front, which most senders leave out. In
 	// their messages these two octets are the top of the status, and zero.
 	const prefixSize = 3
@@ -146,7 +150,7 @@ func decodeParameters(t KeyType, plaintext []byte) (p Parameters, status uint32,
 	if stated := KeyType(r.number("key type", 1, nil)); stated != t {
 		r.fail(ErrMalformed, "they are those of a %v, but the key is a %v", stated, t)
 	}
-	status = uint32(r.number("status", 4, nil))
+	status = Status(r.number("status", 4, nil))
 	p.Activation = unixTime("activation")
 	p.Expiry = unixTime("expiry")
 	p.Text = r.text("text", r.length("text length", 2))

@@ -148,7 +148,7 @@ func TestKeyParameters(t *testing.T) {
 		{GMK, func(b []byte) []byte { return appendSized([]byte{0x78}, b) }, nil, 0},
 	} {
 		key := NewKey(tc.keyType)
-		sealed := must(key.sealParameters(noon, key.bundleID(bob), tc.plaintext(must(key.encodeParameters(statusNotRevoked)))))
+		sealed := must(key.sealParameters(noon, key.bundleID(bob), tc.plaintext(must(key.encodeParameters(StatusNotRevoked)))))
 		data := craft(key, func(p []payload) []payload {
 			return append(p[:atParameters], payload{payloadExtension, appendSized([]byte{extensionKeyParameters}, sealed)})
 		}, nil)
@@ -231,13 +231,13 @@ func FuzzOpen(f *testing.F) {
 func FuzzParameters(f *testing.F) {
 	key := NewKey(GMK)
 	key.Parameters = Parameters{Activation: noon, Text: "text", Groups: []string{"a", "b"}}
-	f.Add(must(key.encodeParameters(statusNotRevoked)))
+	f.Add(must(key.encodeParameters(StatusNotRevoked)))
 	f.Fuzz(func(t *testing.T, plaintext []byte) {
 		p, _, err := decodeParameters(GMK, plaintext)
 		if err != nil {
 			return
 		}
-		again, _, err := decodeParameters(GMK, must(Key{Parameters: p}.encodeParameters(statusNotRevoked)))
+		again, _, err := decodeParameters(GMK, must(Key{Parameters: p}.encodeParameters(StatusNotRevoked)))
 		if err != nil || again.Text != p.Text || !slices.Equal(again.Groups, p.Groups) || !again.Expiry.Equal(p.Expiry) {
 			t.Errorf("%+v became %+v, %v", p, again, err)
 		}

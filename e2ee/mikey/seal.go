@@ -10,16 +10,11 @@ import (
 // our keys for now. The recipient's KMS is the one that lists its domain, or
 // else our own. In SDP the message goes, in base64, after "a=key-mgmt:mikey ".
 func (r *Keyring) Seal(now time.Time, to string, key Key) ([]byte, error) {
-	return r.seal(now, to, key, statusNotRevoked)
+	return r.SealWithStatus(now, to, key, StatusNotRevoked)
 }
 
-// Revoke is [Keyring.Seal] for a key that is not to be used any more. Its status
-// is 0, which for a GMK the recipient learns by [Opened.StatusUnset].
-func (r *Keyring) Revoke(now time.Time, to string, key Key) ([]byte, error) {
-	return r.seal(now, to, key, 0)
-}
-
-func (r *Keyring) seal(now time.Time, to string, key Key, status uint32) ([]byte, error) {
+// SealWithStatus is [Keyring.Seal] with any status, such as one that revokes the key.
+func (r *Keyring) SealWithStatus(now time.Time, to string, key Key, status Status) ([]byte, error) {
 	if key.secret == nil {
 		return nil, errZeroKey
 	}
@@ -58,7 +53,7 @@ type payload struct {
 	body []byte
 }
 
-func (r *Keyring) payloads(now time.Time, own *UserKeys, to string, theirs Certificate, key Key, status uint32) ([]payload, error) {
+func (r *Keyring) payloads(now time.Time, own *UserKeys, to string, theirs Certificate, key Key, status Status) ([]payload, error) {
 	period := theirs.PeriodAt(now)
 	encapsulated, err := theirs.Encryption.Encapsulate(theirs.primitiveID(to, period), key.Secret())
 	if err != nil {
@@ -79,7 +74,7 @@ func (r *Keyring) payloads(now time.Time, own *UserKeys, to string, theirs Certi
 		identityPayload(roleResponderKMS, []byte(theirs.URI)),
 		{payloadSAKKE, appendSized([]byte{parameterSet1, schemeHashedUID}, encapsulated)},
 	}
-	if key.Type() != GMK && key.Parameters.isZero() && status == statusNotRevoked {
+	if key.Type() != GMK && key.Parameters.isZero() && status == StatusNotRevoked {
 		return payloads, nil
 	}
 	plaintext, err := key.encodeParameters(status)

@@ -210,8 +210,8 @@ func checkKey(t *testing.T, v messageVector, key Key) {
 	if p := v.Expect.Parameters; p != nil {
 		// Our encoding equals the vendors', but for a status of 0.
 		want := bytes.Clone(p.Plaintext)
-		want[4] = statusNotRevoked
-		wantBytes(t, "parameters", must(key.encodeParameters(statusNotRevoked)), want)
+		want[4] = byte(StatusNotRevoked)
+		wantBytes(t, "parameters", must(key.encodeParameters(StatusNotRevoked)), want)
 	}
 	for _, s := range v.Expect.SRTP {
 		master := masterOf(key, s.Session, v.To)

@@ -2,6 +2,7 @@ package lab_test
 
 import (
 	"bytes"
+	"errors"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
+	"github.com/tetraphone/tetraphone/floor"
 	ct "github.com/tetraphone/tetraphone/internal/calltest"
 	"github.com/tetraphone/tetraphone/internal/simnet"
 	"github.com/tetraphone/tetraphone/media"
@@ -137,6 +139,40 @@ func TestTheGatewayPassesOnNoCiphertextAsClear(t *testing.T) {
 		heard := p[1].Next()
 		if slices.ContainsFunc(heard.Coded, func(frame media.Coded) bool { return !frame.Bad && !slices.Contains(sent, frame) }) || !slices.Contains(heard.Coded, sent[39]) {
 			t.Errorf("Bob was played ciphertext, or never the speech: %+v", heard.Burst)
+		}
+	})
+}
+
+func TestNoSpeechIsMissedByAMemberWhoTakesNone(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		n := startLab(w)
+		p := n.groupCall(fire, crew)
+		// Bob's phone has agreed to a=inactive, which the lab's floor server ignores.
+		n.rewrite("", `a=sendonly|a=recvonly`, "a=inactive")
+		w.Check(p[1].call.Hold(w.Context(), true))
+		w.Say(p[0].call, ct.Frames(100, 1))
+		p[2].Hears(ct.Frames(100, 1))
+		if taken, missing := ct.All[floor.Taken](p[1].Phone), ct.All[media.SpeechMissing](p[1].Phone); len(taken) == 0 || len(missing) > 0 {
+			t.Errorf("Bob saw %v, and was told %v", taken, missing)
+		}
+	})
+}
+
+func TestTheLastTalkersStragglersDoNotHideMissingSpeech(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		n := startLab(w)
+		p := n.groupCall(fire, crew)
+		w.Impair(func(from, _ netip.AddrPort, data []byte) []simnet.Delivery {
+			if from.Addr() == p[1].Addr().Addr() {
+				return nil
+			}
+			return []simnet.Delivery{{Data: data, Delay: 60 * time.Millisecond}}
+		}, ct.Datagram.IsRTP)
+		first := w.Begin(p[0].call, ct.Frames(20, 1))
+		queued := w.Begin(p[1].call, ct.Frames(60, 2))
+		w.Check(errors.Join(<-first, <-queued))
+		if missing := ct.All[media.SpeechMissing](p[2].Phone); len(missing) != 1 || missing[0].Talker != ct.Address("bob") {
+			t.Errorf("Carol was told %v", missing)
 		}
 	})
 }

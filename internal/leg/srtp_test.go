@@ -195,6 +195,17 @@ func TestAGroupKeyCountsOnFromCallToCall(t *testing.T) {
 	}
 }
 
+func TestASessionsNextCallGoesOnFromTheLast(t *testing.T) {
+	ours, theirs := pairOf(srtpkey.AES128GCM)
+	sender, listener := keyed(t, ours), keyed(t, theirs)
+	for call := range 3 {
+		if !listener.opens(sender.seal(t, 100)) || !listener.opens(sender.seal(t, 101)) {
+			t.Errorf("call %d was not heard", call)
+		}
+		sender.beginCall()
+	}
+}
+
 func TestSpeechGoesOnAfterALeapThatSRTPCouldNotFollow(t *testing.T) {
 	ours, theirs := pairOf(srtpkey.AES128GCM)
 	sender, listener := keyed(t, ours), keyed(t, theirs)
