@@ -185,3 +185,19 @@ func TestSpeechUnderAKeyThatHasEndedIsNotHeard(t *testing.T) {
 		})
 	}
 }
+
+func TestAKeyThatComesInMidBurstLosesNoFrame(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		old, next := newGMK(-time.Hour), newGMK(0)
+		s := startGroupServer(w, old)
+		bob := s.member("bob", old)
+		s.call()
+		s.relayToAlice()
+		done := w.Begin(bob.Call(fire, ua.DialOptions{Kind: ua.Chat}), ct.Frames(300, 1))
+		w.Pass(time.Second)
+		w.Check(s.deliver(s.sealed(next)))
+		w.Check(s.deliverTo(bob, must(s.gms.Seal(time.Now(), ct.Address("bob"), next))))
+		w.Check(<-done)
+		s.alice.Hears(ct.Frames(300, 1))
+	})
+}

@@ -115,8 +115,10 @@ func (s *groupServer) revocation(key mikey.Key) []byte {
 	return must(s.gms.SealWithStatus(time.Now(), ct.Address("alice"), key, 0))
 }
 
-func (s *groupServer) deliver(messages ...[]byte) error {
-	_, err := s.sip.Do(s.Context(), dialog.Page, s.toward(s.alice, dialog.Message{Body: mcptt.Body{MIKEY: messages}}))
+func (s *groupServer) deliver(messages ...[]byte) error { return s.deliverTo(s.alice, messages...) }
+
+func (s *groupServer) deliverTo(p *ct.Phone, messages ...[]byte) error {
+	_, err := s.sip.Do(s.Context(), dialog.Page, s.toward(p, dialog.Message{Body: mcptt.Body{MIKEY: messages}}))
 	s.Pass(0)
 	return err
 }
