@@ -43,7 +43,7 @@ dist: libraries ## write static archives, a Debian package and checksums to dist
 # The race detector needs cgo. It makes the tests of hours and days too slow, so those run without it.
 test: ## run the tests, which need only Go
 	go test -tags "$(TAGS)" $$(test "$$(go env CGO_ENABLED)" = 1 && echo -race) ./...
-	go test ./internal/sound
+	go test ./internal/speech/soundcard
 	go test -run WholeDay ./ua
 	go test -tags purego $(ASSEMBLED)
 
@@ -74,7 +74,7 @@ api: bin/apidiff bin/apisnapshot ## check that the public packages still fit pro
 
 baseline: api ## at a release, hold later changes to what it offers
 	TETRAPHONE_MOVE_BASELINE=1 go test -count 1 -run '^TestReleased' $$(grep -rl 'baseline\.Surface{}' --include '*_test.go' . | xargs -n 1 dirname | sort -u)
-	bin/apisnapshot internal/baseline/testdata/api
+	bin/apisnapshot internal/testkit/baseline/testdata/api
 
 generated: ## check that the generated assembly and go.mod are current
 	go generate ./...
@@ -84,8 +84,8 @@ generated: ## check that the generated assembly and go.mod are current
 bench: build ## measure speed beside the peers that .ci/run installs; docs/performance.md explains the figures
 	go run ./bench/codec -binary bin/tetraphone
 	go test -run '^$$' -bench . -benchtime 100ms -count 7 -cpu 1 ./e2ee/sakke
-	go test -run '^$$' -bench GroupOf500 -benchtime 100x ./internal/lab
-	go test -run '^$$' -bench PressToPermission -benchtime 20x ./internal/lab
+	go test -run '^$$' -bench GroupOf500 -benchtime 100x ./internal/app/lab
+	go test -run '^$$' -bench PressToPermission -benchtime 20x ./internal/app/lab
 	go run ./bench/inspect -binary bin/tetraphone
 	go run -exec "$(CURDIR)/scripts/in-namespace" ./bench/call -binary bin/tetraphone
 	go run -exec "$(CURDIR)/scripts/in-namespace" ./bench/load -binary bin/tetraphone

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tetraphone/tetraphone/internal/pcm"
+	"github.com/tetraphone/tetraphone/internal/base/pcm"
 )
 
 const soxRaw = "-t s16 -L -r 8000 -c 1 "

@@ -7,7 +7,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/codec/g711"
 
-	"github.com/tetraphone/tetraphone/internal/pcm"
+	"github.com/tetraphone/tetraphone/internal/base/pcm"
 )
 
 // maxChannels is the most channels that a WAV file may have.

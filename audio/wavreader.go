@@ -8,7 +8,7 @@ import (
 	"io"
 	"math"
 
-	"github.com/tetraphone/tetraphone/internal/pcm"
+	"github.com/tetraphone/tetraphone/internal/base/pcm"
 )
 
 const (

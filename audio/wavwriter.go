@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/tetraphone/tetraphone/internal/pcm"
+	"github.com/tetraphone/tetraphone/internal/base/pcm"
 )
 
 const (

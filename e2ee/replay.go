@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tetraphone/tetraphone/internal/shrinking"
+	"github.com/tetraphone/tetraphone/internal/base/shrinking"
 )
 
 // maxRememberedBursts bounds a listener's replay memory to a few megabytes.

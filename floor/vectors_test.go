@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/tetraphone/tetraphone/internal/vectors"
+	"github.com/tetraphone/tetraphone/internal/testkit/vectors"
 )
 
 type vector struct {

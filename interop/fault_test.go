@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tetraphone/tetraphone/internal/pulsetest"
+	"github.com/tetraphone/tetraphone/internal/testkit/pulsetest"
 )
 
 // site is a server's host and two phones' hosts on a wire, with a traffic key.

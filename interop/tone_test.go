@@ -13,7 +13,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/audio"
 
-	"github.com/tetraphone/tetraphone/internal/pcm"
+	"github.com/tetraphone/tetraphone/internal/base/pcm"
 )
 
 // Each end of a call sends its own tone, so that an echo cannot pass for the peer.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/leg"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
 

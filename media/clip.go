@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tetraphone/tetraphone/internal/burst"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 

@@ -6,8 +6,8 @@ import (
 
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/burst"
-	"github.com/tetraphone/tetraphone/internal/leg"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )

@@ -1,6 +1,6 @@
 package media
 
-import "github.com/tetraphone/tetraphone/internal/prefetch"
+import "github.com/tetraphone/tetraphone/internal/network/prefetch"
 
 // A stream's memory is surveyed once the buffers of a burst have their size,
 // and again now and then. Both are counted in packets and ticks.

@@ -6,8 +6,8 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/tetraphone/tetraphone/e2ee"
-	"github.com/tetraphone/tetraphone/internal/burst"
-	"github.com/tetraphone/tetraphone/internal/leg"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
 )
 
 // receiver is a Stream as its leg sees it. Its methods run under the stream's lock.

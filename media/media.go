@@ -13,9 +13,9 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/tetraphone/tetraphone/internal/burst"
-	"github.com/tetraphone/tetraphone/internal/leg"
-	"github.com/tetraphone/tetraphone/internal/netio"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
+	"github.com/tetraphone/tetraphone/internal/network/netio"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 

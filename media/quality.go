@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/burst"
-	"github.com/tetraphone/tetraphone/internal/report"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/rtcpreport"
 )
 
 // quality is what the indicators are worked out from.
@@ -58,7 +58,7 @@ func (s *Stream) qualityOf(heard *burst.Heard) BurstQuality {
 // sendQuality tells the server, or the peer, how the call has gone so far.
 func (s *Stream) sendQuality(now time.Time) {
 	stats := s.currentStats(now)
-	packet, err := s.reporter.Quality(s.talker.SSRC, s.quality.talker, report.Quality{
+	packet, err := s.reporter.Quality(s.talker.SSRC, s.quality.talker, rtcpreport.Quality{
 		Loss: stats.Loss(), Discard: stats.LossAfterBuffer() - stats.Loss(), Jitter: stats.Jitter, Buffer: stats.Buffer, RoundTrip: stats.RoundTrip,
 		Access: stats.Access.Mean(), EndToEndAccess: stats.EndToEndAccess, MouthToEar: stats.MouthToEar, LateEntry: stats.LateEntry,
 		OnBearer: stats.OnBearer, BearerLag: stats.BearerLag, Concealed: stats.Concealed,

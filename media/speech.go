@@ -3,7 +3,7 @@ package media
 import (
 	"github.com/tetraphone/tetraphone/audio"
 	"github.com/tetraphone/tetraphone/codec/acelp"
-	"github.com/tetraphone/tetraphone/internal/burst"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
 )
 
 // Coded is a frame of TETRA speech, or the place of one that was lost or stolen.

@@ -8,7 +8,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/leg"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
 )
 
 // maxEarly is how many floor datagrams wait between a Connect and its call's start.

@@ -7,10 +7,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tetraphone/tetraphone/internal/burst"
-	"github.com/tetraphone/tetraphone/internal/leg"
-	"github.com/tetraphone/tetraphone/internal/netio"
-	"github.com/tetraphone/tetraphone/internal/report"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/rtcpreport"
+	"github.com/tetraphone/tetraphone/internal/network/netio"
 )
 
 // ErrClosed means that the stream has ended, or has not started.
@@ -42,8 +42,8 @@ type Stream struct {
 	// toldCallKey is the ID of the latest burst that was under the call's own key.
 	toldCallKey int
 
-	reporter report.Reporter
-	sent     report.Sender
+	reporter rtcpreport.Reporter
+	sent     rtcpreport.Sender
 	watch    watch
 	stats    Stats
 	quality  quality
@@ -86,7 +86,7 @@ func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 	s.description, s.sink, s.notify = d, sink, notify
 	s.talker.Epoch, s.watch.since, s.quality.began = now, now, now
 	cname := rand.Text()[:16] // RFC 7022 §4.2
-	s.reporter = *report.New(now, cname, s.engine.Random("reports of "+s.Local().RTP.Addr().String()))
+	s.reporter = *rtcpreport.New(now, cname, s.engine.Random("reports of "+s.Local().RTP.Addr().String()))
 	s.listener = *burst.NewListener(d.listening(wantsSamples(sink)), (*player)(s))
 	var err error
 	if d.Floor != nil {
@@ -173,7 +173,7 @@ func (s *Stream) tick(now time.Time) {
 // advance sends the speech that is due and sets the timer. Everything that
 // changes the stream ends with it.
 func (s *Stream) advance(now time.Time) {
-	next := now.Add(report.Interval)
+	next := now.Add(rtcpreport.Interval)
 	sooner := func(deadline time.Time, ok bool) {
 		if ok && deadline.Before(next) {
 			next = deadline

@@ -9,8 +9,8 @@ import (
 
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/leg"
-	"github.com/tetraphone/tetraphone/internal/srtpindex"
+	"github.com/tetraphone/tetraphone/internal/base/srtpindex"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
 )
 
 // The reasons for which [Stream.Talk] fails, besides [ErrClosed].

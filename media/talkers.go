@@ -1,6 +1,6 @@
 package media
 
-import "github.com/tetraphone/tetraphone/internal/burst"
+import "github.com/tetraphone/tetraphone/internal/mediaplane/burst"
 
 // talkers puts names to bursts, which are played after the floor has moved on.
 type talkers struct {

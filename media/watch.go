@@ -3,7 +3,7 @@ package media
 import (
 	"time"
 
-	"github.com/tetraphone/tetraphone/internal/report"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/rtcpreport"
 )
 
 // watch is what the checks on the peer remember.
@@ -15,7 +15,7 @@ type watch struct {
 	rejecting         bool
 }
 
-func (s *Stream) sender(now time.Time) report.Sender {
+func (s *Stream) sender(now time.Time) rtcpreport.Sender {
 	sender := s.sent
 	sender.Talking = s.talker.Talking()
 	sender.SSRC, sender.Timestamp = s.talker.SSRC, s.talker.Timestamp(now, s.description.Send.Format.ClockRate())

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 // affiliationWait is how long the server may take to say how an affiliation went.
@@ -18,7 +18,7 @@ const affiliationWait = 3 * time.Second
 // affiliation is our standing in groups (TS 24.379 §9.2.1).
 type affiliation struct {
 	wanted, granted []string
-	subscription    *dialog.Dialog
+	subscription    *sipstack.Dialog
 	// publishID names the latest PUBLISH. Settled is closed when a NOTIFY gives its outcome.
 	publishID string
 	settled   chan struct{}
@@ -124,14 +124,14 @@ func (s *service) publishGroups(ctx context.Context, state affiliation) error {
 	return s.publish(ctx, mcptt.EventPresence, forever, mcptt.Body{Info: s.aboutUs(), Presence: presence})
 }
 
-func subscriptionHeaders(lifetime time.Duration) dialog.Headers {
-	return dialog.Headers{mcptt.PreferredService()}.With("Event", mcptt.EventPresence).
-		With("Accept", mcptt.TypePresence).With("Expires", dialog.Seconds(lifetime))
+func subscriptionHeaders(lifetime time.Duration) sipstack.Headers {
+	return sipstack.Headers{mcptt.PreferredService()}.With("Event", mcptt.EventPresence).
+		With("Accept", mcptt.TypePresence).With("Expires", sipstack.Seconds(lifetime))
 }
 
 func (s *service) subscribe(ctx context.Context) error {
 	settings := s.agent.settings
-	message := dialog.Message{Headers: subscriptionHeaders(forever), Body: mcptt.Body{Info: s.aboutUs()}}
+	message := sipstack.Message{Headers: subscriptionHeaders(forever), Body: mcptt.Body{Info: s.aboutUs()}}
 	subscription, response, err := s.agent.sip.Subscribe(ctx, s.agent.outgoing(settings.server, message))
 	if err != nil {
 		return err
@@ -140,16 +140,16 @@ func (s *service) subscribe(ctx context.Context) error {
 	s.mu.Lock()
 	s.affiliation.subscription = subscription
 	s.mu.Unlock()
-	subscription.Serve(dialog.Handlers{Request: s.onNotify})
+	subscription.Serve(sipstack.Handlers{Request: s.onNotify})
 	return nil
 }
 
-func (s *service) onNotify(request *dialog.Request) {
-	if request.Method != dialog.Notify {
+func (s *service) onNotify(request *sipstack.Request) {
+	if request.Method != sipstack.Notify {
 		request.RejectMethod()
 		return
 	}
-	_ = request.Respond(dialog.OK, dialog.Message{})
+	_ = request.Respond(sipstack.OK, sipstack.Message{})
 	if presence := request.Body.Presence; presence != nil {
 		s.takeAffiliations(presence)
 	}
@@ -168,7 +168,7 @@ func (s *service) takeAffiliations(presence *mcptt.Presence) {
 		}
 		for _, a := range client.Groups {
 			pending = pending || a.Status == mcptt.Affiliating
-			if uri, err := dialog.ParseURI(a.Group); err == nil && (a.Status == mcptt.Affiliated || a.Status == "") {
+			if uri, err := sipstack.ParseURI(a.Group); err == nil && (a.Status == mcptt.Affiliated || a.Status == "") {
 				granted = append(granted, uri.Name())
 			}
 		}
@@ -197,6 +197,6 @@ func (s *service) leaveGroups(ctx context.Context) {
 		return
 	}
 	// Whatever fails here, the server drops with the registration.
-	_, _ = subscription.Do(ctx, dialog.Subscribe, dialog.Message{Headers: subscriptionHeaders(0)})
+	_, _ = subscription.Do(ctx, sipstack.Subscribe, sipstack.Message{Headers: subscriptionHeaders(0)})
 	_ = s.publishGroups(ctx, affiliation{})
 }

@@ -18,16 +18,16 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee"
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/serial"
-	"github.com/tetraphone/tetraphone/internal/shrinking"
+	"github.com/tetraphone/tetraphone/internal/base/serial"
+	"github.com/tetraphone/tetraphone/internal/base/shrinking"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 )
 
 // Agent is one user on one SIP address.
 type Agent struct {
 	settings            *settings
-	sip                 *dialog.Endpoint
+	sip                 *sipstack.Endpoint
 	media               *media.Engine
 	profile             *e2ee.Profile
 	service             *service
@@ -53,11 +53,11 @@ func New(config Config) (*Agent, error) {
 	if a.profile, err = e2ee.NewProfile(e2ee.Config{Keys: s.Security.TrafficKeys}); err != nil {
 		return nil, invalidError{err}
 	}
-	a.sip, err = dialog.Listen(dialog.Config{
-		Listen: s.SIP.Listen, Advertise: s.SIP.Advertise, Transport: dialog.Transport(s.SIP.Transport),
+	a.sip, err = sipstack.Listen(sipstack.Config{
+		Listen: s.SIP.Listen, Advertise: s.SIP.Advertise, Transport: sipstack.Transport(s.SIP.Transport),
 		TLS: s.SIP.TLS, ListenTLS: s.SIP.ListenTLS, DSCP: s.SIP.DSCP, SessionTimer: s.SIP.SessionTimer,
-		Methods: []dialog.Method{dialog.Page, dialog.Info, dialog.Notify}, Handle: a.handle, TrustAddresses: s.Security.TrustAddresses,
-		OnSilence: func(method dialog.Method, to netip.AddrPort) { a.service.noteSilence(method, to) },
+		Methods: []sipstack.Method{sipstack.Page, sipstack.Info, sipstack.Notify}, Handle: a.handle, TrustAddresses: s.Security.TrustAddresses,
+		OnSilence: func(method sipstack.Method, to netip.AddrPort) { a.service.noteSilence(method, to) },
 		Network:   s.Network, Tap: s.Tap, Logger: s.Logger,
 	})
 	if err != nil {
@@ -81,7 +81,7 @@ func (a *Agent) Addr() netip.AddrPort { return a.sip.Addr() }
 func (a *Agent) ID() string { return a.settings.id.String() }
 
 // Contact returns the SIP address at which we can be called directly.
-func (a *Agent) Contact() string { return dialog.NewURI(a.settings.id.User(), a.Addr()).String() }
+func (a *Agent) Contact() string { return sipstack.NewURI(a.settings.id.User(), a.Addr()).String() }
 
 // Policies returns what calls must have, with the defaults filled in.
 func (a *Agent) Policies() (srtp, e2ee Policy) {
@@ -117,8 +117,8 @@ func (a *Agent) Calls() []*Call {
 	return slices.SortedFunc(slices.Values(a.calls.Values()), func(x, y *Call) int { return x.id - y.id })
 }
 
-func (a *Agent) handle(request *dialog.Request) {
-	if request.Method == dialog.Invite {
+func (a *Agent) handle(request *sipstack.Request) {
+	if request.Method == sipstack.Invite {
 		a.receiveCall(request)
 	} else {
 		a.service.receiveMessage(request)

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
-	"github.com/tetraphone/tetraphone/internal/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 )
 
@@ -35,7 +35,7 @@ func (c *Call) Answer(options AnswerOptions) error {
 	if invite == nil {
 		return errNotRinging
 	}
-	d, ack, err := invite.Accept(c.user(invite), dialog.Message{Body: mcptt.Body{SDP: c.answer}})
+	d, ack, err := invite.Accept(c.user(invite), sipstack.Message{Body: mcptt.Body{SDP: c.answer}})
 	if err == nil && invite.Body.SDP == nil {
 		c.mu.Lock()
 		c.dialog = d
@@ -44,7 +44,7 @@ func (c *Call) Answer(options AnswerOptions) error {
 		}
 		c.mu.Unlock()
 	}
-	if errors.Is(err, dialog.ErrEnded) && c.setUp.Err() != nil {
+	if errors.Is(err, sipstack.ErrEnded) && c.setUp.Err() != nil {
 		err = unconfirmedError{}
 	}
 	if err != nil {
@@ -67,7 +67,7 @@ var errNotRinging = errors.New("the call is not ringing here")
 
 // Decline turns down an incoming call, as MCPTT does: with 480 and warning 110.
 func (c *Call) Decline() error {
-	return c.decline(dialog.TemporarilyUnavailable, mcptt.CauseDeclined.Warning(""))
+	return c.decline(sipstack.TemporarilyUnavailable, mcptt.CauseDeclined.Warning(""))
 }
 
 // DeclineWith turns down an incoming call with a status from 400 to 699.
@@ -75,10 +75,10 @@ func (c *Call) DeclineWith(status int) error {
 	if status < 400 || status > 699 {
 		return invalid("a call is declined with a status from 400 to 699, not %d", status)
 	}
-	return c.decline(dialog.Status(status), mcptt.Warning{})
+	return c.decline(sipstack.Status(status), mcptt.Warning{})
 }
 
-func (c *Call) decline(status dialog.Status, warning mcptt.Warning) error {
+func (c *Call) decline(status sipstack.Status, warning mcptt.Warning) error {
 	switch invite := c.takeInvite(); {
 	case invite != nil:
 		invite.RejectWith(status, warning)
@@ -92,7 +92,7 @@ func (c *Call) decline(status dialog.Status, warning mcptt.Warning) error {
 }
 
 // takeInvite returns the INVITE to the one caller who may answer it.
-func (c *Call) takeInvite() *dialog.Request {
+func (c *Call) takeInvite() *sipstack.Request {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	invite := c.invite
@@ -100,7 +100,7 @@ func (c *Call) takeInvite() *dialog.Request {
 	return invite
 }
 
-func (c *Call) user(invite *dialog.Request) dialog.User {
+func (c *Call) user(invite *sipstack.Request) sipstack.User {
 	user := c.agent.user(c.agent.service.trusts(invite.Flow))
 	if c.Info().Focus {
 		user.ContactTags += ";" + mcptt.TagFocus
@@ -109,24 +109,24 @@ func (c *Call) user(invite *dialog.Request) dialog.User {
 }
 
 // receiveCall checks an INVITE, so that only a call that can be answered rings.
-func (a *Agent) receiveCall(invite *dialog.Request) {
+func (a *Agent) receiveCall(invite *sipstack.Request) {
 	info := a.describeInvite(invite)
-	refuse := func(status dialog.Status, warning mcptt.Warning, reason error) {
+	refuse := func(status sipstack.Status, warning mcptt.Warning, reason error) {
 		invite.RejectWith(status, warning)
 		a.emit(nil, Refused{Peer: info.Peer, Status: int(status), Reason: reason.Error()})
 	}
 	if a.settings.OnEvent == nil {
-		invite.Reject(dialog.TemporarilyUnavailable, "nobody takes calls here")
+		invite.Reject(sipstack.TemporarilyUnavailable, "nobody takes calls here")
 		return
 	}
 	if a.events.IsLong() {
 		a.shed.Add(1)
-		invite.Reject(dialog.ServiceUnavailable, "earlier calls have not been dealt with")
+		invite.Reject(sipstack.ServiceUnavailable, "earlier calls have not been dealt with")
 		return
 	}
 	c, err := a.newCall(info)
 	if err != nil {
-		refuse(dialog.BusyHere, mcptt.Warning{}, err)
+		refuse(sipstack.BusyHere, mcptt.Warning{}, err)
 		return
 	}
 	if status, err := c.prepareAnswer(invite); err != nil {
@@ -149,15 +149,15 @@ func (a *Agent) receiveCall(invite *dialog.Request) {
 	c.awaitAnswer(invite, quiet)
 }
 
-func (c *Call) ring(invite *dialog.Request) error {
+func (c *Call) ring(invite *sipstack.Request) error {
 	if c.Info().Kind == Private {
-		return invite.Ring(c.user(invite), dialog.Ringing)
+		return invite.Ring(c.user(invite), sipstack.Ringing)
 	}
-	return invite.Ring(c.user(invite), dialog.SessionProgress) // TS 24.379 §6.2.3.2.2
+	return invite.Ring(c.user(invite), sipstack.SessionProgress) // TS 24.379 §6.2.3.2.2
 }
 
 // awaitAnswer ends a call that is given up, or rings for too long.
-func (c *Call) awaitAnswer(invite *dialog.Request, quiet bool) {
+func (c *Call) awaitAnswer(invite *sipstack.Request, quiet bool) {
 	var ring <-chan time.Time
 	if quiet {
 		ring = time.After(autoAnswerWait)
@@ -170,7 +170,7 @@ func (c *Call) awaitAnswer(invite *dialog.Request, quiet bool) {
 			_ = c.ring(invite) // too late if it has just been answered
 			continue
 		case <-limit.Done():
-			_ = c.decline(dialog.TemporarilyUnavailable, mcptt.Warning{Text: "nobody answered"})
+			_ = c.decline(sipstack.TemporarilyUnavailable, mcptt.Warning{Text: "nobody answered"})
 		case <-invite.Answered():
 			if invite.Cancelled() && c.takeInvite() != nil {
 				c.fail(ErrCancelled)
@@ -181,7 +181,7 @@ func (c *Call) awaitAnswer(invite *dialog.Request, quiet bool) {
 }
 
 // describeInvite follows TS 24.379 §10.1.1.2.1.2 and §11.1.1.2.1.2.
-func (a *Agent) describeInvite(invite *dialog.Request) CallInfo {
+func (a *Agent) describeInvite(invite *sipstack.Request) CallInfo {
 	info := CallInfo{Incoming: true, Peer: invite.From.Name(), Focus: !invite.Contact().Has(mcptt.TagFocus)}
 	info.Security.Transport = Transport(invite.Flow.Transport)
 	if body := invite.Body.Info; body != nil {
@@ -203,17 +203,17 @@ func (a *Agent) describeInvite(invite *dialog.Request) CallInfo {
 }
 
 // prepareAnswer agrees on the media, or makes the offer if the caller has not.
-func (c *Call) prepareAnswer(invite *dialog.Request) (dialog.Status, error) {
+func (c *Call) prepareAnswer(invite *sipstack.Request) (sipstack.Status, error) {
 	a, info := c.agent, c.Info()
 	var offered *offer.Description
 	var err error
 	switch body := invite.Body; {
 	case body.SDP != nil:
 		if offered, err = offer.Parse(body.SDP); err != nil {
-			return dialog.NotAcceptableHere, err
+			return sipstack.NotAcceptableHere, err
 		}
 	case len(body.Ignored) > 0:
-		return dialog.UnsupportedMediaType, fmt.Errorf("the body is %s, and has no SDP", body.Ignored[0])
+		return sipstack.UnsupportedMediaType, fmt.Errorf("the body is %s, and has no SDP", body.Ignored[0])
 	}
 	c.viaServer = !a.settings.server.IsZero() && !info.Focus
 	// Our own server names its media hosts, and not the user who is behind the call.
@@ -222,10 +222,10 @@ func (c *Call) prepareAnswer(invite *dialog.Request) (dialog.Status, error) {
 	}
 	keys, err := a.keysToAnswer(info, offered, c.viaServer)
 	if err != nil {
-		return dialog.NotAcceptableHere, err
+		return sipstack.NotAcceptableHere, err
 	}
 	if err := c.open(invite.LocalHost(), !a.settings.Floor.Off && (offered == nil || offered.Floor != nil), keys); err != nil {
-		return dialog.ServiceUnavailable, err
+		return sipstack.ServiceUnavailable, err
 	}
 
 	c.mu.Lock()
@@ -236,7 +236,7 @@ func (c *Call) prepareAnswer(invite *dialog.Request) (dialog.Status, error) {
 	}
 	c.answerAs(info.Focus)
 	if c.answer, c.agreement, err = c.session.Answer(offered); err != nil {
-		return dialog.NotAcceptableHere, err
+		return sipstack.NotAcceptableHere, err
 	}
 	c.describe()
 	return 0, nil

@@ -11,13 +11,13 @@ import (
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/leg"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
-	"github.com/tetraphone/tetraphone/internal/netio"
-	"github.com/tetraphone/tetraphone/internal/offer"
-	"github.com/tetraphone/tetraphone/internal/serial"
-	"github.com/tetraphone/tetraphone/internal/srtpindex"
+	"github.com/tetraphone/tetraphone/internal/base/serial"
+	"github.com/tetraphone/tetraphone/internal/base/srtpindex"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
+	"github.com/tetraphone/tetraphone/internal/network/netio"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
 
@@ -35,7 +35,7 @@ type bearers struct {
 
 	mu        sync.Mutex
 	off       bool
-	announcer dialog.URI
+	announcer sipstack.URI
 	tuned     map[string]*netio.Socket // the general purpose subchannels, by TMGI
 	floorKey  srtpkey.Master           // from the MuSiK
 	histories leg.Histories            // of MSCCKs and MuSiKs, which are announced again and again
@@ -67,7 +67,7 @@ func (a *Agent) UseBearers(on bool) {
 }
 
 // takeAnnouncement joins or leaves the general purpose subchannel of each bearer.
-func (b *bearers) takeAnnouncement(request *dialog.Request) error {
+func (b *bearers) takeAnnouncement(request *sipstack.Request) error {
 	for _, announced := range request.Body.Usage.Announcements {
 		tmgi := strings.ToUpper(announced.TMGI)
 		var socket *netio.Socket
@@ -77,7 +77,7 @@ func (b *bearers) takeAnnouncement(request *dialog.Request) error {
 				return err
 			}
 		}
-		asserted, _ := dialog.ParseURI(request.Headers.Get("P-Asserted-Identity")) // else the server itself
+		asserted, _ := sipstack.ParseURI(request.Headers.Get("P-Asserted-Identity")) // else the server itself
 		if err := b.replace(tmgi, socket, asserted); err != nil {
 			return err
 		}
@@ -85,7 +85,7 @@ func (b *bearers) takeAnnouncement(request *dialog.Request) error {
 	return nil
 }
 
-func (b *bearers) replace(tmgi string, socket *netio.Socket, announcer dialog.URI) error {
+func (b *bearers) replace(tmgi string, socket *netio.Socket, announcer sipstack.URI) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if old := b.tuned[tmgi]; old != nil {
@@ -105,7 +105,7 @@ func (b *bearers) replace(tmgi string, socket *netio.Socket, announcer dialog.UR
 	return nil
 }
 
-func (b *bearers) tune(request *dialog.Request, line int) (*netio.Socket, error) {
+func (b *bearers) tune(request *sipstack.Request, line int) (*netio.Socket, error) {
 	announcement, err := offer.ParseAnnouncement(request.Body.SDP, line)
 	if err != nil {
 		return nil, err
@@ -202,7 +202,7 @@ func (b *bearers) report(status mcptt.ListeningStatus) {
 		target = b.announcer
 	}
 	b.reports.Add(func() {
-		out := a.outgoing(a.settings.server, dialog.Message{
+		out := a.outgoing(a.settings.server, sipstack.Message{
 			Headers: append(mcptt.AcceptContact(), mcptt.PreferredService()),
 			Body:    mcptt.Body{Usage: &mcptt.Usage{Status: &status}, Info: a.service.aboutUs()},
 		})
@@ -210,7 +210,7 @@ func (b *bearers) report(status mcptt.ListeningStatus) {
 		if out.Target = target; out.Proxy.IsZero() {
 			out.Proxy = a.settings.server
 		}
-		if _, err := a.sip.Do(a.service.life, dialog.Page, out); err != nil && a.service.life.Err() == nil {
+		if _, err := a.sip.Do(a.service.life, sipstack.Page, out); err != nil && a.service.life.Err() == nil {
 			a.emit(nil, Warning{"the server did not take our listening status: " + err.Error()})
 		}
 	})

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 )
 
@@ -39,9 +39,9 @@ type Call struct {
 	upSince   time.Time
 	err       error
 
-	invite    *dialog.Request // until it is answered
-	answer    []byte          // our SDP for it
-	dialog    *dialog.Dialog
+	invite    *sipstack.Request // until it is answered
+	answer    []byte            // our SDP for it
+	dialog    *sipstack.Dialog
 	stream    *media.Stream
 	session   *offer.Session
 	agreement offer.Agreement
@@ -148,7 +148,7 @@ func (c *Call) HangUp(ctx context.Context) error {
 
 // establish starts the media of a call that has been agreed. One on a
 // pre-established session has no dialog.
-func (c *Call) establish(d *dialog.Dialog, sink media.Sink) error {
+func (c *Call) establish(d *sipstack.Dialog, sink media.Sink) error {
 	c.mu.Lock()
 	c.dialog, c.upSince = d, time.Now()
 	c.info.State, c.info.SetUpTime = Up, c.upSince.Sub(c.began)
@@ -172,7 +172,7 @@ func (c *Call) establish(d *dialog.Dialog, sink media.Sink) error {
 	case c.setUp.Err() != nil:
 		c.fail(nil)
 	case d != nil:
-		d.Serve(dialog.Handlers{Request: c.onRequest, Ended: c.onEnded, Refresh: c.exchange(dialog.Message{}, false)})
+		d.Serve(sipstack.Handlers{Request: c.onRequest, Ended: c.onEnded, Refresh: c.exchange(sipstack.Message{}, false)})
 	}
 	return err
 }
@@ -240,7 +240,7 @@ func (c *Call) end(ctx context.Context, cause error) (err error) {
 	c.mu.Unlock()
 	switch {
 	case c.dialog != nil:
-		err = c.dialog.Bye(ctx, dialog.Message{})
+		err = c.dialog.Bye(ctx, sipstack.Message{})
 	case mustLeave:
 		err = c.rides.leave(ctx, c.identity)
 	}
@@ -284,7 +284,7 @@ func (c *Call) release() {
 
 // cancelled names the ways in which a set-up is given up alike.
 func cancelled(err error) error {
-	if errors.Is(err, context.Canceled) || errors.Is(err, dialog.ErrEnded) {
+	if errors.Is(err, context.Canceled) || errors.Is(err, sipstack.ErrEnded) {
 		return ErrCancelled
 	}
 	return err

@@ -6,7 +6,7 @@ import (
 	"net/netip"
 
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
 	"github.com/tetraphone/tetraphone/media"
 )
 

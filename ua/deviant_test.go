@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
-	ct "github.com/tetraphone/tetraphone/internal/calltest"
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
-	"github.com/tetraphone/tetraphone/internal/netio"
-	"github.com/tetraphone/tetraphone/internal/offer"
+	"github.com/tetraphone/tetraphone/internal/network/netio"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
+	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -24,19 +24,19 @@ import (
 // deviant is a server that departs from the standard as VectorCore was seen to.
 type deviant struct {
 	*ct.World
-	sip           *dialog.Endpoint
-	self          dialog.User
+	sip           *sipstack.Endpoint
+	self          sipstack.User
 	speech, floor net.PacketConn
 	member        chan netip.AddrPort // where the invited member takes speech
-	subscriptions chan *dialog.Dialog
+	subscriptions chan *sipstack.Dialog
 }
 
 func startDeviant(w *ct.World) *deviant {
 	host := w.NewHost()
-	s := &deviant{World: w, member: make(chan netip.AddrPort, 1), subscriptions: make(chan *dialog.Dialog, 1)}
-	s.self = dialog.User{ID: dialog.NewURI("mcptt", host), ContactTags: mcptt.TagFocus}
+	s := &deviant{World: w, member: make(chan netip.AddrPort, 1), subscriptions: make(chan *sipstack.Dialog, 1)}
+	s.self = sipstack.User{ID: sipstack.NewURI("mcptt", host), ContactTags: mcptt.TagFocus}
 	var err error
-	s.sip, err = dialog.Listen(dialog.Config{Listen: host, Network: w.Net, Methods: []dialog.Method{dialog.Publish, dialog.Subscribe}, Handle: s.handle})
+	s.sip, err = sipstack.Listen(sipstack.Config{Listen: host, Network: w.Net, Methods: []sipstack.Method{sipstack.Publish, sipstack.Subscribe}, Handle: s.handle})
 	w.Check(err)
 	s.speech, err = w.Net.ListenPacket(netip.AddrPortFrom(host.Addr(), 4000))
 	w.Check(err)
@@ -62,27 +62,27 @@ func (s *deviant) sdp(rest string) []byte {
 	return fmt.Appendf(nil, "v=0\r\no=- 1 1 IN IP4 %[1]v\r\ns=-\r\nc=IN IP4 %[1]v\r\nt=0 0\r\nm=audio 4000 RTP/AVP 99\r\n%s", s.sip.Addr().Addr(), rest)
 }
 
-func (s *deviant) handle(request *dialog.Request) {
+func (s *deviant) handle(request *sipstack.Request) {
 	switch {
-	case request.Method == dialog.Invite:
+	case request.Method == sipstack.Invite:
 		// It claims a grant that nobody asked for.
 		answer := s.sdp("m=application 4002 udp MCPTT\r\na=fmtp:MCPTT MCPTT mc_priority=0;mc_granted;mc_implicit_request\r\n")
-		if d, _, err := request.Accept(s.self, dialog.Message{Body: mcptt.Body{SDP: answer}}); err == nil {
-			d.Serve(dialog.Handlers{})
+		if d, _, err := request.Accept(s.self, sipstack.Message{Body: mcptt.Body{SDP: answer}}); err == nil {
+			d.Serve(sipstack.Handlers{})
 		}
-	case request.Method == dialog.Subscribe:
-		d, _, _ := request.Accept(s.self, dialog.Message{})
-		d.Serve(dialog.Handlers{})
+	case request.Method == sipstack.Subscribe:
+		d, _, _ := request.Accept(s.self, sipstack.Message{})
+		d.Serve(sipstack.Handlers{})
 		s.subscriptions <- d
 	case request.Body.Presence != nil:
-		_ = request.Respond(dialog.OK, dialog.Message{})
+		_ = request.Respond(sipstack.OK, sipstack.Message{})
 		user := request.Body.Presence.User
 		presence := &mcptt.Presence{User: user, Clients: []mcptt.ClientAffiliations{{
 			ClientID: user, Groups: []mcptt.Affiliation{{Group: ct.Address("fire"), Status: "noaffiliated"}},
 		}}}
-		_, _ = (<-s.subscriptions).Do(s.Context(), dialog.Notify, dialog.Message{Body: mcptt.Body{Presence: presence}})
+		_, _ = (<-s.subscriptions).Do(s.Context(), sipstack.Notify, sipstack.Message{Body: mcptt.Body{Presence: presence}})
 	default:
-		_ = request.Respond(dialog.OK, dialog.Message{})
+		_ = request.Respond(sipstack.OK, sipstack.Message{})
 	}
 }
 
@@ -102,14 +102,14 @@ func (s *deviant) onFloor(_ time.Time, from netip.AddrPort, packet []byte) {
 
 // invite offers a member only audio, and only to listen to.
 func (s *deviant) invite(member *ct.Phone) {
-	target, err := dialog.ParseURI(member.Contact())
+	target, err := sipstack.ParseURI(member.Contact())
 	s.Check(err)
 	info := &mcptt.Info{SessionType: mcptt.SessionPrearranged, RequestURI: ct.Address("fire"), CallingUserID: ct.Address("alice")}
-	d, response, err := s.sip.Invite(s.Context(), dialog.Outgoing{
-		Target: target, From: s.self, Message: dialog.Message{Body: mcptt.Body{SDP: s.sdp("a=sendonly\r\n"), Info: info}},
+	d, response, err := s.sip.Invite(s.Context(), sipstack.Outgoing{
+		Target: target, From: s.self, Message: sipstack.Message{Body: mcptt.Body{SDP: s.sdp("a=sendonly\r\n"), Info: info}},
 	}, nil)
 	s.Check(err)
-	d.Serve(dialog.Handlers{})
+	d.Serve(sipstack.Handlers{})
 	answer, err := offer.Parse(response.Body.SDP)
 	s.Check(err)
 	s.member <- answer.Audio.RTP

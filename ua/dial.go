@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
-	"github.com/tetraphone/tetraphone/internal/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 )
 
@@ -79,7 +79,7 @@ var errPerilIsForGroups = invalid("imminent peril is only for group calls; make 
 // dialling is the set-up of a call that we make.
 type dialling struct {
 	call    *Call
-	target  dialog.URI
+	target  sipstack.URI
 	options DialOptions
 	// plain leaves out all of MCPTT, for an ordinary phone.
 	plain      bool
@@ -88,7 +88,7 @@ type dialling struct {
 }
 
 // run returns the call's dialog, which is nil on a pre-established session.
-func (d *dialling) run() (*dialog.Dialog, error) {
+func (d *dialling) run() (*sipstack.Dialog, error) {
 	c, a := d.call, d.call.agent
 	keys, err := d.keys()
 	if err != nil {
@@ -112,7 +112,7 @@ func (d *dialling) run() (*dialog.Dialog, error) {
 		if err == nil {
 			return established, d.takeAnswer(established, response)
 		}
-		if refusal, refused := errors.AsType[dialog.Refusal](err); !refused || !d.followKind(refusal) && !d.adapt(refusal) {
+		if refusal, refused := errors.AsType[sipstack.Refusal](err); !refused || !d.followKind(refusal) && !d.adapt(refusal) {
 			return nil, err
 		}
 	}
@@ -122,7 +122,7 @@ func (d *dialling) run() (*dialog.Dialog, error) {
 func (d *dialling) rideOn(p *session) error {
 	c := d.call
 	err := d.ride(p)
-	if refusal, refused := errors.AsType[dialog.Refusal](err); refused && d.followKind(refusal) {
+	if refusal, refused := errors.AsType[sipstack.Refusal](err); refused && d.followKind(refusal) {
 		err = d.ride(p)
 	}
 	if !errors.Is(err, errSessionUnusable) {
@@ -132,14 +132,14 @@ func (d *dialling) rideOn(p *session) error {
 	c.mu.Lock()
 	c.rides, c.stream, c.info.PreEstablished = nil, nil, false
 	c.mu.Unlock()
-	if dialog.StatusOf(err) != dialog.RequestPending {
+	if sipstack.StatusOf(err) != sipstack.RequestPending {
 		go p.carrier.fail(err)
 	}
 	return err
 }
 
 // followKind takes the kind of group that a refusal names, once.
-func (d *dialling) followKind(refusal dialog.Refusal) bool {
+func (d *dialling) followKind(refusal sipstack.Refusal) bool {
 	kind, isWrong := map[mcptt.Cause]Kind{mcptt.CauseGroupIsChat: Chat, mcptt.CauseGroupIsPrearranged: Prearranged}[refusal.Cause()]
 	if !isWrong || d.triedOther || d.options.Kind != Chat && d.options.Kind != Prearranged {
 		return false
@@ -158,21 +158,21 @@ func (d *dialling) keys() (callKeys, error) {
 	return a.keysToCall(cmp.Or(d.options.Identity, a.identityOf(d.target)), c.viaServer)
 }
 
-func (d *dialling) progress(response *dialog.Response) {
-	if !d.rang && (response.Status == dialog.Ringing || response.Status == dialog.SessionProgress) {
+func (d *dialling) progress(response *sipstack.Response) {
+	if !d.rang && (response.Status == sipstack.Ringing || response.Status == sipstack.SessionProgress) {
 		d.rang = true
 		d.call.agent.emit(d.call, Ringing{})
 	}
 }
 
 // adapt changes the call to what a refusal asks for, and reports whether it could.
-func (d *dialling) adapt(refusal dialog.Refusal) bool {
+func (d *dialling) adapt(refusal sipstack.Refusal) bool {
 	c := d.call
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	direct := !c.viaServer && d.options.Kind == Private
 	switch {
-	case refusal.Status == dialog.NotAcceptableHere && c.keys.source == PCK:
+	case refusal.Status == sipstack.NotAcceptableHere && c.keys.source == PCK:
 		keys, err := c.agent.keysWithoutMIKEY(refusal)
 		if err != nil {
 			return false
@@ -189,22 +189,22 @@ func (d *dialling) adapt(refusal dialog.Refusal) bool {
 
 // refusesMultipart reports whether an ordinary phone may have stumbled over our
 // body. Some say 415, and others fail without a reason.
-func refusesMultipart(refusal dialog.Refusal) bool {
-	vague := []dialog.Status{dialog.BadRequest, dialog.NotAcceptableHere, dialog.ServerError}
-	return refusal.Status == dialog.UnsupportedMediaType || slices.Contains(vague, refusal.Status) && len(refusal.Warnings()) == 0
+func refusesMultipart(refusal sipstack.Refusal) bool {
+	vague := []sipstack.Status{sipstack.BadRequest, sipstack.NotAcceptableHere, sipstack.ServerError}
+	return refusal.Status == sipstack.UnsupportedMediaType || slices.Contains(vague, refusal.Status) && len(refusal.Warnings()) == 0
 }
 
 // outgoing returns the INVITE (TS 24.379 §10.1.1.2.1.1, §11.1.1.2.1.1).
-func (d *dialling) outgoing(sdp []byte) dialog.Outgoing {
+func (d *dialling) outgoing(sdp []byte) sipstack.Outgoing {
 	a, s := d.call.agent, d.call.agent.settings
-	message := dialog.Message{Body: mcptt.Body{SDP: sdp}}
+	message := sipstack.Message{Body: mcptt.Body{SDP: sdp}}
 	if d.options.Kind == Private {
 		message.Headers = mcptt.AnswerMode(d.options.AnswerMode).Headers()
 	}
 	if d.plain {
 		return a.outgoing(d.target, message)
 	}
-	message.Headers = slices.Concat(message.Headers, mcptt.AcceptContact(), dialog.Headers{mcptt.PreferredService()})
+	message.Headers = slices.Concat(message.Headers, mcptt.AcceptContact(), sipstack.Headers{mcptt.PreferredService()})
 	info := &mcptt.Info{SessionType: d.options.Kind.sessionType(), Broadcast: d.options.Kind == Broadcast}
 	if message.Body.Info = info; d.options.Kind == Private {
 		message.Body.Recipients = []string{cmp.Or(d.options.Identity, d.target.Name())}
@@ -227,7 +227,7 @@ func (k Kind) sessionType() mcptt.SessionType {
 	}[k]
 }
 
-func (d *dialling) takeAnswer(established *dialog.Dialog, response *dialog.Response) error {
+func (d *dialling) takeAnswer(established *sipstack.Dialog, response *sipstack.Response) error {
 	c := d.call
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -3,7 +3,7 @@ package ua
 import (
 	"errors"
 
-	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 )
 
@@ -14,9 +14,9 @@ var (
 	// ErrNotUp means that the call has ended, or has not been answered.
 	ErrNotUp = media.ErrClosed
 	// ErrNoResponse means that a request timed out or could not be sent.
-	ErrNoResponse = dialog.ErrNoResponse
+	ErrNoResponse = sipstack.ErrNoResponse
 	// ErrCancelled means that the caller, who may be we, gave up before the answer.
-	ErrCancelled = dialog.ErrCancelled
+	ErrCancelled = sipstack.ErrCancelled
 	// ErrDeclined means that we turned the call down, or let it ring out.
 	ErrDeclined = errors.New("the call was declined")
 	// ErrMediaTimeout means that nothing arrived for [MediaConfig.Timeout].
@@ -37,7 +37,7 @@ func (e *RefusedError) Error() string { return e.text }
 
 // publicError turns a refusal by the SIP layer into a RefusedError.
 func publicError(err error) error {
-	if refusal, ok := errors.AsType[dialog.Refusal](err); ok {
+	if refusal, ok := errors.AsType[sipstack.Refusal](err); ok {
 		return &RefusedError{Status: int(refusal.Status), Warning: int(refusal.Cause()), text: err.Error()}
 	}
 	return err

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
-	"github.com/tetraphone/tetraphone/internal/dialog"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
 
@@ -195,7 +195,7 @@ func (k groupKeying) frameKeys() (keys []mikey.Key) {
 
 // sameName reports whether two addresses name one user or group.
 func sameName(a, b string) bool {
-	x, err1 := dialog.ParseURI(a)
-	y, err2 := dialog.ParseURI(b)
+	x, err1 := sipstack.ParseURI(a)
+	y, err2 := sipstack.ParseURI(b)
 	return a == b || err1 == nil && err2 == nil && x.Name() == y.Name()
 }

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
-	ct "github.com/tetraphone/tetraphone/internal/calltest"
-	"github.com/tetraphone/tetraphone/internal/netio"
+	"github.com/tetraphone/tetraphone/internal/network/netio"
+	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )

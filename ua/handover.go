@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
-	ct "github.com/tetraphone/tetraphone/internal/calltest"
-	"github.com/tetraphone/tetraphone/internal/serial"
+	"github.com/tetraphone/tetraphone/internal/base/serial"
+	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"

@@ -7,9 +7,9 @@ import (
 
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
-	"github.com/tetraphone/tetraphone/internal/cores"
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/offer"
+	"github.com/tetraphone/tetraphone/internal/base/cores"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
 
@@ -205,8 +205,8 @@ func (a *Agent) keysToAnswer(info CallInfo, offered *offer.Description, viaServe
 
 // identityOf returns the name by which MIKEY knows a callee. One who is dialled
 // by IP address is taken to be of our own domain.
-func (a *Agent) identityOf(callee dialog.URI) string {
-	ours, err := dialog.ParseURI(a.settings.Service.UserID)
+func (a *Agent) identityOf(callee sipstack.URI) string {
+	ours, err := sipstack.ParseURI(a.settings.Service.UserID)
 	if _, byAddress := callee.Addr(); err == nil && a.UsesMIKEY() && (byAddress || callee.Host() == "localhost") {
 		return ours.WithUser(callee.User()).Name()
 	}

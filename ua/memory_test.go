@@ -6,7 +6,7 @@ import (
 	"time"
 	"weak"
 
-	ct "github.com/tetraphone/tetraphone/internal/calltest"
+	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
 	"github.com/tetraphone/tetraphone/ua"
 )
 

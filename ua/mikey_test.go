@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	ct "github.com/tetraphone/tetraphone/internal/calltest"
-	"github.com/tetraphone/tetraphone/internal/kms"
-	"github.com/tetraphone/tetraphone/internal/simnet"
+	"github.com/tetraphone/tetraphone/internal/keys/kms"
+	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
+	"github.com/tetraphone/tetraphone/internal/testkit/simnet"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 	"github.com/tetraphone/tetraphone/ua"
 )

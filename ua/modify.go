@@ -6,9 +6,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
-	"github.com/tetraphone/tetraphone/internal/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 // Hold puts the call on hold, or takes it back. Our speech stops at once.
@@ -29,7 +29,7 @@ func (c *Call) Hold(ctx context.Context, on bool) error {
 		return errors.New("a call on a pre-established session cannot be held; hang up instead")
 	}
 	before := set(on)
-	err := c.modify(ctx, c.exchange(dialog.Message{}, false))
+	err := c.modify(ctx, c.exchange(sipstack.Message{}, false))
 	if err != nil {
 		set(before)
 		c.mu.Lock()
@@ -44,7 +44,7 @@ func (c *Call) Rekey(ctx context.Context) error {
 	if c.Info().Security.Keying != SDES {
 		return errors.New("only a call with SDES keys can change them")
 	}
-	return c.modify(ctx, c.signalling().exchange(dialog.Message{}, true))
+	return c.modify(ctx, c.signalling().exchange(sipstack.Message{}, true))
 }
 
 // SetUrgency upgrades the call to an emergency or imminent peril, or cancels
@@ -60,9 +60,9 @@ func (c *Call) SetUrgency(ctx context.Context, urgency Urgency) error {
 		return nil
 	}
 	body := mcptt.Body{Info: &mcptt.Info{SessionType: info.Kind.sessionType(), RequestURI: info.Group, ClientID: s.Service.ClientID}}
-	exchange := c.signalling().exchange(s.withUrgency(dialog.Message{Body: body}, info.Urgency, urgency), false)
+	exchange := c.signalling().exchange(s.withUrgency(sipstack.Message{Body: body}, info.Urgency, urgency), false)
 	takeAnswer := exchange.Answer
-	exchange.Answer = func(response *dialog.Response) error {
+	exchange.Answer = func(response *sipstack.Response) error {
 		c.mu.Lock()
 		c.setUrgency(urgency, true)
 		c.mu.Unlock()
@@ -72,7 +72,7 @@ func (c *Call) SetUrgency(ctx context.Context, urgency Urgency) error {
 }
 
 // withUrgency marks a message, which has mcptt-info, as changing a call's urgency.
-func (s *settings) withUrgency(message dialog.Message, from, to Urgency) dialog.Message {
+func (s *settings) withUrgency(message sipstack.Message, from, to Urgency) sipstack.Message {
 	info := message.Body.Info
 	if from == Emergency || to == Emergency {
 		info.Emergency = mcptt.Indicate(to == Emergency)
@@ -94,11 +94,11 @@ func (c *Call) setUrgency(urgency Urgency, ours bool) {
 	}
 }
 
-func (c *Call) modify(ctx context.Context, exchange dialog.Exchange) error {
+func (c *Call) modify(ctx context.Context, exchange sipstack.Exchange) error {
 	if c.Info().State != Up {
 		return ErrNotUp
 	}
-	return publicError(c.signalling().dialog.Modify(ctx, dialog.Invite, exchange))
+	return publicError(c.signalling().dialog.Modify(ctx, sipstack.Invite, exchange))
 }
 
 // signalling returns the Call whose dialog c is changed by.
@@ -112,15 +112,15 @@ func (c *Call) signalling() *Call {
 }
 
 // exchange returns a new offer of ours, which travels in message.
-func (c *Call) exchange(message dialog.Message, newKey bool) dialog.Exchange {
-	return dialog.Exchange{
-		Offer: func() dialog.Message {
+func (c *Call) exchange(message sipstack.Message, newKey bool) sipstack.Exchange {
+	return sipstack.Exchange{
+		Offer: func() sipstack.Message {
 			c.mu.Lock()
 			defer c.mu.Unlock()
 			message.Body.SDP = c.session.Offer(newKey)
 			return message
 		},
-		Answer: func(response *dialog.Response) error { return c.applyAnswer(response.Body.SDP) },
+		Answer: func(response *sipstack.Response) error { return c.applyAnswer(response.Body.SDP) },
 	}
 }
 
@@ -153,14 +153,14 @@ func (c *Call) apply() error {
 }
 
 // onRequest takes the peer's requests in the call.
-func (c *Call) onRequest(request *dialog.Request) {
+func (c *Call) onRequest(request *sipstack.Request) {
 	switch request.Method {
-	case dialog.Invite, dialog.Update:
+	case sipstack.Invite, sipstack.Update:
 		c.onOffer(request)
-	case dialog.Info:
+	case sipstack.Info:
 		c.noteInfo(request.Body.Info)
-		_ = request.Respond(dialog.OK, dialog.Message{})
-	case dialog.Page:
+		_ = request.Respond(sipstack.OK, sipstack.Message{})
+	case sipstack.Page:
 		c.agent.service.receiveMessage(request)
 	default:
 		request.RejectMethod()
@@ -182,9 +182,9 @@ func (c *Call) noteInfo(info *mcptt.Info) {
 }
 
 // onOffer answers a re-INVITE or UPDATE. A re-INVITE without SDP asks for our offer.
-func (c *Call) onOffer(request *dialog.Request) {
-	asksForOffer := request.Method == dialog.Invite && request.Body.SDP == nil
-	var reply dialog.Message
+func (c *Call) onOffer(request *sipstack.Request) {
+	asksForOffer := request.Method == sipstack.Invite && request.Body.SDP == nil
+	var reply sipstack.Message
 	var err error
 	c.mu.Lock()
 	if asksForOffer {
@@ -194,7 +194,7 @@ func (c *Call) onOffer(request *dialog.Request) {
 	}
 	c.mu.Unlock()
 	if err != nil {
-		request.RejectWith(dialog.NotAcceptableHere, warningFor(err))
+		request.RejectWith(sipstack.NotAcceptableHere, warningFor(err))
 		c.agent.emit(c, Warning{"the peer's change to the call was refused: " + err.Error()})
 		return
 	}

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	ct "github.com/tetraphone/tetraphone/internal/calltest"
-	"github.com/tetraphone/tetraphone/internal/simnet"
+	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
+	"github.com/tetraphone/tetraphone/internal/testkit/simnet"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )

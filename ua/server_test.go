@@ -7,11 +7,11 @@ import (
 
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
-	ct "github.com/tetraphone/tetraphone/internal/calltest"
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/kms"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
-	"github.com/tetraphone/tetraphone/internal/offer"
+	"github.com/tetraphone/tetraphone/internal/keys/kms"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
+	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -19,16 +19,16 @@ import (
 // host is a SIP peer that agrees to everything, and whose media goes nowhere.
 type host struct {
 	*ct.World
-	sip  *dialog.Endpoint
-	self dialog.User
+	sip  *sipstack.Endpoint
+	self sipstack.User
 	// calls has the dialog of each call that it has taken.
-	calls chan *dialog.Dialog
+	calls chan *sipstack.Dialog
 }
 
 func startHost(w *ct.World, address netip.AddrPort) *host {
-	h := &host{World: w, self: dialog.User{ID: dialog.NewURI("mcptt", address)}, calls: make(chan *dialog.Dialog, 16)}
+	h := &host{World: w, self: sipstack.User{ID: sipstack.NewURI("mcptt", address)}, calls: make(chan *sipstack.Dialog, 16)}
 	var err error
-	h.sip, err = dialog.Listen(dialog.Config{Listen: address, Network: w.Net, Methods: []dialog.Method{dialog.Register, dialog.Publish}, Handle: h.handle})
+	h.sip, err = sipstack.Listen(sipstack.Config{Listen: address, Network: w.Net, Methods: []sipstack.Method{sipstack.Register, sipstack.Publish}, Handle: h.handle})
 	w.Check(err)
 	w.AtEnd(func(context.Context) { h.sip.Close() })
 	h.sip.Serve()
@@ -39,9 +39,9 @@ func (h *host) session(keying offer.Keying) *offer.Session {
 	return offer.NewSession(offer.Local{RTP: netip.AddrPortFrom(h.sip.Addr().Addr(), 4000), Formats: offer.Offerable(payload.Formats(), e2ee.Optional), Keying: keying, E2EE: e2ee.Optional})
 }
 
-func (h *host) handle(request *dialog.Request) {
-	if request.Method != dialog.Invite {
-		_ = request.Respond(dialog.OK, dialog.Message{})
+func (h *host) handle(request *sipstack.Request) {
+	if request.Method != sipstack.Invite {
+		_ = request.Respond(sipstack.OK, sipstack.Message{})
 		return
 	}
 	offered, err := offer.Parse(request.Body.SDP)
@@ -52,24 +52,24 @@ func (h *host) handle(request *dialog.Request) {
 	}
 	answer, _, err := h.session(keying).Answer(offered)
 	h.Check(err)
-	if d, _, err := request.Accept(h.self, dialog.Message{Body: mcptt.Body{SDP: answer}}); err == nil {
-		d.Serve(dialog.Handlers{})
+	if d, _, err := request.Accept(h.self, sipstack.Message{Body: mcptt.Body{SDP: answer}}); err == nil {
+		d.Serve(sipstack.Handlers{})
 		h.calls <- d
 	}
 }
 
-func (h *host) toward(p *ct.Phone, message dialog.Message) dialog.Outgoing {
-	target, err := dialog.ParseURI(p.Contact())
+func (h *host) toward(p *ct.Phone, message sipstack.Message) sipstack.Outgoing {
+	target, err := sipstack.ParseURI(p.Contact())
 	h.Check(err)
-	return dialog.Outgoing{Target: target, From: h.self, Message: message}
+	return sipstack.Outgoing{Target: target, From: h.self, Message: message}
 }
 
 // invite calls a phone, and does not wait for it.
-func (h *host) invite(p *ct.Phone, headers dialog.Headers) {
-	out := h.toward(p, dialog.Message{Headers: headers, Body: mcptt.Body{SDP: h.session(offer.NoSRTP).Offer(false)}})
+func (h *host) invite(p *ct.Phone, headers sipstack.Headers) {
+	out := h.toward(p, sipstack.Message{Headers: headers, Body: mcptt.Body{SDP: h.session(offer.NoSRTP).Offer(false)}})
 	go func() {
 		if d, _, err := h.sip.Invite(h.Context(), out, nil); err == nil {
-			d.Serve(dialog.Handlers{})
+			d.Serve(sipstack.Handlers{})
 		}
 	}()
 }
@@ -118,7 +118,7 @@ func (s *groupServer) revocation(key mikey.Key) []byte {
 func (s *groupServer) deliver(messages ...[]byte) error { return s.deliverTo(s.alice, messages...) }
 
 func (s *groupServer) deliverTo(p *ct.Phone, messages ...[]byte) error {
-	_, err := s.sip.Do(s.Context(), dialog.Page, s.toward(p, dialog.Message{Body: mcptt.Body{MIKEY: messages}}))
+	_, err := s.sip.Do(s.Context(), sipstack.Page, s.toward(p, sipstack.Message{Body: mcptt.Body{MIKEY: messages}}))
 	s.Pass(0)
 	return err
 }

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
 
@@ -37,7 +37,7 @@ type service struct {
 
 	mu           sync.Mutex
 	connected    bool
-	registration *dialog.Registration
+	registration *sipstack.Registration
 	registrar    netip.AddrPort   // that holds our binding
 	servers      []netip.AddrPort // from which our registrar and server have answered
 	floorKey     srtpkey.Set
@@ -107,11 +107,11 @@ func (s *service) start(groups []string, report func(error)) error {
 		onRegistered()
 		return nil
 	}
-	out := s.agent.outgoing(settings.registrar, dialog.Message{})
+	out := s.agent.outgoing(settings.registrar, sipstack.Message{})
 	out.Proxy = settings.proxy
 	s.registration = s.agent.sip.NewRegistration(out, settings.SIP.Expires, settings.SIP.KeepAlive)
 	s.loops.Go(func() {
-		s.registration.Run(s.life, func(b dialog.Binding) {
+		s.registration.Run(s.life, func(b sipstack.Binding) {
 			if b.Err == nil {
 				s.noteRegistrar(b.Flow)
 			}
@@ -133,7 +133,7 @@ func (s *service) start(groups []string, report func(error)) error {
 	return nil
 }
 
-func (s *service) noteRegistrar(flow dialog.Flow) {
+func (s *service) noteRegistrar(flow sipstack.Flow) {
 	s.trust(flow)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -193,7 +193,7 @@ func (s *service) authorise(ctx context.Context) error {
 	}
 	if body.Info.AccessToken.IsZero() {
 		body.Info.RequestURI = service.UserID
-	} else if !s.agent.sip.UsesTLS(ctx, s.agent.outgoing(settings.server, dialog.Message{})) {
+	} else if !s.agent.sip.UsesTLS(ctx, s.agent.outgoing(settings.server, sipstack.Message{})) {
 		s.tokenExposed.Do(func() { s.agent.emit(nil, TokenExposed{}) })
 	}
 	var floorKey srtpkey.Set
@@ -226,17 +226,17 @@ func (s *service) publish(ctx context.Context, event string, lifetime time.Durat
 	s.mu.Lock()
 	tag := s.entityTags[event]
 	s.mu.Unlock()
-	headers := dialog.Headers{mcptt.PreferredService()}.With("Event", event).With("Expires", dialog.Seconds(lifetime))
-	send := func(headers dialog.Headers) (*dialog.Response, error) {
+	headers := sipstack.Headers{mcptt.PreferredService()}.With("Event", event).With("Expires", sipstack.Seconds(lifetime))
+	send := func(headers sipstack.Headers) (*sipstack.Response, error) {
 		settings := s.agent.settings
-		return s.agent.sip.Do(ctx, dialog.Publish, s.agent.outgoing(settings.server, dialog.Message{Headers: headers, Body: body}))
+		return s.agent.sip.Do(ctx, sipstack.Publish, s.agent.outgoing(settings.server, sipstack.Message{Headers: headers, Body: body}))
 	}
-	var response *dialog.Response
+	var response *sipstack.Response
 	var err error
 	if tag != "" {
 		response, err = send(headers.With("SIP-If-Match", tag))
 	}
-	if tag == "" || dialog.StatusOf(err) == dialog.ConditionFailed {
+	if tag == "" || sipstack.StatusOf(err) == sipstack.ConditionFailed {
 		response, err = send(headers)
 	}
 	if err != nil {
@@ -250,7 +250,7 @@ func (s *service) publish(ctx context.Context, event string, lifetime time.Durat
 }
 
 // noteResponse learns where our server is, and when it wants to hear from us again.
-func (s *service) noteResponse(response *dialog.Response) {
+func (s *service) noteResponse(response *sipstack.Response) {
 	s.trust(response.Flow)
 	if granted, ok := response.Headers.Seconds("Expires"); ok && granted > 0 {
 		s.mu.Lock()

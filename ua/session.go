@@ -9,17 +9,17 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
-	"github.com/tetraphone/tetraphone/internal/offer"
-	"github.com/tetraphone/tetraphone/internal/serial"
+	"github.com/tetraphone/tetraphone/internal/base/serial"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 // session is a pre-established session (TS 24.379 §8, TS 24.380 §9). Its dialog
 // and ports are those of a carrier: a Call that the user never sees.
 type session struct {
 	carrier *Call
-	uri     dialog.URI
+	uri     sipstack.URI
 	// control keeps Connects and Disconnects in their order.
 	control serial.Queue
 
@@ -58,7 +58,7 @@ func (s *service) preEstablish(ctx context.Context) error {
 	s.session = c.carries
 	s.mu.Unlock()
 	a.emit(nil, PreEstablished{Up: true})
-	c.dialog.Serve(dialog.Handlers{Request: c.onRequest, Ended: c.onEnded, Refresh: c.exchange(dialog.Message{}, false)})
+	c.dialog.Serve(sipstack.Handlers{Request: c.onRequest, Ended: c.onEnded, Refresh: c.exchange(sipstack.Message{}, false)})
 	return nil
 }
 
@@ -70,7 +70,7 @@ func (s *service) currentSession() *session {
 
 func (p *session) setUp(ctx context.Context) error {
 	c, a := p.carrier, p.carrier.agent
-	out := a.outgoing(a.settings.sessionServer, dialog.Message{Headers: append(mcptt.AcceptContact(), mcptt.PreferredService())})
+	out := a.outgoing(a.settings.sessionServer, sipstack.Message{Headers: append(mcptt.AcceptContact(), mcptt.PreferredService())})
 	host, err := a.sip.FirstHop(ctx, out)
 	if err != nil {
 		return err
@@ -165,24 +165,24 @@ func (p *session) free(c *Call) {
 }
 
 // refer sends a REFER outside the session's dialog (TS 24.379 §10.1.1.2.2.1).
-func (p *session) refer(ctx context.Context, to string, message dialog.Message) error {
+func (p *session) refer(ctx context.Context, to string, message sipstack.Message) error {
 	a := p.carrier.agent
 	message.Headers = append(message.Headers, mcptt.PreferredService())
 	message.Headers = message.Headers.With("Target-Dialog", p.carrier.dialog.Reference()).
 		With("Refer-To", "<"+to+">").With("Refer-Sub", "false").With("Supported", "norefersub")
 	out := a.outgoing(a.settings.sessionServer, message)
 	out.Target, out.Flow = p.uri, p.carrier.dialog.Flow()
-	_, err := a.sip.Do(ctx, dialog.Refer, out)
+	_, err := a.sip.Do(ctx, sipstack.Refer, out)
 	return err
 }
 
 // leave takes us out of the session's call (§6.2.4.2).
 func (p *session) leave(ctx context.Context, identity string) error {
-	uri, err := dialog.ParseURI(cmp.Or(identity, p.uri.String()))
+	uri, err := sipstack.ParseURI(cmp.Or(identity, p.uri.String()))
 	if err != nil {
 		uri = p.uri
 	}
-	return p.refer(ctx, uri.String()+";method=BYE", dialog.Message{})
+	return p.refer(ctx, uri.String()+";method=BYE", sipstack.Message{})
 }
 
 // errSessionUnusable means that the call is to be set up on demand instead.
@@ -208,7 +208,7 @@ func (d *dialling) ride(p *session) error {
 		return err
 	}
 	id := rand.Text()[:12] + "@tetraphone.invalid"
-	message := dialog.Message{Headers: dialog.Headers{}.With("Require", "multiple-refer").With("Content-ID", "<"+id+">"), Body: mcptt.Body{Recipients: []string{entry}}}
+	message := sipstack.Message{Headers: sipstack.Headers{}.With("Require", "multiple-refer").With("Content-ID", "<"+id+">"), Body: mcptt.Body{Recipients: []string{entry}}}
 	if d.options.Urgency != Normal {
 		message.Headers = append(message.Headers, c.agent.settings.priorities[d.options.Urgency].Header())
 	}
@@ -225,7 +225,7 @@ func (d *dialling) awaitConnect(connected <-chan floor.Message, refused <-chan e
 	for {
 		select {
 		case err := <-refused:
-			if status := dialog.StatusOf(err); status == dialog.NoSuchCall || status == dialog.RequestPending || errors.Is(err, ErrNoResponse) {
+			if status := sipstack.StatusOf(err); status == sipstack.NoSuchCall || status == sipstack.RequestPending || errors.Is(err, ErrNoResponse) {
 				return fmt.Errorf("%w: %w", errSessionUnusable, err)
 			} else if err != nil {
 				return err

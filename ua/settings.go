@@ -13,8 +13,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
@@ -32,8 +32,8 @@ func invalid(format string, args ...any) error { return invalidError{fmt.Errorf(
 // settings is a Config that has been checked and given its defaults.
 type settings struct {
 	Config
-	id, registrar, proxy, server dialog.URI
-	sessionServer                dialog.URI
+	id, registrar, proxy, server sipstack.URI
+	sessionServer                sipstack.URI
 	priorities                   map[Urgency]mcptt.ResourcePriority
 }
 
@@ -75,7 +75,7 @@ const longestTalk = (1<<16 - 1) * time.Second
 func (s *settings) readAddresses() error {
 	for _, address := range []struct {
 		name, text string
-		into       *dialog.URI
+		into       *sipstack.URI
 	}{
 		{"id", s.ID, &s.id},
 		{"registrar", s.SIP.Registrar, &s.registrar},
@@ -177,12 +177,12 @@ func (s *settings) readPriorities() error {
 // completeIdentity fills in what depends on the address that we are bound to.
 func (s *settings) completeIdentity(bound netip.AddrPort) {
 	if s.id.IsZero() {
-		s.id = dialog.NewURI("tetraphone", netip.AddrPortFrom(cmp.Or(s.SIP.Advertise, bound.Addr()), 0))
+		s.id = sipstack.NewURI("tetraphone", netip.AddrPortFrom(cmp.Or(s.SIP.Advertise, bound.Addr()), 0))
 	}
 	service := &s.Service
 	service.UserID = cmp.Or(service.UserID, s.id.Name())
 	service.KeyRecipient = cmp.Or(service.KeyRecipient, s.server.Name())
-	if user, err := dialog.ParseURI(service.UserID); err == nil {
+	if user, err := sipstack.ParseURI(service.UserID); err == nil {
 		service.GroupKeySender = cmp.Or(service.GroupKeySender, user.WithUser("gms").Name())
 	}
 	// A UUID of version 8, made from a name (RFC 9562 §5.8).
@@ -192,8 +192,8 @@ func (s *settings) completeIdentity(bound netip.AddrPort) {
 }
 
 // address reads a callee or group. A bare name is in our own domain.
-func (s *settings) address(text string) (dialog.URI, error) {
-	uri, err := dialog.ParseURI(text)
+func (s *settings) address(text string) (sipstack.URI, error) {
+	uri, err := sipstack.ParseURI(text)
 	if err != nil {
 		return uri, invalidError{err}
 	}

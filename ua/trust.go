@@ -6,12 +6,12 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 // trust notes an address from which our registrar or server has answered.
-func (s *service) trust(flow dialog.Flow) {
+func (s *service) trust(flow sipstack.Flow) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !slices.Contains(s.servers, flow.Remote) {
@@ -20,7 +20,7 @@ func (s *service) trust(flow dialog.Flow) {
 }
 
 // trusts reports whether a request comes from the host of our own registrar, proxy or server.
-func (s *service) trusts(flow dialog.Flow) bool {
+func (s *service) trusts(flow sipstack.Flow) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	host := flow.Remote.Addr()
@@ -36,15 +36,15 @@ func (s *service) isServer(address netip.AddrPort) bool {
 }
 
 // outgoing addresses a request to target.
-func (a *Agent) outgoing(target dialog.URI, message dialog.Message) dialog.Outgoing {
+func (a *Agent) outgoing(target sipstack.URI, message sipstack.Message) sipstack.Outgoing {
 	s := a.settings
-	out := dialog.Outgoing{Target: target, Proxy: s.proxy, Message: message}
+	out := sipstack.Outgoing{Target: target, Proxy: s.proxy, Message: message}
 	inOurDomain := target.Host() == "" || target.WithUser("").Identity() == s.id.WithUser("").Identity()
 	if out.Proxy.IsZero() && inOurDomain {
 		out.Proxy = s.registrar
 	}
 	hasNoServer := s.registrar.IsZero() && s.server.IsZero()
-	isOwnServer := slices.ContainsFunc([]dialog.URI{s.registrar, s.server, s.sessionServer}, func(own dialog.URI) bool {
+	isOwnServer := slices.ContainsFunc([]sipstack.URI{s.registrar, s.server, s.sessionServer}, func(own sipstack.URI) bool {
 		return own.Host() != "" && own.WithUser("").Identity() == target.WithUser("").Identity()
 	})
 	out.From = a.user(!out.Proxy.IsZero() || isOwnServer || hasNoServer)
@@ -53,9 +53,9 @@ func (a *Agent) outgoing(target dialog.URI, message dialog.Message) dialog.Outgo
 
 // user returns who we are in a request or dialog, whose neighbour may be our own
 // server. A stranger could pass on that one's challenge, and call as us with the digest.
-func (a *Agent) user(ownNeighbour bool) dialog.User {
+func (a *Agent) user(ownNeighbour bool) sipstack.User {
 	s := a.settings
-	return dialog.User{ID: s.id, ContactTags: mcptt.ContactTags, Credentials: dialog.Credentials{
+	return sipstack.User{ID: s.id, ContactTags: mcptt.ContactTags, Credentials: sipstack.Credentials{
 		Username: cmp.Or(s.SIP.Username, s.id.User()), Password: s.SIP.Password.reveal,
 		ForNeighbour: ownNeighbour, For: a.service.isServer,
 	}}
@@ -63,8 +63,8 @@ func (a *Agent) user(ownNeighbour bool) dialog.User {
 
 // noteSilence takes back what we have said of our registration or authorisation
 // when the server has left a request unanswered, and has both checked.
-func (s *service) noteSilence(method dialog.Method, to netip.AddrPort) {
-	if !s.isServer(to) || method == dialog.Register || method == dialog.Publish || s.life.Err() != nil {
+func (s *service) noteSilence(method sipstack.Method, to netip.AddrPort) {
+	if !s.isServer(to) || method == sipstack.Register || method == sipstack.Publish || s.life.Err() != nil {
 		return
 	}
 	cause := fmt.Errorf("%w from %v to our %s", ErrNoResponse, to, method)
@@ -74,7 +74,7 @@ func (s *service) noteSilence(method dialog.Method, to netip.AddrPort) {
 	switch {
 	case registration != nil && registrar == to:
 		registration.Doubt(cause)
-	case !s.agent.settings.server.IsZero() && method != dialog.Subscribe:
+	case !s.agent.settings.server.IsZero() && method != sipstack.Subscribe:
 		s.agent.emit(nil, Authorisation{cause})
 		s.renew()
 	}

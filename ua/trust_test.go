@@ -10,10 +10,10 @@ import (
 	"testing"
 	"time"
 
-	ct "github.com/tetraphone/tetraphone/internal/calltest"
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/mcptt"
-	"github.com/tetraphone/tetraphone/internal/simnet"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
+	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
+	"github.com/tetraphone/tetraphone/internal/testkit/simnet"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
@@ -152,8 +152,8 @@ func TestASignedKeyDoesNotVouchForAGroupsName(t *testing.T) {
 		w.Pass(time.Second)
 		sdp := regexp.MustCompile(`(?s)v=0.*?\r\n\r\n`).Find(w.Sent(ct.Datagram.IsSIP)[0].Data)
 		info := &mcptt.Info{SessionType: mcptt.SessionPrivate, CallingUserID: ct.Address("mallory"), CallingGroupID: ct.Address("dispatcher")}
-		_, _, err := relay.sip.Invite(w.Context(), relay.toward(bob, dialog.Message{Body: mcptt.Body{SDP: sdp, Info: info}}), nil)
-		if dialog.StatusOf(err) != dialog.NotAcceptableHere {
+		_, _, err := relay.sip.Invite(w.Context(), relay.toward(bob, sipstack.Message{Body: mcptt.Body{SDP: sdp, Info: info}}), nil)
+		if sipstack.StatusOf(err) != sipstack.NotAcceptableHere {
 			t.Fatalf("got %v", err)
 		}
 		if refused, _ := ct.Await[ua.Refused](bob); !strings.Contains(refused.Reason, "key of a private call") {

@@ -14,8 +14,8 @@ import (
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	"github.com/tetraphone/tetraphone/floor"
-	ct "github.com/tetraphone/tetraphone/internal/calltest"
-	"github.com/tetraphone/tetraphone/internal/simnet"
+	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
+	"github.com/tetraphone/tetraphone/internal/testkit/simnet"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"

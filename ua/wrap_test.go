@@ -10,7 +10,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/tetraphone/tetraphone/floor"
-	ct "github.com/tetraphone/tetraphone/internal/calltest"
+	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"

@@ -18,8 +18,8 @@ import (
 
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/inspect/capturetest"
-	"github.com/tetraphone/tetraphone/internal/vectors"
+	"github.com/tetraphone/tetraphone/internal/testkit/capturetest"
+	"github.com/tetraphone/tetraphone/internal/testkit/vectors"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 

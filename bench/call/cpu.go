@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/audio"
-	"github.com/tetraphone/tetraphone/internal/pulsetest"
+	"github.com/tetraphone/tetraphone/internal/testkit/pulsetest"
 
-	"github.com/tetraphone/tetraphone/internal/pcm"
+	"github.com/tetraphone/tetraphone/internal/base/pcm"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/tetraphone/tetraphone/internal/pulsetest"
+	"github.com/tetraphone/tetraphone/internal/testkit/pulsetest"
 )
 
 const (

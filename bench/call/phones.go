@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/tetraphone/tetraphone/internal/pulsetest"
+	"github.com/tetraphone/tetraphone/internal/testkit/pulsetest"
 )
 
 const ourCallee = "127.0.0.1:5060"

@@ -8,8 +8,8 @@ import (
 	"os"
 	"time"
 
-	"github.com/tetraphone/tetraphone/internal/capture"
-	"github.com/tetraphone/tetraphone/internal/inspect/capturetest"
+	"github.com/tetraphone/tetraphone/internal/network/capture"
+	"github.com/tetraphone/tetraphone/internal/testkit/capturetest"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/load/figures"
+	"github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
 )
 
 // ends holds something of the caller's and of the callee's.

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tetraphone/tetraphone/internal/load/figures"
+	"github.com/tetraphone/tetraphone/internal/app/load/figures"
 )
 
 const (

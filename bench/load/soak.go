@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee"
-	"github.com/tetraphone/tetraphone/internal/keyfile"
-	"github.com/tetraphone/tetraphone/internal/load"
-	"github.com/tetraphone/tetraphone/internal/load/figures"
-	"github.com/tetraphone/tetraphone/internal/load/users"
+	"github.com/tetraphone/tetraphone/internal/app/load"
+	"github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/internal/app/load/users"
+	"github.com/tetraphone/tetraphone/internal/keys/keyfile"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
 )

@@ -11,7 +11,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/robot"
+	"github.com/tetraphone/tetraphone/internal/appkit/headless"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
@@ -116,7 +116,7 @@ func (a *answerer) take(call *ua.Call) (failed bool, err error) {
 		return false, a.scripted.answer(a.ctx, call)
 	}
 	err = a.script.Answer(a.ctx, call)
-	if unheard := robot.CheckHeard(call); unheard != nil {
+	if unheard := headless.CheckHeard(call); unheard != nil {
 		a.warn(fmt.Sprintf("call %d has failed: %v", call.ID(), unheard))
 		return true, err
 	}

@@ -9,9 +9,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/config"
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/scenario"
+	"github.com/tetraphone/tetraphone/internal/app/scenario"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
 	"github.com/tetraphone/tetraphone/ua"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/yamlfile"
+	"github.com/tetraphone/tetraphone/internal/base/yamlfile"
 )
 
 const defaultCommand = "phone"

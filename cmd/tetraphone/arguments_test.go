@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tetraphone/tetraphone/internal/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
 )
 
 func TestMistakesGetStatus2AndARemedy(t *testing.T) {

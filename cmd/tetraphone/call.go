@@ -9,8 +9,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/config"
-	"github.com/tetraphone/tetraphone/internal/robot"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/headless"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
@@ -50,7 +50,7 @@ type callPlan struct {
 	// endsItself is false if the call lasts until the peer hangs up.
 	endsItself bool
 	alert      bool
-	urgency    robot.Urgency
+	urgency    headless.Urgency
 }
 
 func planCall(c *cli.Context, settings *config.Settings) (plan callPlan, err error) {
@@ -114,7 +114,7 @@ func runCall(c *cli.Context) (err error) {
 	return plan.run(c.Context, agent, w.script, connects || agent.UsesMIKEY())
 }
 
-func (p callPlan) run(ctx context.Context, agent *ua.Agent, script robot.Script, connects bool) (err error) {
+func (p callPlan) run(ctx context.Context, agent *ua.Agent, script headless.Script, connects bool) (err error) {
 	setUp := ctx
 	if p.timeout > 0 {
 		var cancel context.CancelFunc
@@ -151,11 +151,11 @@ func (p callPlan) run(ctx context.Context, agent *ua.Agent, script robot.Script,
 	if err == nil && ctx.Err() == nil {
 		err = part.CheckPlayed(call)
 	}
-	return errCallFailed(cmp.Or(err, robot.CheckHeard(call)))
+	return errCallFailed(cmp.Or(err, headless.CheckHeard(call)))
 }
 
 // attend does in a call what the plan says, and hangs up.
-func (p callPlan) attend(ctx context.Context, call *ua.Call, part *robot.Part) error {
+func (p callPlan) attend(ctx context.Context, call *ua.Call, part *headless.Part) error {
 	changed := make(chan error, 1)
 	go func() { changed <- p.urgency.Follow(ctx, call) }()
 	err := part.Talk(ctx, call)

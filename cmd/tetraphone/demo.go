@@ -9,9 +9,9 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/tetraphone/tetraphone/audio"
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/demo"
-	"github.com/tetraphone/tetraphone/internal/sound"
+	"github.com/tetraphone/tetraphone/internal/app/demo"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
+	"github.com/tetraphone/tetraphone/internal/speech/soundcard"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 
@@ -51,7 +51,7 @@ func runDemo(c *cli.Context) (err error) {
 	}
 	config.Speech, config.Inputs, config.Print = w.script.Play, w.inputs, w.print
 	if audio.DevicesAvailable && !c.Bool("silent") {
-		speaker := sound.OpenSpeaker(sound.Output(settings.Output), nil)
+		speaker := soundcard.OpenSpeaker(soundcard.Output(settings.Output), nil)
 		defer speaker.Close()
 		if err := speaker.Status().Err; err == nil {
 			config.Speaker = speaker

@@ -9,7 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/tetraphone/tetraphone/audio"
-	"github.com/tetraphone/tetraphone/internal/console"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
 )
 
 func jsonFlag() cli.Flag {

@@ -14,13 +14,13 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/burst"
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/inspect"
-	"github.com/tetraphone/tetraphone/internal/inspect/render"
-	"github.com/tetraphone/tetraphone/internal/keyfile"
-	"github.com/tetraphone/tetraphone/internal/speechfile"
-	"github.com/tetraphone/tetraphone/internal/userfile"
+	"github.com/tetraphone/tetraphone/internal/app/inspect"
+	"github.com/tetraphone/tetraphone/internal/app/inspect/render"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
+	"github.com/tetraphone/tetraphone/internal/base/userfile"
+	"github.com/tetraphone/tetraphone/internal/keys/keyfile"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
+	"github.com/tetraphone/tetraphone/internal/speech/speechfile"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 

@@ -13,8 +13,8 @@ import (
 	"github.com/tetraphone/tetraphone/audio"
 	"github.com/tetraphone/tetraphone/codec/acelp"
 	"github.com/tetraphone/tetraphone/e2ee"
-	"github.com/tetraphone/tetraphone/internal/inspect/capturetest"
-	"github.com/tetraphone/tetraphone/internal/keyfile"
+	"github.com/tetraphone/tetraphone/internal/keys/keyfile"
+	"github.com/tetraphone/tetraphone/internal/testkit/capturetest"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 

@@ -13,11 +13,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/config"
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/keyfile"
-	"github.com/tetraphone/tetraphone/internal/kms"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
+	"github.com/tetraphone/tetraphone/internal/keys/keyfile"
+	"github.com/tetraphone/tetraphone/internal/keys/kms"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 const defaultKeyFile = "keys.yaml"
@@ -118,7 +118,7 @@ func issueKeys(k keysContext) error {
 		return badUsage("a group key is issued to a member; add --id")
 	}
 	for i, name := range names {
-		uri, err := dialog.ParseURI(name)
+		uri, err := sipstack.ParseURI(name)
 		if names[i] = uri.Name(); k.IsSet("id") && (err != nil || uri.User() == "") {
 			return badUsage("%q names no user or group; write it as sip:alice@example.org", name)
 		}

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tetraphone/tetraphone/internal/vectors"
+	"github.com/tetraphone/tetraphone/internal/testkit/vectors"
 )
 
 func TestKeysAreAddedPrivatelyAndListedWithoutSecrets(t *testing.T) {

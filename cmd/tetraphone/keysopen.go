@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
-	"github.com/tetraphone/tetraphone/internal/keyfile"
+	"github.com/tetraphone/tetraphone/internal/keys/keyfile"
 )
 
 func openMessage(k keysContext) error {

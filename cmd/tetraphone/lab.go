@@ -12,13 +12,13 @@ import (
 
 	"github.com/tetraphone/tetraphone/configs"
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
-	"github.com/tetraphone/tetraphone/internal/config"
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/keyfile"
-	"github.com/tetraphone/tetraphone/internal/kms"
-	"github.com/tetraphone/tetraphone/internal/lab"
-	"github.com/tetraphone/tetraphone/internal/netio"
-	"github.com/tetraphone/tetraphone/internal/yamlfile"
+	"github.com/tetraphone/tetraphone/internal/app/lab"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
+	"github.com/tetraphone/tetraphone/internal/base/yamlfile"
+	"github.com/tetraphone/tetraphone/internal/keys/keyfile"
+	"github.com/tetraphone/tetraphone/internal/keys/kms"
+	"github.com/tetraphone/tetraphone/internal/network/netio"
 )
 
 func labCommand() *cli.Command {

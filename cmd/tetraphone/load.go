@@ -8,13 +8,12 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/config"
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/cores"
-	"github.com/tetraphone/tetraphone/internal/load"
-	"github.com/tetraphone/tetraphone/internal/load/figures"
-	"github.com/tetraphone/tetraphone/internal/load/locust"
-	"github.com/tetraphone/tetraphone/internal/load/users"
+	"github.com/tetraphone/tetraphone/internal/app/load"
+	"github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/internal/app/load/locust"
+	"github.com/tetraphone/tetraphone/internal/app/load/users"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
@@ -117,7 +116,7 @@ func runLoad(c *cli.Context, settings config.Settings, onlyAnswers bool) (err er
 		return err
 	}
 	defer r.close(&err)
-	defer cores.Spare()()
+	defer load.SpareCores()()
 	r.inputs = append(r.inputs, c.String("users"))
 	if r.output, err = newLoadOutput(c, r.workspace); err != nil {
 		return err

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tetraphone/tetraphone/internal/load/figures"
+	"github.com/tetraphone/tetraphone/internal/app/load/figures"
 )
 
 // loadProcess is a command that runs in this process, with --json.

@@ -3,7 +3,7 @@ package main
 import (
 	"fmt"
 
-	"github.com/tetraphone/tetraphone/internal/userfile"
+	"github.com/tetraphone/tetraphone/internal/base/userfile"
 )
 
 const (

@@ -10,10 +10,10 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/load"
-	"github.com/tetraphone/tetraphone/internal/load/locust"
-	"github.com/tetraphone/tetraphone/internal/load/users"
+	"github.com/tetraphone/tetraphone/internal/app/load"
+	"github.com/tetraphone/tetraphone/internal/app/load/locust"
+	"github.com/tetraphone/tetraphone/internal/app/load/users"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
 )
 
 // scaling is the master's latest wish.

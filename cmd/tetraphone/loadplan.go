@@ -10,10 +10,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/config"
-	"github.com/tetraphone/tetraphone/internal/load"
-	"github.com/tetraphone/tetraphone/internal/load/figures"
-	"github.com/tetraphone/tetraphone/internal/load/users"
+	"github.com/tetraphone/tetraphone/internal/app/load"
+	"github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/internal/app/load/users"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
 	"github.com/tetraphone/tetraphone/ua"
 )
 

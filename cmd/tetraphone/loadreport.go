@@ -17,11 +17,11 @@ import (
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
-	"github.com/tetraphone/tetraphone/internal/config"
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/load"
-	"github.com/tetraphone/tetraphone/internal/load/figures"
-	"github.com/tetraphone/tetraphone/internal/load/view"
+	"github.com/tetraphone/tetraphone/internal/app/load"
+	"github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/internal/app/load/view"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
 )
 
 // reportWriters are by the file's extension.

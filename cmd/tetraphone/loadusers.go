@@ -14,11 +14,11 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
-	"github.com/tetraphone/tetraphone/internal/config"
-	"github.com/tetraphone/tetraphone/internal/dialog"
-	"github.com/tetraphone/tetraphone/internal/keyfile"
-	"github.com/tetraphone/tetraphone/internal/load/users"
-	"github.com/tetraphone/tetraphone/internal/userfile"
+	"github.com/tetraphone/tetraphone/internal/app/load/users"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/base/userfile"
+	"github.com/tetraphone/tetraphone/internal/keys/keyfile"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
@@ -169,8 +169,8 @@ func portAfter(addr netip.AddrPort, n uint16) netip.AddrPort {
 }
 
 func sameUser(a, b string) bool {
-	x, err1 := dialog.ParseURI(a)
-	y, err2 := dialog.ParseURI(b)
+	x, err1 := sipstack.ParseURI(a)
+	y, err2 := sipstack.ParseURI(b)
 	return err1 == nil && err2 == nil && x.Name() == y.Name()
 }
 
@@ -186,7 +186,7 @@ func (a *loadAgents) keyringOf(ctx context.Context, s config.Settings) (*mikey.K
 		return nil, err
 	}
 	name := cmp.Or(s.UserID, s.ID)
-	own, _ := dialog.ParseURI(name) // it has been checked
+	own, _ := sipstack.ParseURI(name) // it has been checked
 	for _, identity := range file.Identities() {
 		if strings.Contains(identity, own.User()+"@") && sameUser(identity, name) {
 			return file.Keyring(mikey.Config{Identity: identity, HideIdentities: bool(s.HideIdentities)})

@@ -15,7 +15,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/console"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
 	"github.com/tetraphone/tetraphone/ua"
 )
 

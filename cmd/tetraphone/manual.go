@@ -10,8 +10,8 @@ import (
 
 	"github.com/tetraphone/tetraphone/audio"
 	"github.com/tetraphone/tetraphone/codec/amr"
-	"github.com/tetraphone/tetraphone/internal/manual"
-	"github.com/tetraphone/tetraphone/internal/scenario"
+	"github.com/tetraphone/tetraphone/internal/app/scenario"
+	"github.com/tetraphone/tetraphone/internal/appkit/manual"
 )
 
 func manualCommand() *cli.Command {

@@ -12,10 +12,10 @@ import (
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/phone"
-	"github.com/tetraphone/tetraphone/internal/sound"
-	"github.com/tetraphone/tetraphone/internal/tui"
+	"github.com/tetraphone/tetraphone/internal/app/phone"
+	"github.com/tetraphone/tetraphone/internal/app/phone/tui"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
+	"github.com/tetraphone/tetraphone/internal/speech/soundcard"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
@@ -102,7 +102,7 @@ func runPhone(c *cli.Context) (err error) {
 func phoneConfig(ctx context.Context, w *workspace) (config phone.Config, err error) {
 	s := w.settings
 	config = phone.Config{
-		Script: w.script, Print: w.print, Input: sound.Input(s.Input), Output: sound.Output(s.Output),
+		Script: w.script, Print: w.print, Input: soundcard.Input(s.Input), Output: soundcard.Output(s.Output),
 		InputGain: float64(s.InputGain), OutputGain: float64(s.OutputGain),
 	}
 	for _, contact := range s.Contacts {

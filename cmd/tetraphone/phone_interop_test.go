@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/tetraphone/tetraphone/audio"
-	"github.com/tetraphone/tetraphone/internal/pulsetest"
+	"github.com/tetraphone/tetraphone/internal/testkit/pulsetest"
 )
 
 func TestRealPhone(t *testing.T) {

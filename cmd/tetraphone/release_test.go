@@ -9,14 +9,14 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
-	"github.com/tetraphone/tetraphone/internal/baseline"
-	"github.com/tetraphone/tetraphone/internal/config"
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/keyfile"
-	"github.com/tetraphone/tetraphone/internal/lab"
-	"github.com/tetraphone/tetraphone/internal/load"
-	"github.com/tetraphone/tetraphone/internal/load/figures"
-	"github.com/tetraphone/tetraphone/internal/load/view"
+	"github.com/tetraphone/tetraphone/internal/app/lab"
+	"github.com/tetraphone/tetraphone/internal/app/load"
+	"github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/internal/app/load/view"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
+	"github.com/tetraphone/tetraphone/internal/keys/keyfile"
+	"github.com/tetraphone/tetraphone/internal/testkit/baseline"
 )
 
 func TestReleasedCommandsAndFlagsAreKept(t *testing.T) {

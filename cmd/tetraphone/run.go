@@ -11,8 +11,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/scenario"
+	"github.com/tetraphone/tetraphone/internal/app/scenario"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
 )
 
 // allScenarios stands for every one that is built in.

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tetraphone/tetraphone/internal/scenario"
+	"github.com/tetraphone/tetraphone/internal/app/scenario"
 )
 
 const formatScenario = `version: 1

@@ -13,9 +13,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/config"
-	"github.com/tetraphone/tetraphone/internal/scenario"
-	"github.com/tetraphone/tetraphone/internal/yamlfile"
+	"github.com/tetraphone/tetraphone/internal/app/scenario"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/base/yamlfile"
 )
 
 // readPairs reads a flag that is given as NAME=SOMETHING any number of times.

@@ -15,11 +15,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/capture"
-	"github.com/tetraphone/tetraphone/internal/config"
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/scenario"
-	"github.com/tetraphone/tetraphone/internal/yamlfile"
+	"github.com/tetraphone/tetraphone/internal/app/scenario"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
+	"github.com/tetraphone/tetraphone/internal/base/yamlfile"
+	"github.com/tetraphone/tetraphone/internal/network/capture"
 )
 
 // scenarioOutput writes results. For people it leaves out the time of day, which the ladder has.

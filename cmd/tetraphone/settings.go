@@ -10,7 +10,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
 )
 
 // setting is a flag that the environment and the config file can also give.

@@ -13,13 +13,13 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tetraphone/tetraphone/internal/capture"
-	"github.com/tetraphone/tetraphone/internal/config"
-	"github.com/tetraphone/tetraphone/internal/console"
-	"github.com/tetraphone/tetraphone/internal/metrics"
-	"github.com/tetraphone/tetraphone/internal/robot"
-	"github.com/tetraphone/tetraphone/internal/speechfile"
-	"github.com/tetraphone/tetraphone/internal/userfile"
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
+	"github.com/tetraphone/tetraphone/internal/appkit/headless"
+	"github.com/tetraphone/tetraphone/internal/appkit/metrics"
+	"github.com/tetraphone/tetraphone/internal/base/userfile"
+	"github.com/tetraphone/tetraphone/internal/network/capture"
+	"github.com/tetraphone/tetraphone/internal/speech/speechfile"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -33,7 +33,7 @@ type workspace struct {
 	// show is where lines go, which the phone's screen replaces.
 	show    func(console.Line)
 	metrics *metrics.Server
-	script  robot.Script
+	script  headless.Script
 	// inputs are never overwritten.
 	inputs []string
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tetraphone/tetraphone/internal/vectors"
+	"github.com/tetraphone/tetraphone/internal/testkit/vectors"
 )
 
 type speechFrame = [FrameSamples]int16

@@ -15,7 +15,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/e2ee/eccsi"
 	"github.com/tetraphone/tetraphone/e2ee/sakke"
-	"github.com/tetraphone/tetraphone/internal/vectors"
+	"github.com/tetraphone/tetraphone/internal/testkit/vectors"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
 

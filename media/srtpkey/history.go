@@ -1,6 +1,6 @@
 package srtpkey
 
-import "github.com/tetraphone/tetraphone/internal/srtpindex"
+import "github.com/tetraphone/tetraphone/internal/base/srtpindex"
 
 // History remembers the packets that a key has protected and opened, so that no
 // nonce is used twice and no recording is taken again. A key that outlives a

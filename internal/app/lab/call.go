@@ -1,0 +1,240 @@
+package lab
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/network/netio"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+// call is a private or group call.
+type call struct {
+	lab    *Lab
+	name   string // in Contact
+	kind   ua.Kind
+	group  *group // nil for a private call
+	config GroupConfig
+	caller *user
+	life   context.Context
+	end    context.CancelFunc
+	timer  *netio.Timer
+	ssrc   uint32
+
+	// mu is the lab's media lock.
+	mu      *sync.Mutex
+	terms   terms
+	urgency ua.Urgency
+	floor   *floor.Server
+	// members holds those who are being set up too, and present only the others.
+	members  map[floor.MemberID]*member
+	present  []*member
+	lastID   floor.MemberID
+	owners   map[uint32]floor.MemberID // of each SSRC so far
+	nextSign time.Time
+	buffer   []byte
+	// hasHeldSpeech says that some has gone through a converter or the bearer.
+	released, hasHeldSpeech bool
+
+	subchannel *subchannel // nil while the call is on unicast alone
+	// bearerLag is what members have measured, and unicastDelay what is added to match it.
+	bearerLag, unicastDelay time.Duration
+}
+
+// newCall makes a call. The caller holds the lab's lock.
+func (l *Lab) newCall(caller *user, kind ua.Kind, g *group, terms terms) (*call, error) {
+	c := &call{
+		lab: l, name: "call-" + strings.ToLower(rand.Text()[:8]), kind: kind, group: g, caller: caller, terms: terms,
+		mu: &l.media, ssrc: randomSSRC(), members: map[floor.MemberID]*member{}, owners: map[uint32]floor.MemberID{},
+	}
+	if g != nil {
+		c.config = g.config
+	}
+	config := floorConfig(c.config, l.config.Timers)
+	config.SSRC, config.Indicator = c.ssrc, c.indicator()
+	var err error
+	if c.floor, err = floor.NewServer(config); err != nil {
+		return nil, err
+	}
+	c.life, c.end = context.WithCancel(l.life)
+	c.timer = l.sockets.NewTimer(c.tick)
+	l.calls[c] = true
+	return c, nil
+}
+
+func (c *call) log(kind string, u *user, text string) {
+	event := Event{Kind: kind, Text: text}
+	if u != nil {
+		event.User = u.name()
+	}
+	if c.group != nil {
+		event.Group = c.group.name()
+	}
+	c.lab.log(event)
+}
+
+func (c *call) focus() sipstack.User { return c.lab.focus(c.name) }
+
+var urgencyBits = map[ua.Urgency]floor.Indicator{ua.ImminentPeril: floor.ImminentPeril, ua.Emergency: floor.Emergency}
+
+func (c *call) indicator() floor.Indicator {
+	indicator := urgencyBits[c.urgency]
+	if c.kind == ua.Broadcast {
+		indicator |= floor.Broadcast
+	}
+	return cmp.Or(indicator, floor.Normal)
+}
+
+// remove takes a member out, and ends the call if that is what is left to do.
+// The caller holds the media lock.
+func (c *call) remove(m *member, why string) {
+	if c.members[m.id] == nil {
+		return
+	}
+	wasPresent, now := m.isPresent, time.Now()
+	delete(c.members, m.id)
+	m.isPresent, c.present = false, slices.DeleteFunc(c.present, func(other *member) bool { return other == m })
+	m.letGo(why)
+	if wasPresent && c.life.Err() == nil {
+		c.log("left", m.user, why)
+		c.serve(c.floor.Leave(now, m.id))
+		c.reviewBearer(now)
+	}
+	if m.quality != nil {
+		c.log("quality", m.user, describeQuality(m.quality))
+	}
+	switch {
+	case len(c.members) == 0:
+		c.release("nobody is left")
+	case m.isCaller && (c.kind == ua.Broadcast || !wasPresent && c.kind != ua.Chat):
+		c.release("the caller has left")
+	case len(c.members) == 1 && wasPresent && c.kind != ua.Chat:
+		c.release("one member is left")
+	}
+}
+
+// letGo frees a member's line for the next call, or closes it.
+func (m *member) letGo(why string) {
+	n := m.line
+	if n.member != m {
+		return
+	}
+	if n.member = nil; n.standing == nil {
+		n.close(why)
+	} else if !n.closed {
+		n.standing.disconnect(m)
+	}
+}
+
+func (c *call) releaseIfEmpty() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.members) == 0 {
+		c.release("it was not set up")
+	}
+}
+
+// release ends the call. The caller holds the media lock.
+func (c *call) release(why string) {
+	if c.released {
+		return
+	}
+	c.released = true
+	c.end()
+	c.floor.Close()
+	c.timer.Stop()
+	c.reviewBearer(time.Now())
+	c.log("call_ended", nil, why)
+	// Speech that is being converted or delayed has still to arrive.
+	var drain time.Duration
+	if c.lab.life.Err() == nil && (c.hasHeldSpeech || c.config.Faults.Delay+c.config.Faults.Jitter > 0) {
+		drain = c.config.Faults.Delay + c.config.Faults.Jitter + c.bearerLag + longestHold
+	}
+	c.lab.goodbyes.Go(func() {
+		time.Sleep(drain)
+		c.mu.Lock()
+		for _, m := range c.members {
+			c.remove(m, why)
+		}
+		c.mu.Unlock()
+		c.lab.forgetCall(c)
+	})
+}
+
+// longestHold is how long a converter or a bearer usually holds speech.
+const longestHold = 400 * time.Millisecond
+
+func (l *Lab) forgetCall(c *call) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if delete(l.calls, c); c.group != nil && c.group.call == c {
+		c.group.call = nil
+	}
+}
+
+// changeUrgency follows a member's request, and tells the others (TS 24.379 §6.3.3.1.6).
+func (c *call) changeUrgency(by *member, info *mcptt.Info) {
+	before, now := c.urgency, time.Now()
+	by.urgency = mcptt.UrgencyAfter(by.urgency, info)
+	if c.urgency = mcptt.UrgencyAfter(before, info); c.urgency != before {
+		c.log("urgency", by.user, c.urgency.String())
+		c.floor.SetIndicator(c.indicator())
+	}
+	for _, m := range c.present {
+		m.urgency = min(m.urgency, c.urgency)
+		c.serve(c.floor.SetPriority(now, m.id, m.priority(), urgencyBits[m.urgency]))
+		if m != by && c.urgency != before {
+			m.tellUrgency(by.user)
+		}
+	}
+}
+
+// infoFor describes the call to a member.
+func (c *call) infoFor(m *member, from *user) *mcptt.Info {
+	info := &mcptt.Info{SessionType: mcptt.SessionPrivate, RequestURI: m.user.name(), CallingUserID: from.name(), Broadcast: c.kind == ua.Broadcast}
+	if c.group != nil {
+		info.SessionType, info.CallingGroupID = mcptt.SessionPrearranged, c.group.name()
+	}
+	if c.kind == ua.Chat {
+		info.SessionType = mcptt.SessionChat
+	}
+	if c.urgency == ua.Emergency || m.told == ua.Emergency {
+		info.Emergency = mcptt.Indicate(c.urgency == ua.Emergency)
+	}
+	if c.urgency == ua.ImminentPeril || m.told == ua.ImminentPeril {
+		info.ImminentPeril = mcptt.Indicate(c.urgency == ua.ImminentPeril)
+	}
+	m.told = c.urgency
+	return info
+}
+
+// refusalFor turns any failure into what a client is told.
+func refusalFor(err error) refusal {
+	if r, ok := errors.AsType[refusal](err); ok {
+		return r
+	}
+	if r, ok := errors.AsType[offer.Refusal](err); ok {
+		return refusal{sipstack.NotAcceptableHere, mcptt.Warning{Code: r.Code, Text: r.Text}}
+	}
+	if r, ok := errors.AsType[sipstack.Refusal](err); ok && r.Status >= sipstack.Forbidden && r.Status != sipstack.ProxyAuthRequired {
+		passed := refusal{status: r.Status}
+		if warnings := r.Warnings(); len(warnings) > 0 {
+			passed.warning = warnings[0]
+		}
+		return passed
+	}
+	if errors.Is(err, netio.ErrNoPorts) {
+		return refuse(sipstack.ServiceUnavailable, "%v", err)
+	}
+	return refuse(sipstack.TemporarilyUnavailable, "%v", err)
+}

@@ -1,0 +1,95 @@
+package lab
+
+import (
+	"reflect"
+	"time"
+
+	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/rtcpreport"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+// Floor implements leg.Handler.
+func (n *line) Floor(now time.Time, packet []byte) {
+	messages, _ := floor.Parse(packet) // what cannot be read is dropped (TS 24.380 §8.1.4)
+	for _, message := range messages {
+		m := n.member
+		switch {
+		case message.Type == floor.Acknowledgement && n.standing != nil:
+			n.standing.takeAcknowledgement(message)
+		case m == nil || message.Type == floor.FloorRequest && m.call.config.Faults.IgnoreFloorRequests:
+		case m.isPresent && message.Type == floor.FloorRelease && m.holdRelease(message):
+		case m.isPresent:
+			m.call.serve(m.call.floor.Receive(now, m.id, message))
+		case message.Type == floor.FloorRequest || message.Type == floor.FloorRelease:
+			// On a pre-established session the client can be quicker than the call's set-up.
+			m.requested = message.Type == floor.FloorRequest
+		}
+	}
+}
+
+var floorEvents = map[floor.EventKind]string{
+	floor.EventGranted: "floor_granted", floor.EventEnded: "floor_released", floor.EventRevoked: "floor_revoked",
+	floor.EventQueued: "floor_queued", floor.EventDenied: "floor_denied",
+}
+
+// serve does what the floor server asks.
+func (c *call) serve(out floor.ServerOutput) {
+	var broadcast *floor.Message
+	for _, envelope := range out.Send {
+		m := c.members[envelope.To]
+		if m == nil {
+			continue
+		}
+		// News for all goes by the bearer (TS 24.380 §10.2.3.2). Repeats, and answers to one member, do not.
+		if isNews := len(out.Events) > 0 && isForAll(envelope.Message); m.listens && c.subchannel != nil && isNews {
+			if broadcast == nil {
+				broadcast = &envelope.Message
+				c.subchannel.sendFloor(envelope.Message)
+			}
+			if reflect.DeepEqual(*broadcast, envelope.Message) {
+				continue
+			}
+		}
+		var err error
+		if c.buffer, err = envelope.Message.AppendBinary(c.buffer[:0]); err == nil {
+			m.leg.SendFloor(c.buffer)
+		}
+	}
+	for _, event := range out.Events {
+		if m := c.members[event.Member]; m != nil && event.Kind != floor.EventInactive {
+			c.log(floorEvents[event.Kind], m.user, "")
+		}
+		if event.Kind == floor.EventInactive && (c.kind == ua.Prearranged || c.kind == ua.Broadcast) && c.urgency == ua.Normal {
+			c.release("nobody has talked for the hang time")
+		}
+	}
+	c.schedule()
+}
+
+func isForAll(message floor.Message) bool {
+	indicator, _ := floor.Get[floor.Indicator](message)
+	mayRequest, says := floor.Get[floor.MayRequest](message)
+	isOwn := indicator.Has(floor.DualFloor) || says && !bool(mayRequest) && !indicator.Has(floor.Broadcast)
+	return (message.Type == floor.FloorTaken || message.Type == floor.FloorIdle) && !isOwn
+}
+
+func (c *call) schedule() {
+	next := c.nextSign
+	if deadline, ok := c.floor.Deadline(); ok && deadline.Before(next) {
+		next = deadline
+	}
+	if c.life.Err() == nil {
+		c.timer.Set(next)
+	}
+}
+
+func (c *call) tick(now time.Time) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !now.Before(c.nextSign) {
+		c.nextSign = now.Add(rtcpreport.Interval)
+		c.showPresence(now)
+	}
+	c.serve(c.floor.Tick(now))
+}

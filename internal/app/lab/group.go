@@ -1,0 +1,159 @@
+package lab
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+// ringLimit is how long a member of a group is rung.
+const ringLimit = time.Minute
+
+// callGroup starts a group's call or joins the one that runs (TS 24.379 §10.1.1.4, §10.1.2.4).
+func (l *Lab) callGroup(e *entry) error {
+	c, invitees, err := l.groupCall(e)
+	if err != nil {
+		return err
+	}
+	m, err := e.seat(c)
+	if errors.Is(err, errCallOver) && l.life.Err() == nil {
+		return l.callGroup(e)
+	}
+	if err != nil {
+		c.releaseIfEmpty()
+		return err
+	}
+	sdp, err := e.agree(m)
+	if err == nil {
+		c.inviteAll(e, invitees)
+		err = e.confirm(m, sdp)
+	}
+	if err != nil {
+		return e.fail(m, err)
+	}
+	m.enter()
+	return nil
+}
+
+// groupCall returns the call that a user may join, and whom to invite if it is new.
+func (l *Lab) groupCall(e *entry) (*call, []*user, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	g, err := l.groupFor(e.user, e.target)
+	if err == nil {
+		err = e.checkKind(g)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	if g.call != nil && g.call.life.Err() == nil {
+		return g.call, nil, nil
+	}
+	if g.isReceiveOnly(e.user) && g.config.Type != chat {
+		return nil, nil, refuseFor(sipstack.Forbidden, mcptt.CauseMayNotStartCall)
+	}
+	terms, err := e.terms.forGroup(g.config)
+	if err != nil {
+		return nil, nil, err
+	}
+	kind := g.config.Type
+	if e.info.Broadcast && kind != chat {
+		kind = ua.Broadcast
+	}
+	c, err := l.newCall(e.user, kind, g, terms)
+	if err != nil {
+		return nil, nil, err
+	}
+	g.call = c
+	if c.log("call", e.user, kind.String()); kind == chat {
+		return c, nil, nil
+	}
+	return c, slices.DeleteFunc(slices.Collect(maps.Keys(g.affiliates)), func(other *user) bool { return other == e.user }), nil
+}
+
+func (e *entry) checkKind(g *group) error {
+	isChat := g.config.Type == chat
+	switch {
+	case isChat && e.info.SessionType == mcptt.SessionPrearranged && (g.members != nil || e.info.Broadcast):
+		return refuseFor(sipstack.NotFound, mcptt.CauseGroupIsChat)
+	case !isChat && e.info.SessionType == mcptt.SessionChat:
+		return refuseFor(sipstack.NotFound, mcptt.CauseGroupIsPrearranged)
+	// Joining a chat group, or an emergency, affiliates by itself (§9.2.2.3.7).
+	case !isChat && !g.affiliates[e.user] && e.urgency() == ua.Normal:
+		return refuseFor(sipstack.Forbidden, mcptt.CauseNotAffiliated)
+	}
+	return nil
+}
+
+// inviteAll returns when each invitee has answered, refused or begun to ring,
+// so that the caller's first words reach all who answer by themselves.
+func (c *call) inviteAll(e *entry, invitees []*user) {
+	if len(invitees) == 0 {
+		return
+	}
+	settled := make(chan struct{}, len(invitees))
+	for _, u := range invitees {
+		go c.inviteMember(u, sync.OnceFunc(func() { settled <- struct{}{} }))
+	}
+	wanted, cancel := e.whileWanted(c)
+	defer cancel()
+	limit := time.After(c.lab.config.Timers.AnswerWait)
+	for range invitees {
+		select {
+		case <-settled:
+		case <-limit:
+			return
+		case <-wanted.Done():
+			return
+		}
+	}
+}
+
+func (c *call) inviteMember(u *user, settled func()) {
+	defer settled()
+	c.lab.mu.Lock()
+	mode := cmp.Or(u.answerMode, mcptt.AnswerAuto)
+	c.lab.mu.Unlock()
+	ctx, cancel := context.WithTimeout(c.life, ringLimit)
+	defer cancel()
+	m, err := c.summon(ctx, u, mode, func(response *sipstack.Response) {
+		if response.Status > sipstack.Trying && mode == mcptt.AnswerManual {
+			settled()
+		}
+	})
+	if err == nil {
+		m.enter()
+		return
+	}
+	if c.log("not_joined", u, err.Error()); m != nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.remove(m, "")
+	}
+}
+
+// inviteLate brings a user who has just affiliated into the group's running call.
+func (l *Lab) inviteLate(g *group, u *user) {
+	l.mu.Lock()
+	c := g.call
+	l.mu.Unlock()
+	if c == nil || c.kind == chat {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, m := range c.members {
+		if m.user == u {
+			return
+		}
+	}
+	go c.inviteMember(u, func() {})
+}

@@ -1,0 +1,94 @@
+package lab
+
+import (
+	"cmp"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
+	"github.com/tetraphone/tetraphone/media/payload"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+// callUser offers the callee what the caller has offered, and answers the
+// caller with what the callee chose (TS 24.379 §11.1.1.4).
+func (l *Lab) callUser(e *entry, callee *user) error {
+	if _, err := l.hostToward(callee); err != nil {
+		return err
+	}
+	l.mu.Lock()
+	c, err := l.newCall(e.user, ua.Private, nil, e.terms)
+	mode := cmp.Or(e.mode, callee.answerMode, mcptt.AnswerManual)
+	l.mu.Unlock()
+	if err != nil {
+		return err
+	}
+	c.log("call", e.user, "private, to "+callee.name())
+	from, err := e.seat(c)
+	if err != nil {
+		c.releaseIfEmpty()
+		return err
+	}
+	if err := c.connect(e, from, callee, mode); err != nil {
+		return e.fail(from, err)
+	}
+	return nil
+}
+
+func (c *call) connect(e *entry, from *member, callee *user, mode mcptt.AnswerMode) error {
+	ctx, cancel := e.whileWanted(c)
+	defer cancel()
+	to, err := c.summon(ctx, callee, mode, func(response *sipstack.Response) {
+		if response.Status > sipstack.Trying && e.line == nil {
+			go func() { _ = e.request.Ring(c.focus(), sipstack.Ringing) }() // too late if it is answered
+		}
+	})
+	if err != nil {
+		return err
+	}
+	c.follow(to)
+	sdp, err := e.agree(from)
+	if err == nil {
+		err = e.confirm(from, sdp)
+	}
+	if err != nil {
+		return err
+	}
+	to.enter()
+	from.enter()
+	return nil
+}
+
+// follow narrows the call to what the callee has agreed, so that the caller is
+// not shown a protection that the other half lacks.
+func (c *call) follow(callee *member) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	agreed := callee.agreement
+	c.terms.formats, c.terms.hasFloor = []payload.Params{agreed.Send}, c.terms.hasFloor && agreed.Floor != nil
+	if c.terms.keying == offer.SDESOptional && agreed.SDES.IsZero() {
+		c.terms.keying = offer.NoSRTP
+	}
+	for _, m := range c.members {
+		if local := &m.session.Local; m.standing == nil {
+			if local.Formats, local.Keying = c.terms.formats, c.terms.keying; !c.terms.hasFloor {
+				local.FloorPort = 0
+			}
+		}
+	}
+}
+
+// passOnHold holds or resumes the other half of a private call, so that nobody
+// talks to no one. The caller holds the media lock.
+func (m *member) passOnHold(hold bool) {
+	for _, other := range m.call.present {
+		if other == m || other.standing != nil || other.session.Local.Hold == hold {
+			continue
+		}
+		// Speech may overtake the answer, so we take it from the offer on (RFC 3264 §5.1).
+		if other.session.Local.Hold = hold; !hold {
+			other.agreement.Direction |= offer.ReceiveOnly
+		}
+		other.updates.Add(func() { other.modify(nil) })
+	}
+}

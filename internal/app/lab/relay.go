@@ -1,0 +1,183 @@
+package lab
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/app/lab/iwf"
+	"github.com/tetraphone/tetraphone/internal/base/srtpindex"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/rtcpreport"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/media/payload"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+const (
+	maxSSRCsPerMember = 1024
+	markerBit         = 0x80
+	ssrcOffset        = 8
+)
+
+func randomSSRC() uint32 { return max(1, rand.Uint32()) }
+
+// relay sends a member's speech to those whom floor control lets hear it.
+func (m *member) relay(now time.Time, header *rtp.Header, packet []byte) {
+	c := m.call
+	m.noteArrival(header)
+	i := slices.IndexFunc(m.agreement.Receive, func(p payload.Params) bool { return p.Type == header.PayloadType })
+	if i < 0 || !m.agreement.Direction.Receives() || !m.isOpaque() && !m.stamp(header, packet) {
+		return
+	}
+	format := m.agreement.Receive[i]
+	var route floor.Route
+	var decided floor.ServerOutput
+	if c.terms.hasFloor {
+		if route, decided = c.floor.Media(now, m.id); !route.Relay() {
+			c.serve(decided)
+			return
+		}
+	}
+	c.deliver(m, format, packet, func(listener *member) bool { return !c.terms.hasFloor || route.Reaches(listener.id) })
+	if len(c.terms.formats) > 1 {
+		m.convert(now, format, header, packet)
+	}
+	c.serve(decided)
+}
+
+// deliver sends a packet to the listeners who have its format.
+func (c *call) deliver(talker *member, format payload.Params, packet []byte, reaches func(*member) bool) {
+	retype := func(to payload.Params) {
+		if c.terms.keying != offer.External {
+			packet[1] = packet[1]&markerBit | to.Type
+		}
+	}
+	onBearer := c.subchannel != nil && !iwf.Needed(format, c.terms.formats[0])
+	if onBearer {
+		retype(c.terms.formats[0])
+		c.subchannel.sendSpeech(packet)
+	}
+	for _, listener := range c.present {
+		if listener == talker || !listener.agreement.Direction.Sends() || iwf.Needed(format, listener.agreement.Send) || !reaches(listener) {
+			continue
+		}
+		if onBearer && listener.listens {
+			if listener.overlap == 0 {
+				continue
+			}
+			listener.overlap--
+		}
+		retype(listener.agreement.Send)
+		listener.sendRTP(packet)
+	}
+}
+
+// stamp gives a packet another SSRC if an earlier member has used its own: each
+// listener's SRTP must see an SSRC's numbers only once.
+func (m *member) stamp(header *rtp.Header, packet []byte) bool {
+	alias, known := m.aliases[header.SSRC]
+	if !known {
+		if len(m.aliases) == maxSSRCsPerMember {
+			return false
+		}
+		for alias = header.SSRC; m.call.owners[alias] != 0; {
+			alias = randomSSRC()
+		}
+		if m.aliases == nil {
+			m.aliases = map[uint32]uint32{}
+		}
+		m.aliases[header.SSRC], m.call.owners[alias] = alias, m.id
+	}
+	header.SSRC = alias
+	binary.BigEndian.PutUint32(packet[ssrcOffset:], alias)
+	return true
+}
+
+func (m *member) sendRTP(packet []byte) {
+	if host, unconfirmed := m.leg.Unconfirmed(); unconfirmed {
+		const aSecond = 50 // by when a client's first packet has come
+		if m.withheld++; m.withheld == aSecond {
+			m.call.log("withheld", m.user, fmt.Sprintf("%v has sent nothing and is not where the call came from, so it gets no speech; see --trust-addresses", host))
+		}
+		return
+	}
+	faults := m.call.config.Faults
+	delay := faults.Delay + time.Duration(m.random.Int64N(int64(faults.Jitter)+1)) + m.call.unicastDelay
+	switch {
+	case faults.Loss > 0 && 100*m.random.Float64() < faults.Loss:
+	case delay > 0:
+		m.lab.after(delay, packet, func(held []byte) {
+			if m.isPresent {
+				m.sendNow(held)
+			}
+		})
+	default:
+		m.sendNow(packet)
+	}
+}
+
+// sendNow ends a line whose key can take no more. A client pre-establishes anew, with a new key.
+func (m *member) sendNow(packet []byte) {
+	if err := m.leg.SendRTP(packet); errors.Is(err, srtpindex.ErrSpent) {
+		go m.drop(err.Error())
+	}
+}
+
+// after sends a copy of packet later, under the media lock.
+func (l *Lab) after(delay time.Duration, packet []byte, send func([]byte)) {
+	held := slices.Clone(packet)
+	time.AfterFunc(delay, func() {
+		l.media.Lock()
+		defer l.media.Unlock()
+		send(held)
+	})
+}
+
+// takeReport keeps what a member says of quality. Other reports pass between
+// the ends of a private call, and in a group only the talker's time marks do.
+func (m *member) takeReport(packet []byte, hopByHop bool) {
+	c := m.call
+	if hopByHop || !m.isOpaque() {
+		if quality, ok := rtcpreport.ParseQuality(packet); ok {
+			m.quality = &quality
+			c.noteLag(quality.BearerLag)
+			return
+		}
+	}
+	if passes := c.kind == ua.Private || rtcpreport.MayBeMark(packet) && c.floor.HasFloor(m.id); hopByHop || !passes {
+		return
+	}
+	for _, other := range c.present {
+		// Transcoding gives the speech other timestamps.
+		if other != m && !iwf.Transcodes(m.agreement.Send, other.agreement.Send) {
+			other.leg.SendRTCP(packet)
+		}
+	}
+}
+
+func describeQuality(q *rtcpreport.Quality) string {
+	parts := []string{fmt.Sprintf("loss %.1f%%, late %.1f%%, %d frames concealed, jitter %v", 100*q.Loss, 100*q.Discard, q.Concealed, q.Jitter)}
+	for _, figure := range []struct {
+		name  string
+		value time.Duration
+	}{
+		{"access", q.Access},
+		{"end-to-end access", q.EndToEndAccess},
+		{"mouth to ear", q.MouthToEar},
+		{"late entry", q.LateEntry},
+		{"on the bearer", q.OnBearer},
+		{"bearer lag", q.BearerLag},
+	} {
+		if figure.value != 0 {
+			parts = append(parts, fmt.Sprint(figure.name, " ", figure.value))
+		}
+	}
+	return strings.Join(parts, ", ")
+}

@@ -1,0 +1,310 @@
+package lab
+
+import (
+	"cmp"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/network/netio"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
+	"github.com/tetraphone/tetraphone/media/payload"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+const (
+	// sessionServer is the user in the address at which sessions are pre-established.
+	sessionServer = "mcptt-pre"
+
+	// T55 and T56, and C55 and C56 (TS 24.380 §11).
+	repeatEvery = 2 * time.Second
+	repeatLimit = 3
+)
+
+// standing is what makes a line a pre-established session: the server's machine
+// of TS 24.380 §9.3.2. The media lock guards it.
+type standing struct {
+	// settled is closed once the INVITE that makes it has succeeded or failed.
+	settled chan struct{}
+
+	line  *line
+	name  string // in Contact
+	ssrc  uint32
+	timer *netio.Timer
+	calls int
+
+	// pending is the Connect or Disconnect that awaits its Acknowledgement.
+	pending  *floor.Message
+	attempts int
+	due      time.Time
+	outcome  chan<- error // of a Connect that invites
+	// warning says why the next Disconnect is sent.
+	warning string
+}
+
+// preEstablish takes an INVITE that has only SDP (TS 24.379 §8.2.2).
+func (l *Lab) preEstablish(e *entry) error {
+	if !e.terms.hasFloor {
+		return refuse(sipstack.NotAcceptableHere, "a pre-established session needs floor control")
+	}
+	e.terms.formats = e.terms.formats[:1]
+	n, err := l.newLine(e.user, e.request.LocalHost(), e.terms, true)
+	if err != nil {
+		return err
+	}
+	s := &standing{line: n, name: "pre-" + strings.ToLower(rand.Text()[:12]), ssrc: randomSSRC()}
+	s.timer = l.sockets.NewTimer(s.repeat)
+	// A REFER may overtake the ACK, and then waits for it.
+	s.settled = make(chan struct{})
+	defer close(s.settled)
+	l.media.Lock()
+	l.sessions[s.name] = s
+	l.media.Unlock()
+
+	sdp, err := n.answer(e.offered)
+	var d *sipstack.Dialog
+	if err == nil {
+		if d, _, err = e.request.Accept(l.focus(s.name), sipstack.Message{Body: mcptt.Body{SDP: sdp}}); err != nil {
+			err = errAnswered
+		}
+	}
+	l.media.Lock()
+	defer l.media.Unlock()
+	if n.dialog = d; err == nil {
+		err = cmp.Or(l.life.Err(), n.start(time.Now()))
+	}
+	if err != nil {
+		delete(l.sessions, s.name)
+		n.close("")
+		return err
+	}
+	n.standing, l.sessionOf[e.user] = s, s
+	l.log(Event{Kind: "pre_established", User: e.user.name()})
+	return nil
+}
+
+func (s *standing) end(why string) {
+	l, u := s.line.lab, s.line.user
+	s.settle(errors.New("the session has ended"))
+	if delete(l.sessions, s.name); l.sessionOf[u] == s {
+		delete(l.sessionOf, u)
+	}
+	l.log(Event{Kind: "session_ended", User: u.name(), Text: why})
+}
+
+// sessionFor returns the session that a REFER names. Knowing its dialog proves
+// the sender as well as a password would (RFC 4538), and saves a round trip.
+func (l *Lab) sessionFor(request *sipstack.Request) *standing {
+	l.media.Lock()
+	s := l.sessions[request.Target.User()]
+	l.media.Unlock()
+	if s == nil {
+		return nil
+	}
+	<-s.settled
+	l.media.Lock()
+	defer l.media.Unlock()
+	if s.line.closed || !s.line.dialog.IsNamedBy(request.Headers.Get("Target-Dialog")) || request.From.Name() != s.line.user.name() ||
+		request.Flow.Remote.Addr() != s.line.dialog.Flow().Remote.Addr() {
+		return nil
+	}
+	return s
+}
+
+// refer starts or leaves a call on a session (TS 24.379 §10.1.1.3.1.2, §6.3.2.1.7).
+func (l *Lab) refer(request *sipstack.Request) error {
+	s := l.sessionFor(request)
+	if s == nil {
+		return refuse(sipstack.NoSuchCall, "there is no such pre-established session")
+	}
+	if strings.Contains(strings.ToLower(request.Headers.Get("Refer-To")), "method=bye") {
+		time.Sleep(linger)
+		s.leave()
+		return answered(request.Respond(sipstack.OK, sipstack.Message{Headers: sipstack.Headers{}.With("Refer-Sub", "false")}))
+	}
+	if len(request.Body.Recipients) != 1 {
+		return refuseFor(sipstack.Forbidden, mcptt.CauseUnknownCalledParty)
+	}
+	referral, err := mcptt.ParseReferral(request.Body.Recipients[0])
+	if err != nil {
+		return refuse(sipstack.BadRequest, "%v", err)
+	}
+	e := &entry{
+		user: s.line.user, request: request, line: s.line, target: referral.Target, terms: s.terms(),
+		info: cmp.Or(referral.Body.Info, &mcptt.Info{}), mode: answerModeIn(referral.Headers),
+	}
+	if referral.Body.SDP != nil {
+		wish, err := offer.Parse(referral.Body.SDP)
+		if err != nil {
+			return err
+		}
+		e.requested, e.terms.mikey = wish.Floor != nil && wish.Floor.ImplicitRequest, wish.Audio.MIKEY
+	}
+	return l.route(e)
+}
+
+// terms returns what the session's client can do.
+func (s *standing) terms() terms {
+	n := s.line
+	n.lab.media.Lock()
+	defer n.lab.media.Unlock()
+	t := terms{formats: []payload.Params{n.agreement.Send}, hasFloor: true}
+	switch {
+	case n.isOpaque():
+		t.keying = offer.External
+	case !n.agreement.SDES.IsZero():
+		t.keying = offer.SDESRequired
+	}
+	return t
+}
+
+func (s *standing) leave() {
+	s.line.lab.media.Lock()
+	defer s.line.lab.media.Unlock()
+	if m := s.line.member; m != nil {
+		s.line.member = nil // and so no Disconnect
+		s.settle(errors.New("the user has left"))
+		m.call.remove(m, "hung up")
+	}
+}
+
+// board seats a user who has asked for it on its session.
+func (c *call) board(n *line) (*member, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if n.closed || n.member != nil {
+		return nil, refuse(sipstack.RequestPending, "the pre-established session is in use")
+	}
+	// The client then tries on demand, where the media can be agreed anew.
+	if err := c.terms.checkLine(n); err != nil && c.kind != ua.Private {
+		return nil, refuse(sipstack.RequestPending, "%v", err)
+	}
+	return c.seatStanding(n)
+}
+
+func (c *call) seatStanding(n *line) (*member, error) {
+	m, err := c.seat(n)
+	if err == nil {
+		n.standing.calls++
+		m.identity = m.identity.WithUser(fmt.Sprint(c.name, ".", n.standing.calls))
+	}
+	return m, err
+}
+
+// connectStanding invites a user on its session, or returns nil if that will not do.
+func (c *call) connectStanding(u *user, mode mcptt.AnswerMode) (*member, <-chan error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	s := c.lab.sessionOf[u]
+	// A Connect cannot ring, nor say that a call is a broadcast or urgent.
+	if s == nil || s.line.member != nil || s.pending != nil || !mode.IsAutomatic() || c.kind == ua.Broadcast || c.urgency != ua.Normal ||
+		c.terms.checkLine(s.line) != nil {
+		return nil, nil
+	}
+	m, err := c.seatStanding(s.line)
+	if err != nil {
+		return nil, nil
+	}
+	outcome := make(chan error, 1)
+	s.connect(m, outcome)
+	return m, outcome
+}
+
+// connect tells the client that it is in a call. With an outcome, that invites it.
+func (s *standing) connect(m *member, outcome chan<- error) {
+	c := m.call
+	streams := floor.MediaStreams{AudioLine: 1}
+	if c.terms.hasFloor {
+		streams.FloorLine = 2
+	}
+	fields := []floor.Field{m.sessionIdentity(), streams}
+	if c.group != nil {
+		fields = append(fields, floor.GroupID(c.group.name()))
+	}
+	if outcome != nil {
+		fields = append(fields, floor.InvitingUser(c.caller.name()))
+		if c.terms.mikey != nil {
+			fields = append(fields, floor.KeyMessage(c.terms.mikey))
+		}
+	}
+	s.begin(floor.Message{Type: floor.Connect, Fields: fields})
+	s.outcome = outcome
+}
+
+func (m *member) sessionIdentity() floor.SessionIdentity {
+	kind := map[ua.Kind]floor.SessionType{ua.Private: floor.SessionPrivate, ua.Chat: floor.SessionChat}[m.call.kind]
+	return floor.SessionIdentity{Type: cmp.Or(kind, floor.SessionPrearranged), URI: m.identity.String()}
+}
+
+func (s *standing) disconnect(m *member) {
+	fields := []floor.Field{m.sessionIdentity()}
+	if s.warning != "" {
+		const longest = 255
+		fields, s.warning = append(fields, floor.WarningText(strings.ToValidUTF8(s.warning[:min(len(s.warning), longest)], ""))), ""
+	}
+	s.begin(floor.Message{Type: floor.Disconnect, Fields: fields})
+}
+
+func (s *standing) begin(message floor.Message) {
+	s.settle(errCallOver)
+	message.AckRequired, message.SSRC = true, s.ssrc
+	s.pending, s.attempts = &message, 0
+	s.transmit(time.Now())
+}
+
+func (s *standing) transmit(now time.Time) {
+	if packet, err := s.pending.AppendBinary(nil); err == nil {
+		s.line.leg.SendFloor(packet)
+	}
+	s.attempts, s.due = s.attempts+1, now.Add(repeatEvery)
+	s.timer.Set(s.due)
+}
+
+func (s *standing) repeat(now time.Time) {
+	s.line.lab.media.Lock()
+	defer s.line.lab.media.Unlock()
+	switch {
+	case s.pending == nil || now.Before(s.due):
+	case s.attempts < repeatLimit:
+		s.transmit(now)
+	default:
+		s.conclude(errUnreachable)
+	}
+}
+
+var refusalsOfConnect = map[floor.ReasonCode]refusal{
+	floor.ReasonBusy:                 {status: sipstack.BusyHere},
+	floor.ReasonAuthenticationFailed: refuseFor(sipstack.NotAcceptableHere, mcptt.CauseMIKEYFailed),
+}
+
+func (s *standing) takeAcknowledgement(message floor.Message) {
+	reason, _ := floor.Get[floor.ReasonCode](message)
+	switch {
+	case s.pending == nil:
+	case reason == floor.ReasonAccepted:
+		s.settle(nil)
+	default:
+		s.conclude(cmp.Or(refusalsOfConnect[reason], refuseFor(sipstack.TemporarilyUnavailable, mcptt.CauseDeclined)))
+	}
+}
+
+// conclude ends the call whose Connect has failed.
+func (s *standing) conclude(cause error) {
+	isConnect, isAwaited := s.pending.Type == floor.Connect, s.outcome != nil
+	if s.settle(cause); isConnect && !isAwaited && s.line.member != nil {
+		s.line.member.call.remove(s.line.member, cause.Error())
+	}
+}
+
+func (s *standing) settle(result error) {
+	if s.outcome != nil {
+		s.outcome <- result
+	}
+	s.pending, s.outcome = nil, nil
+	s.timer.Stop()
+}

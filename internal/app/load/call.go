@@ -1,0 +1,191 @@
+package load
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"time"
+
+	"github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/media"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+const (
+	busyHere, serviceUnavailable = 486, 503
+	// askAgain is the least pause after the floor was denied or revoked.
+	askAgain = time.Second
+)
+
+// call makes one call that the pool has counted, and reports whether it completed.
+func (g *Generator) call(ctx context.Context, caller *member, due time.Time, random *rand.Rand) bool {
+	defer g.pool.release(caller, true)
+	g.meter.note(func(f *figures.Figures) {
+		f.Counts[figures.Attempted]++
+		f.Times[figures.DialLateness].Record(time.Since(due))
+	})
+	target, options := g.destination(caller)
+	l := g.newLeg(g.roster.dial(route{caller.name, nameOf(target), caller.Group != ""}), random)
+	options.Sink = &l.checker
+	if err := g.dial(ctx, caller, l, due, target, options); err != nil {
+		return g.conclude(ctx, l, err, false)
+	}
+	g.meter.time(figures.Setup, l.setUp)
+	return g.conclude(ctx, l, g.attend(ctx, l, g.plan.Hold.draw(random)), true)
+}
+
+// dial gives up on time, although SIP cannot cancel an INVITE that has had no response.
+func (g *Generator) dial(ctx context.Context, caller *member, l *leg, due time.Time, target string, options ua.DialOptions) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, g.plan.Timeout, errSetUpTimeout)
+	defer cancel()
+	outcome := make(chan error)
+	// The deep stack of the set-up also ends with this goroutine, and not with the call.
+	go func() {
+		call, err := caller.agent.Dial(ctx, target, options)
+		if err == nil {
+			l.call, l.setUp, l.opening = call, time.Since(due), true
+			g.follow(caller, l)
+		}
+		select {
+		case outcome <- err:
+		case <-ctx.Done():
+			if err == nil {
+				_ = g.hangUp(call) // it has been counted as failed
+			}
+		}
+	}()
+	select {
+	case err := <-outcome:
+		return err
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
+func (g *Generator) destination(caller *member) (target string, options ua.DialOptions) {
+	if options = g.plan.Dial; caller.Group != "" {
+		return caller.Group, options
+	}
+	if options.Kind = ua.Private; caller.Target != "" {
+		return caller.Target, options
+	}
+	targets := g.plan.Targets
+	i := int((g.dialled.Add(1) - 1) % uint64(len(targets)))
+	if len(targets) > 1 && nameOf(targets[i]) == caller.name {
+		i = (i + 1) % len(targets)
+	}
+	return targets[i], options
+}
+
+// take answers a call that comes in, if there is room.
+func (g *Generator) take(callee *member, call *ua.Call, info ua.CallInfo) {
+	serves := g.config.OnlyAnswers
+	switch {
+	case serves && g.plan.Calls > 0 && g.taken.Load() >= g.plan.Calls:
+		_ = call.DeclineWith(busyHere) // unless its caller has given up
+	case !g.pool.admit(callee, serves):
+		g.meter.count(figures.Shed)
+		_ = call.DeclineWith(serviceUnavailable)
+	default:
+		g.taken.Add(1)
+		g.meter.count(figures.Answered)
+		way := route{nameOf(info.Peer), callee.name, false}
+		if info.Group != "" {
+			way.callee, way.toGroup = groupOf(info), true
+		}
+		l := g.newLeg(g.roster.receive(way), g.newRandom())
+		l.call = call
+		g.follow(callee, l)
+		go g.answer(callee, l)
+	}
+}
+
+func (g *Generator) answer(callee *member, l *leg) {
+	call := l.call
+	err := call.Answer(ua.AnswerOptions{Sink: &l.checker})
+	go func() { // on a fresh stack, which is smaller
+		defer g.pool.release(callee, g.config.OnlyAnswers)
+		defer g.served.Add(1)
+		if err != nil {
+			g.conclude(g.life, l, cmp.Or(call.Err(), err), false)
+			return
+		}
+		// A group's call outlasts its caller, so its members leave in their own time.
+		hold := forever
+		if call.Info().Group != "" && !g.config.OnlyAnswers {
+			hold = g.plan.Hold.draw(l.random)
+		}
+		g.conclude(g.life, l, g.attend(g.life, l, hold), true)
+	}()
+}
+
+// attend talks in a call that is up, hangs up after hold, and returns why the call failed.
+func (g *Generator) attend(ctx context.Context, l *leg, hold time.Duration) error {
+	g.meter.watch(l)
+	defer g.meter.forget(l)
+	g.roster.countUp(l.whole, 1)
+	defer g.roster.countUp(l.whole, -1)
+	held, cancel := context.WithTimeout(ctx, hold)
+	defer cancel()
+	err := g.talk(held, l)
+	if err == nil {
+		l.rest(held, forever)
+	}
+	early := held.Err() == nil
+	goodbye := g.hangUp(l.call)
+	<-l.call.Done()
+	<-l.ended
+	switch info := l.call.Info(); {
+	case cmp.Or(l.call.Err(), err) != nil:
+		return cmp.Or(l.call.Err(), err)
+	case early && info.HungUpByPeer && !info.Incoming && info.Group == "":
+		return errHungUpEarly
+	case goodbye != nil && g.life.Err() == nil && !isGone(goodbye):
+		return errors.Join(errNoGoodbye, goodbye)
+	}
+	return l.othersFloor.check(receptionOf(l.call.Stats()))
+}
+
+func (g *Generator) hangUp(call *ua.Call) error {
+	if g.life.Err() != nil {
+		select {
+		case g.goodbyes <- struct{}{}:
+			defer func() { <-g.goodbyes }()
+		case <-g.patience.Done():
+		}
+	}
+	ctx, cancel := context.WithTimeout(g.patience, g.plan.Timeout)
+	defer cancel()
+	return call.HangUp(ctx)
+}
+
+// talk presses the button again and again, until ctx or the call ends.
+func (g *Generator) talk(ctx context.Context, l *leg) error {
+	plan, isCaller := g.plan, !l.call.Info().Incoming
+	throughout := plan.Talk == Span{}
+	if plan.Silent || throughout && !isCaller {
+		return nil
+	}
+	var pause time.Duration
+	if !isCaller {
+		pause = plan.Pause.draw(l.random)
+	}
+	for l.rest(ctx, pause) {
+		length := forever
+		if !throughout {
+			length = max(1, plan.Talk.draw(l.random))
+		}
+		err := l.call.Talk(ctx, g.speech.clip.Speech(length))
+		switch pause = plan.Pause.draw(l.random); {
+		case err == nil:
+		case errors.Is(err, ua.ErrNotUp), errors.Is(err, media.ErrReceiveOnly):
+			return nil
+		case errors.Is(err, media.ErrDenied), errors.Is(err, media.ErrRevoked), errors.Is(err, media.ErrOnHold):
+			pause = max(pause, askAgain)
+		default:
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,80 @@
+package load
+
+import (
+	"context"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/internal/app/load/ledger"
+	"github.com/tetraphone/tetraphone/media"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+// leg is one user's end of a call.
+type leg struct {
+	call *ua.Call
+	// whole is nil for a leg of a call that another generator counts.
+	whole   *call
+	random  *rand.Rand
+	checker checker
+	setUp   time.Duration
+
+	// Only the call's events touch these, and ended is closed after the last.
+	ended chan struct{}
+	// opening says that we dialled it, and that our first floor request is not settled yet.
+	opening, queued bool
+	othersFloor     floorWatch
+	participant     *ledger.Participant // nil until it is up
+	upSince         time.Time
+	sentInBursts    int64
+	// heardSince has the start of each burst that is being played, by ID.
+	heardSince map[int]time.Time
+
+	mu      sync.Mutex
+	counted figures.Counts
+}
+
+func (g *Generator) newLeg(whole *call, random *rand.Rand) *leg {
+	return &leg{whole: whole, random: random, checker: checker{scripts: g.speech.scripts}, ended: make(chan struct{})}
+}
+
+// rest waits, and reports false if ctx or the call has ended.
+func (l *leg) rest(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return ctx.Err() == nil
+	case <-ctx.Done():
+	case <-l.call.Done():
+	}
+	return false
+}
+
+// addNews adds what the call has counted since it was last asked.
+func (l *leg) addNews(to *figures.Counts) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	s := l.call.Stats()
+	now := figures.Counts{
+		figures.BurstsSent: s.BurstsSent, figures.BurstsHeard: s.BurstsHeard, figures.BadSync: s.BadSync,
+		figures.Sent: s.PacketsSent, figures.Received: s.Received, figures.Lost: s.Lost, figures.Late: s.Late, figures.LostAtPeer: s.PeerLost,
+		figures.Unauthentic: s.Unauthentic, figures.Unsent: s.Unsent, figures.Overflowed: s.Overflowed,
+		figures.FramesHeard: s.Frames, figures.FramesConcealed: s.Concealed, figures.FramesMuted: s.Muted,
+		figures.FramesRight: l.checker.right.Load(), figures.FramesWrong: l.checker.wrong.Load(),
+	}
+	now[figures.Discarded] = discarded(s)
+	if s.RoundTrip > 0 || s.PeerLost > 0 || l.counted[figures.ReportedOn] > 0 {
+		now[figures.ReportedOn] = 1
+	}
+	for i := range now {
+		to[i] += now[i] - l.counted[i]
+	}
+	l.counted = now
+}
+
+func discarded(s media.Stats) int64 { return s.WithoutFloor + s.Malformed + s.Foreign }
+
+func receptionOf(s media.Stats) ledger.Reception {
+	return ledger.Reception{Received: s.Received, Lost: s.Lost, Dropped: discarded(s) + s.Unauthentic + s.Overflowed, Overflowed: s.Overflowed}
+}

@@ -1,0 +1,85 @@
+// Package headless is what a call does with nobody at the button: it plays a file,
+// records what it hears, and echoes.
+package headless
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/tetraphone/tetraphone/internal/speech/speechfile"
+	"github.com/tetraphone/tetraphone/media"
+	"github.com/tetraphone/tetraphone/media/payload"
+	"github.com/tetraphone/tetraphone/ua"
+)
+
+const (
+	retryAfter = time.Second
+	// patience is how long the floor is asked for in vain.
+	patience = 45 * time.Second
+)
+
+// SpeechOf returns a file as speech for a format. TETRA frames are coded once,
+// however many calls send them.
+func SpeechOf(file *speechfile.Speech, format payload.Format) *media.Speech {
+	if !format.IsTETRA() {
+		return media.SampledSpeech(file.Source(format.ClockRate()))
+	}
+	frames := make([]media.Coded, len(file.Frames()))
+	for i, frame := range file.Frames() {
+		frames[i] = media.Coded(frame)
+	}
+	return media.CodedSpeech(frames)
+}
+
+// Say talks all of speech. Denied or interrupted, it asks for the floor again
+// and goes on where it stopped. The end of the call or of ctx is no error.
+func Say(ctx context.Context, call *ua.Call, speech *media.Speech) error {
+	for deniedSince := time.Now(); ; {
+		err := call.Talk(ctx, speech)
+		switch {
+		case errors.Is(err, ua.ErrNotUp):
+			return nil
+		case errors.Is(err, media.ErrRevoked), errors.Is(err, media.ErrTalking), errors.Is(err, media.ErrOnHold) && call.Info().Held:
+			deniedSince = time.Now()
+		case !mayPass(err) || time.Since(deniedSince) > patience:
+			return err
+		}
+		select {
+		case <-time.After(retryAfter):
+		case <-call.Done():
+			return nil
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+func mayPass(err error) bool {
+	return errors.Is(err, media.ErrDenied) && !errors.Is(err, media.ErrReceiveOnly)
+}
+
+// Sinks hands what is heard to each of several sinks.
+type Sinks []media.Sink
+
+// OrNil returns no sink at all for none, so that nothing is decoded.
+func (s Sinks) OrNil() media.Sink {
+	if len(s) == 0 {
+		return nil
+	}
+	return s
+}
+
+// Play implements media.Sink.
+func (s Sinks) Play(burst media.Burst, frame media.Frame) {
+	for _, sink := range s {
+		sink.Play(burst, frame)
+	}
+}
+
+// End implements media.Sink.
+func (s Sinks) End(burst media.Burst) {
+	for _, sink := range s {
+		sink.End(burst)
+	}
+}

@@ -1,0 +1,139 @@
+package rtcpreport
+
+import (
+	"errors"
+	"maps"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/pion/rtcp"
+
+	"github.com/tetraphone/tetraphone/internal/mediaplane/jitter"
+)
+
+const us, them = 1, 2
+
+var epoch = time.Unix(1_800_000_000, 0)
+
+func report(t *testing.T, r *Reporter, at time.Duration, sender Sender, heard map[uint32]jitter.Reception) []byte {
+	t.Helper()
+	data, err := r.Report(epoch.Add(at), sender, maps.All(heard), false)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data
+}
+
+func receive(t *testing.T, r *Reporter, at time.Duration, data []byte, sender Sender) Verdict {
+	t.Helper()
+	verdict, err := r.Receive(epoch.Add(at), data, sender)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return verdict
+}
+
+func TestLossAndRoundTripComeBack(t *testing.T) {
+	const oneWay = 40 * time.Millisecond
+	talker, listener := newReporter("a"), newReporter("b")
+	sent := Sender{SSRC: us, Packets: 200}
+	report(t, listener, 0, Sender{SSRC: them}, map[uint32]jitter.Reception{us: {Received: 100}})
+	receive(t, listener, time.Second+oneWay, report(t, talker, time.Second, sent, nil), Sender{SSRC: them})
+	answer := report(t, listener, 3*time.Second, Sender{SSRC: them}, map[uint32]jitter.Reception{us: {Received: 175, Lost: 25}})
+	receive(t, talker, 3*time.Second+oneWay, answer, sent)
+
+	var compound rtcp.CompoundPacket
+	if err := compound.Unmarshal(answer); err != nil {
+		t.Fatal(err)
+	}
+	if got := compound[0].(*rtcp.ReceiverReport).Reports[0].FractionLost; got != 64 {
+		t.Errorf("fraction lost = %d/256, want a quarter", got)
+	}
+	if got := talker.Remote(); got.Lost != 25 || got.RoundTrip.Round(time.Millisecond) != 2*oneWay {
+		t.Errorf("remote view = %+v, want 25 lost and %v", got, 2*oneWay)
+	}
+}
+
+// verdicts sends 250 packets in each interval and returns the verdicts on the given reports.
+func verdicts(t *testing.T, r *Reporter, blocks ...rtcp.ReceptionReport) (all []Verdict) {
+	t.Helper()
+	for i, block := range blocks {
+		at := time.Duration(i+1) * Interval
+		block.SSRC = us
+		if block.LastSenderReport != 0 { // given as the round trip in seconds
+			block.LastSenderReport = shortNTP(ntpTime(epoch.Add(at))) - block.LastSenderReport<<16
+		}
+		data, err := (&rtcp.ReceiverReport{SSRC: them, Reports: []rtcp.ReceptionReport{block}}).Marshal()
+		if err != nil {
+			t.Fatal(err)
+		}
+		all = append(all, receive(t, r, at, data, Sender{SSRC: us, Packets: int64(i+1) * 250}))
+	}
+	return all
+}
+
+func blocks(n int, block func(i uint32) rtcp.ReceptionReport) (all []rtcp.ReceptionReport) {
+	for i := range uint32(n) {
+		all = append(all, block(i))
+	}
+	return all
+}
+
+func TestSustainedLossWarnsOnce(t *testing.T) {
+	got := verdicts(t, newReporter("a"), blocks(6, func(i uint32) rtcp.ReceptionReport {
+		return rtcp.ReceptionReport{LastSequenceNumber: i, FractionLost: 64}
+	})...)
+	for i, verdict := range got {
+		if want := i == sustainedReports-1; (verdict.Loss == 0.25) != want || verdict.Stop != nil {
+			t.Errorf("report %d: %+v", i, verdict)
+		}
+	}
+}
+
+func TestBreakersTrip(t *testing.T) {
+	for name, c := range map[string]struct {
+		reports int
+		block   func(uint32) rtcp.ReceptionReport
+	}{
+		"media timeout": {1 + mediaTimeoutReports, func(uint32) rtcp.ReceptionReport {
+			return rtcp.ReceptionReport{LastSequenceNumber: 7}
+		}},
+		"congestion": {1 + sustainedReports, func(i uint32) rtcp.ReceptionReport {
+			return rtcp.ReceptionReport{LastSequenceNumber: i, FractionLost: 100, LastSenderReport: 1}
+		}},
+	} {
+		for i, verdict := range verdicts(t, newReporter("a"), blocks(c.reports, c.block)...) {
+			if want := i == c.reports-1; errors.Is(verdict.Stop, ErrBroken) != want {
+				t.Errorf("%s: report %d gives %v", name, i, verdict.Stop)
+			}
+		}
+	}
+}
+
+func TestSilenceStopsOnlyAPeerThatReported(t *testing.T) {
+	r := newReporter("a")
+	if err := r.CheckSilence(epoch.Add(time.Hour), epoch); err != nil {
+		t.Errorf("before any report: %v", err)
+	}
+	verdicts(t, r, rtcp.ReceptionReport{LastSequenceNumber: 1})
+	if err := r.CheckSilence(epoch.Add(3*Interval), epoch); err != nil {
+		t.Errorf("two intervals after a report: %v", err)
+	}
+	if err := r.CheckSilence(epoch.Add(4*Interval), epoch); !errors.Is(err, ErrBroken) {
+		t.Errorf("three intervals after a report: %v, want ErrBroken", err)
+	}
+}
+
+func TestSilenceStopsAPeerWhoseReportsWereEmpty(t *testing.T) {
+	r := newReporter("a")
+	greeting, err := newReporter("b").Greeting(2)
+	if _, receiveErr := r.Receive(epoch, greeting, Sender{SSRC: 1}); err != nil || receiveErr != nil {
+		t.Fatal(err, receiveErr)
+	}
+	if err := r.CheckSilence(epoch.Add(reportTimeout), epoch); !errors.Is(err, ErrBroken) {
+		t.Errorf("three intervals after an empty report: %v, want ErrBroken", err)
+	}
+}
+
+func newReporter(cname string) *Reporter { return New(epoch, cname, rand.New(rand.NewPCG(1, 1))) }
