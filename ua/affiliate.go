@@ -145,7 +145,7 @@ func (s *service) subscribe(ctx context.Context) error {
 }
 
 func (s *service) onNotify(request *sipstack.Request) {
-	if request.Method != sipstack.Notify {
+	if request.Method != sipstack.MethodNotify {
 		request.RejectMethod()
 		return
 	}
@@ -197,6 +197,6 @@ func (s *service) leaveGroups(ctx context.Context) {
 		return
 	}
 	// Whatever fails here, the server drops with the registration.
-	_, _ = subscription.Do(ctx, sipstack.Subscribe, sipstack.Message{Headers: subscriptionHeaders(0)})
+	_, _ = subscription.Do(ctx, sipstack.MethodSubscribe, sipstack.Message{Headers: subscriptionHeaders(0)})
 	_ = s.publishGroups(ctx, affiliation{})
 }

@@ -56,7 +56,7 @@ func New(config Config) (*Agent, error) {
 	a.sip, err = sipstack.Listen(sipstack.Config{
 		Listen: s.SIP.Listen, Advertise: s.SIP.Advertise, Transport: sipstack.Transport(s.SIP.Transport),
 		TLS: s.SIP.TLS, ListenTLS: s.SIP.ListenTLS, DSCP: s.SIP.DSCP, SessionTimer: s.SIP.SessionTimer,
-		Methods: []sipstack.Method{sipstack.Page, sipstack.Info, sipstack.Notify}, Handle: a.handle, TrustAddresses: s.Security.TrustAddresses,
+		Methods: []sipstack.Method{sipstack.MethodMessage, sipstack.MethodInfo, sipstack.MethodNotify}, Handle: a.handle, TrustAddresses: s.Security.TrustAddresses,
 		OnSilence: func(method sipstack.Method, to netip.AddrPort) { a.service.noteSilence(method, to) },
 		Network:   s.Network, Tap: s.Tap, Logger: s.Logger,
 	})
@@ -118,7 +118,7 @@ func (a *Agent) Calls() []*Call {
 }
 
 func (a *Agent) handle(request *sipstack.Request) {
-	if request.Method == sipstack.Invite {
+	if request.Method == sipstack.MethodInvite {
 		a.receiveCall(request)
 	} else {
 		a.service.receiveMessage(request)

@@ -24,7 +24,7 @@ func (a *Agent) Alert(ctx context.Context, group string, active bool) error {
 	if active {
 		message.Body.Location = &mcptt.Location{Emergency: true}
 	}
-	_, err = a.sip.Do(ctx, sipstack.Page, a.outgoing(s.server, message))
+	_, err = a.sip.Do(ctx, sipstack.MethodMessage, a.outgoing(s.server, message))
 	return publicError(err)
 }
 

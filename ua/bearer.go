@@ -210,7 +210,7 @@ func (b *bearers) report(status mcptt.ListeningStatus) {
 		if out.Target = target; out.Proxy.IsZero() {
 			out.Proxy = a.settings.server
 		}
-		if _, err := a.sip.Do(a.service.life, sipstack.Page, out); err != nil && a.service.life.Err() == nil {
+		if _, err := a.sip.Do(a.service.life, sipstack.MethodMessage, out); err != nil && a.service.life.Err() == nil {
 			a.emit(nil, Warning{"the server did not take our listening status: " + err.Error()})
 		}
 	})

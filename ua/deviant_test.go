@@ -36,7 +36,7 @@ func startDeviant(w *ct.World) *deviant {
 	s := &deviant{World: w, member: make(chan netip.AddrPort, 1), subscriptions: make(chan *sipstack.Dialog, 1)}
 	s.self = sipstack.User{ID: sipstack.NewURI("mcptt", host), ContactTags: mcptt.TagFocus}
 	var err error
-	s.sip, err = sipstack.Listen(sipstack.Config{Listen: host, Network: w.Net, Methods: []sipstack.Method{sipstack.Publish, sipstack.Subscribe}, Handle: s.handle})
+	s.sip, err = sipstack.Listen(sipstack.Config{Listen: host, Network: w.Net, Methods: []sipstack.Method{sipstack.MethodPublish, sipstack.MethodSubscribe}, Handle: s.handle})
 	w.Check(err)
 	s.speech, err = w.Net.ListenPacket(netip.AddrPortFrom(host.Addr(), 4000))
 	w.Check(err)
@@ -64,13 +64,13 @@ func (s *deviant) sdp(rest string) []byte {
 
 func (s *deviant) handle(request *sipstack.Request) {
 	switch {
-	case request.Method == sipstack.Invite:
+	case request.Method == sipstack.MethodInvite:
 		// It claims a grant that nobody asked for.
 		answer := s.sdp("m=application 4002 udp MCPTT\r\na=fmtp:MCPTT MCPTT mc_priority=0;mc_granted;mc_implicit_request\r\n")
 		if d, _, err := request.Accept(s.self, sipstack.Message{Body: mcptt.Body{SDP: answer}}); err == nil {
 			d.Serve(sipstack.Handlers{})
 		}
-	case request.Method == sipstack.Subscribe:
+	case request.Method == sipstack.MethodSubscribe:
 		d, _, _ := request.Accept(s.self, sipstack.Message{})
 		d.Serve(sipstack.Handlers{})
 		s.subscriptions <- d
@@ -80,7 +80,7 @@ func (s *deviant) handle(request *sipstack.Request) {
 		presence := &mcptt.Presence{User: user, Clients: []mcptt.ClientAffiliations{{
 			ClientID: user, Groups: []mcptt.Affiliation{{Group: ct.Address("fire"), Status: "noaffiliated"}},
 		}}}
-		_, _ = (<-s.subscriptions).Do(s.Context(), sipstack.Notify, sipstack.Message{Body: mcptt.Body{Presence: presence}})
+		_, _ = (<-s.subscriptions).Do(s.Context(), sipstack.MethodNotify, sipstack.Message{Body: mcptt.Body{Presence: presence}})
 	default:
 		_ = request.Respond(sipstack.OK, sipstack.Message{})
 	}

@@ -98,7 +98,7 @@ func (c *Call) modify(ctx context.Context, exchange sipstack.Exchange) error {
 	if c.Info().State != Up {
 		return ErrNotUp
 	}
-	return publicError(c.signalling().dialog.Modify(ctx, sipstack.Invite, exchange))
+	return publicError(c.signalling().dialog.Modify(ctx, sipstack.MethodInvite, exchange))
 }
 
 // signalling returns the Call whose dialog c is changed by.
@@ -155,12 +155,12 @@ func (c *Call) apply() error {
 // onRequest takes the peer's requests in the call.
 func (c *Call) onRequest(request *sipstack.Request) {
 	switch request.Method {
-	case sipstack.Invite, sipstack.Update:
+	case sipstack.MethodInvite, sipstack.MethodUpdate:
 		c.onOffer(request)
-	case sipstack.Info:
+	case sipstack.MethodInfo:
 		c.noteInfo(request.Body.Info)
 		_ = request.Respond(sipstack.OK, sipstack.Message{})
-	case sipstack.Page:
+	case sipstack.MethodMessage:
 		c.agent.service.receiveMessage(request)
 	default:
 		request.RejectMethod()
@@ -183,7 +183,7 @@ func (c *Call) noteInfo(info *mcptt.Info) {
 
 // onOffer answers a re-INVITE or UPDATE. A re-INVITE without SDP asks for our offer.
 func (c *Call) onOffer(request *sipstack.Request) {
-	asksForOffer := request.Method == sipstack.Invite && request.Body.SDP == nil
+	asksForOffer := request.Method == sipstack.MethodInvite && request.Body.SDP == nil
 	var reply sipstack.Message
 	var err error
 	c.mu.Lock()

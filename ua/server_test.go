@@ -28,7 +28,7 @@ type host struct {
 func startHost(w *ct.World, address netip.AddrPort) *host {
 	h := &host{World: w, self: sipstack.User{ID: sipstack.NewURI("mcptt", address)}, calls: make(chan *sipstack.Dialog, 16)}
 	var err error
-	h.sip, err = sipstack.Listen(sipstack.Config{Listen: address, Network: w.Net, Methods: []sipstack.Method{sipstack.Register, sipstack.Publish}, Handle: h.handle})
+	h.sip, err = sipstack.Listen(sipstack.Config{Listen: address, Network: w.Net, Methods: []sipstack.Method{sipstack.MethodRegister, sipstack.MethodPublish}, Handle: h.handle})
 	w.Check(err)
 	w.AtEnd(func(context.Context) { h.sip.Close() })
 	h.sip.Serve()
@@ -40,7 +40,7 @@ func (h *host) session(keying offer.Keying) *offer.Session {
 }
 
 func (h *host) handle(request *sipstack.Request) {
-	if request.Method != sipstack.Invite {
+	if request.Method != sipstack.MethodInvite {
 		_ = request.Respond(sipstack.OK, sipstack.Message{})
 		return
 	}
@@ -118,7 +118,7 @@ func (s *groupServer) revocation(key mikey.Key) []byte {
 func (s *groupServer) deliver(messages ...[]byte) error { return s.deliverTo(s.alice, messages...) }
 
 func (s *groupServer) deliverTo(p *ct.Phone, messages ...[]byte) error {
-	_, err := s.sip.Do(s.Context(), sipstack.Page, s.toward(p, sipstack.Message{Body: mcptt.Body{MIKEY: messages}}))
+	_, err := s.sip.Do(s.Context(), sipstack.MethodMessage, s.toward(p, sipstack.Message{Body: mcptt.Body{MIKEY: messages}}))
 	s.Pass(0)
 	return err
 }

@@ -229,7 +229,7 @@ func (s *service) publish(ctx context.Context, event string, lifetime time.Durat
 	headers := sipstack.Headers{mcptt.PreferredService()}.With("Event", event).With("Expires", sipstack.Seconds(lifetime))
 	send := func(headers sipstack.Headers) (*sipstack.Response, error) {
 		settings := s.agent.settings
-		return s.agent.sip.Do(ctx, sipstack.Publish, s.agent.outgoing(settings.server, sipstack.Message{Headers: headers, Body: body}))
+		return s.agent.sip.Do(ctx, sipstack.MethodPublish, s.agent.outgoing(settings.server, sipstack.Message{Headers: headers, Body: body}))
 	}
 	var response *sipstack.Response
 	var err error

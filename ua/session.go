@@ -172,7 +172,7 @@ func (p *session) refer(ctx context.Context, to string, message sipstack.Message
 		With("Refer-To", "<"+to+">").With("Refer-Sub", "false").With("Supported", "norefersub")
 	out := a.outgoing(a.settings.sessionServer, message)
 	out.Target, out.Flow = p.uri, p.carrier.dialog.Flow()
-	_, err := a.sip.Do(ctx, sipstack.Refer, out)
+	_, err := a.sip.Do(ctx, sipstack.MethodRefer, out)
 	return err
 }
 

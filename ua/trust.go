@@ -64,7 +64,7 @@ func (a *Agent) user(ownNeighbour bool) sipstack.User {
 // noteSilence takes back what we have said of our registration or authorisation
 // when the server has left a request unanswered, and has both checked.
 func (s *service) noteSilence(method sipstack.Method, to netip.AddrPort) {
-	if !s.isServer(to) || method == sipstack.Register || method == sipstack.Publish || s.life.Err() != nil {
+	if !s.isServer(to) || method == sipstack.MethodRegister || method == sipstack.MethodPublish || s.life.Err() != nil {
 		return
 	}
 	cause := fmt.Errorf("%w from %v to our %s", ErrNoResponse, to, method)
@@ -74,7 +74,7 @@ func (s *service) noteSilence(method sipstack.Method, to netip.AddrPort) {
 	switch {
 	case registration != nil && registrar == to:
 		registration.Doubt(cause)
-	case !s.agent.settings.server.IsZero() && method != sipstack.Subscribe:
+	case !s.agent.settings.server.IsZero() && method != sipstack.MethodSubscribe:
 		s.agent.emit(nil, Authorisation{cause})
 		s.renew()
 	}

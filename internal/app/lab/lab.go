@@ -100,7 +100,7 @@ func Start(config Config, options Options) (*Lab, error) {
 	l.keys = &keyService{server: l.id.Name(), groupServer: l.id.WithUser("gms").Name(), fixed: options.Keyring, kms: options.KMS}
 	l.sip, err = sipstack.Listen(sipstack.Config{
 		Listen: options.Listen, KeepFlows: true, TrustAddresses: config.TrustAddresses, Network: options.Media.Network, Tap: options.Media.Tap,
-		Methods: []sipstack.Method{sipstack.Register, sipstack.Publish, sipstack.Subscribe, sipstack.Page, sipstack.Refer}, Handle: l.handle,
+		Methods: []sipstack.Method{sipstack.MethodRegister, sipstack.MethodPublish, sipstack.MethodSubscribe, sipstack.MethodMessage, sipstack.MethodRefer}, Handle: l.handle,
 		Extensions: []string{"multiple-refer", "norefersub", "tdialog"},
 	})
 	if err != nil {
@@ -206,18 +206,18 @@ func (l *Lab) handle(request *sipstack.Request) {
 }
 
 func (l *Lab) dispatch(request *sipstack.Request) error {
-	if request.Method == sipstack.Refer {
+	if request.Method == sipstack.MethodRefer {
 		return l.refer(request)
 	}
 	u, err := l.identify(request)
 	switch {
 	case err != nil:
 		return err
-	case request.Method == sipstack.Page && request.Body.Usage != nil:
+	case request.Method == sipstack.MethodMessage && request.Body.Usage != nil:
 		return l.takeStatus(u, request)
 	}
 	return map[sipstack.Method]func(*user, *sipstack.Request) error{
-		sipstack.Register: l.register, sipstack.Publish: l.publish, sipstack.Subscribe: l.subscribe, sipstack.Page: l.relayAlert, sipstack.Invite: l.invite,
+		sipstack.MethodRegister: l.register, sipstack.MethodPublish: l.publish, sipstack.MethodSubscribe: l.subscribe, sipstack.MethodMessage: l.relayAlert, sipstack.MethodInvite: l.invite,
 	}[request.Method](u, request)
 }
 

@@ -225,7 +225,7 @@ func (n *line) exchange(info func() *mcptt.Info) sipstack.Exchange {
 }
 
 func (n *line) onRequest(request *sipstack.Request) {
-	if request.Method != sipstack.Invite && request.Method != sipstack.Update {
+	if request.Method != sipstack.MethodInvite && request.Method != sipstack.MethodUpdate {
 		request.RejectMethod()
 		return
 	}
@@ -254,7 +254,7 @@ func (n *line) renegotiate(request *sipstack.Request) (sdp []byte, err error) {
 		if sdp, err = n.answerAgain(request.Body.SDP); err != nil {
 			return nil, err
 		}
-	case request.Method == sipstack.Invite:
+	case request.Method == sipstack.MethodInvite:
 		sdp = n.session.Offer(false)
 	}
 	if m != nil && info != nil {
@@ -295,7 +295,7 @@ func (n *line) checkAlive(now time.Time) {
 		return
 	}
 	go func() {
-		_, err := n.dialog.Do(n.lab.life, sipstack.Options, sipstack.Message{})
+		_, err := n.dialog.Do(n.lab.life, sipstack.MethodOptions, sipstack.Message{})
 		if status := sipstack.StatusOf(err); errors.Is(err, sipstack.ErrNoResponse) || status == sipstack.NoSuchCall || status == sipstack.RequestTimeout {
 			n.drop("vanished")
 		} else {

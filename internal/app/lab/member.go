@@ -206,7 +206,7 @@ func (m *member) tellUrgency(by *user) {
 
 // modify sends a re-INVITE, and waits for its answer.
 func (m *member) modify(info func() *mcptt.Info) {
-	err := m.dialog.Modify(m.call.life, sipstack.Invite, m.exchange(info))
+	err := m.dialog.Modify(m.call.life, sipstack.MethodInvite, m.exchange(info))
 	if err != nil && !errors.Is(err, context.Canceled) && !errors.Is(err, sipstack.ErrEnded) {
 		m.call.log("not_told", m.user, err.Error())
 	}

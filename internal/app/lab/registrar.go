@@ -181,7 +181,7 @@ func (l *Lab) reach(u *user, out sipstack.Outgoing, send func(sipstack.Outgoing)
 func (l *Lab) page(ctx context.Context, u *user, body mcptt.Body) error {
 	headers := append(mcptt.AcceptContact(), mcptt.AssertedService())
 	return l.reach(u, sipstack.Outgoing{From: l.self(), Message: sipstack.Message{Headers: headers, Body: body}}, func(out sipstack.Outgoing) error {
-		_, err := l.sip.Do(ctx, sipstack.Page, out)
+		_, err := l.sip.Do(ctx, sipstack.MethodMessage, out)
 		return err
 	})
 }

@@ -171,7 +171,7 @@ func (l *Lab) subscribe(u *user, request *sipstack.Request) error {
 	}
 	refreshed(request)
 	d.Serve(sipstack.Handlers{Request: func(request *sipstack.Request) {
-		if request.Method != sipstack.Subscribe {
+		if request.Method != sipstack.MethodSubscribe {
 			request.RejectMethod()
 		} else if _, err := request.Confirm(expiring(request)); err == nil {
 			refreshed(request)
@@ -206,7 +206,7 @@ func (l *Lab) notify(u *user, publishID string) {
 
 func (l *Lab) send(s *subscription, state string, presence *mcptt.Presence) {
 	headers := sipstack.Headers{}.With("Event", mcptt.EventPresence).With("Subscription-State", state)
-	if _, err := s.dialog.Do(l.life, sipstack.Notify, sipstack.Message{Headers: headers, Body: mcptt.Body{Presence: presence}}); err != nil {
+	if _, err := s.dialog.Do(l.life, sipstack.MethodNotify, sipstack.Message{Headers: headers, Body: mcptt.Body{Presence: presence}}); err != nil {
 		s.dialog.Close() // RFC 6665 §4.2.2
 	}
 }

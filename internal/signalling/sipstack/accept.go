@@ -100,10 +100,10 @@ func (r *Request) Accept(user User, answer Message) (*Dialog, Message, error) {
 func (r *Request) Confirm(answer Message) (Message, error) {
 	d := r.dialog
 	answer = answer.with("Contact", r.link.contactField(d.refreshTarget(r.Contact())))
-	if r.Method == Invite || r.Method == Update {
+	if r.Method == MethodInvite || r.Method == MethodUpdate {
 		answer = d.answerTimer(r.Headers, answer)
 	}
-	if r.Method != Invite {
+	if r.Method != MethodInvite {
 		return Message{}, r.Respond(OK, answer)
 	}
 	wait := newAwaited(strconv.Itoa(int(r.raw.CSeq().SeqNo)), r.Body.SDP == nil)
@@ -183,7 +183,7 @@ func (d *Dialog) awaitPrack(sequence uint32) (rseq int, wait *awaited) {
 		d.rseq = rand.N(1 << 30)
 	}
 	d.rseq++
-	d.prack = newAwaited(fmt.Sprint(d.rseq, " ", sequence, " ", Invite), false)
+	d.prack = newAwaited(fmt.Sprint(d.rseq, " ", sequence, " ", MethodInvite), false)
 	return d.rseq, d.prack
 }
 

@@ -43,7 +43,7 @@ func (d *Dialog) leave(message Message) <-chan error {
 	done, left := make(chan error, 1), d.endpoint.expectBye()
 	go func() {
 		defer left()
-		done <- d.sendBye(&outgoing{method: Bye, message: message, sent: left})
+		done <- d.sendBye(&outgoing{method: MethodBye, message: message, sent: left})
 	}()
 	return done
 }
@@ -104,7 +104,7 @@ func (d *Dialog) Verify() {
 	}
 	go func() {
 		defer d.verifying.Store(false)
-		if _, err := d.Do(d.endpoint.life, Options, Message{}); StatusOf(err) == NoSuchCall {
+		if _, err := d.Do(d.endpoint.life, MethodOptions, Message{}); StatusOf(err) == NoSuchCall {
 			d.abandon(fmt.Errorf("the peer has forgotten the call, as after a restart: %w", err))
 		}
 	}()

@@ -103,7 +103,7 @@ func (d *Dialog) learnFrom(r *Request) {
 	d.established = true
 	d.remote, d.remoteSequence = party{r.From, tagOf(r.raw.From().Params)}, r.raw.CSeq().SeqNo
 	d.routes, d.link = recordedRoutes(r.raw), r.link
-	d.takesUpdate = r.Headers.lists("Allow", string(Update))
+	d.takesUpdate = r.Headers.lists("Allow", string(MethodUpdate))
 	if contact := r.Contact().URI; !contact.IsZero() {
 		d.target = contact
 	}
@@ -201,11 +201,11 @@ func (d *Dialog) receive(r *Request) {
 		_ = r.Respond(status, Message{}.with("Retry-After", strconv.Itoa(1+d.endpoint.random.IntN(10)))) // RFC 3261 §14.2
 	case status != 0:
 		_ = r.Respond(status, Message{})
-	case r.Method == Options:
+	case r.Method == MethodOptions:
 		r.answerOptions()
-	case r.Method == Prack:
+	case r.Method == MethodPrack:
 		d.receivePrack(r)
-	case r.Method == Bye:
+	case r.Method == MethodBye:
 		// The response goes first: whoever is told of the end may close the endpoint.
 		_ = r.Respond(OK, Message{})
 		if unanswered != nil {
@@ -237,29 +237,29 @@ func (d *Dialog) screen(r *Request) (status Status, unanswered *Request) {
 	if d.keepFlow {
 		d.link = r.link
 	}
-	if r.Method == Prack {
+	if r.Method == MethodPrack {
 		return 0, nil
 	}
 	// The peer has our 200, so its ACK was lost or overtaken.
-	if d.ack != nil && (r.Method == Bye || !d.ack.carriesAnswer) {
+	if d.ack != nil && (r.Method == MethodBye || !d.ack.carriesAnswer) {
 		d.ack.arrived <- nil
 		d.ack = nil
 	}
 	if d.incoming != nil && !d.incoming.inDialog {
 		unanswered = d.incoming
 	}
-	if r.Method == Bye {
+	if r.Method == MethodBye {
 		d.reason = reasonIn(r.Headers)
 		return 0, unanswered
 	}
-	if unanswered != nil && r.Method != Options {
+	if unanswered != nil && r.Method != MethodOptions {
 		return ServerError, nil // nobody serves the dialog while it rings
 	}
 	return d.makeRoom(r), nil
 }
 
 func (d *Dialog) makeRoom(r *Request) Status {
-	negotiates := r.Method == Invite || r.Method == Update && len(r.raw.Body()) > 0
+	negotiates := r.Method == MethodInvite || r.Method == MethodUpdate && len(r.raw.Body()) > 0
 	switch {
 	case d.life.Err() != nil:
 		return NoSuchCall

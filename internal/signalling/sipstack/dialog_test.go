@@ -57,7 +57,7 @@ func TestUnacknowledgedReinviteEndsTheCall(t *testing.T) {
 }
 
 func TestModify(t *testing.T) {
-	for _, method := range []Method{Invite, Update} {
+	for _, method := range []Method{MethodInvite, MethodUpdate} {
 		synctest.Test(t, func(t *testing.T) {
 			b := simulated(t, Config{})
 			c, callee := b.outgoingCall()
@@ -65,7 +65,7 @@ func TestModify(t *testing.T) {
 			done := c.modify(t.Context(), method, &answer)
 			request := b.peer.expect(string(method)).expect(t, "CSeq: 2 "+string(method), "To: "+callee.from)
 			b.peer.send(b.peer.response(request, 200).withSDP(peerSDP))
-			if method == Invite {
+			if method == MethodInvite {
 				b.peer.expect("ACK").expect(t, "CSeq: 2 ACK")
 			}
 			outcome(t, done, nil)
@@ -90,7 +90,7 @@ func TestByeDoesNotOvertakeAck(t *testing.T) {
 			time.Sleep(time.Millisecond)
 			return nil
 		}
-		done := background(func() error { return c.Modify(t.Context(), Invite, exchange) })
+		done := background(func() error { return c.Modify(t.Context(), MethodInvite, exchange) })
 		b.peer.reply(b.peer.expect("INVITE"), 200)
 		b.peer.expect("ACK")
 		b.peer.expect("BYE")
@@ -110,7 +110,7 @@ func TestGlare(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			b := simulated(t, Config{})
 			c, other := role.setUp(b)
-			done := c.modify(t.Context(), Invite, nil)
+			done := c.modify(t.Context(), MethodInvite, nil)
 			ours := b.peer.expect("INVITE")
 			theirs := other.send(other.next("INVITE").withSDP(peerSDP))
 			b.peer.expect("491")
@@ -136,7 +136,7 @@ func TestModifyWaitsForABusyPeer(t *testing.T) {
 		c, callee := b.outgoingCall()
 		callee.send(callee.next("INVITE").withSDP(peerSDP))
 		b.peer.expect("200")
-		done := c.modify(t.Context(), Update, nil)
+		done := c.modify(t.Context(), MethodUpdate, nil)
 		b.peer.expectSilence(t1 / 2)
 		callee.send(callee.next("ACK"))
 		b.peer.reply(b.peer.expect("UPDATE"), 500, "Retry-After: 3")
@@ -149,7 +149,7 @@ func TestEndlessGlareIsGivenUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := simulated(t, Config{})
 		c, callee := b.outgoingCall()
-		done := c.modify(t.Context(), Update, nil)
+		done := c.modify(t.Context(), MethodUpdate, nil)
 		for began := time.Now(); len(done) == 0 && time.Since(began) < 5*time.Minute; settle() {
 			b.peer.reply(b.peer.expect("UPDATE"), 491)
 		}
@@ -163,7 +163,7 @@ func TestModifyEndsTheCallIfThePeerIsGone(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			b := simulated(t, Config{})
 			c, _ := b.outgoingCall()
-			done := c.modify(t.Context(), Invite, nil)
+			done := c.modify(t.Context(), MethodInvite, nil)
 			if request := b.peer.expect("INVITE"); status != 0 {
 				b.peer.reply(request, status)
 			}
@@ -207,7 +207,7 @@ func TestByesCross(t *testing.T) {
 		b.peer.expect("200")
 		b.peer.reply(bye, 481)
 		outcome(t, done, nil)
-		_, err := c.Do(t.Context(), Info, Message{})
+		_, err := c.Do(t.Context(), MethodInfo, Message{})
 		equal(t, "the error of a later request", err, ErrEnded)
 		b.expectForgotten()
 	})
@@ -300,7 +300,7 @@ func TestCallsOnABadNetwork(t *testing.T) {
 			outcome(t, caller.setUp, nil)
 			outcome(t, callee.setUp, nil)
 
-			changes := []<-chan error{caller.modify(t.Context(), Invite, nil), callee.modify(t.Context(), Invite, nil)}
+			changes := []<-chan error{caller.modify(t.Context(), MethodInvite, nil), callee.modify(t.Context(), MethodInvite, nil)}
 			b.peer.collect(2 * time.Minute)
 			for _, done := range changes {
 				outcome(t, done, nil)

@@ -16,7 +16,7 @@ func TestEverySocketIsMarked(t *testing.T) {
 	config := Config{Listen: anyLoopbackPort, ListenTLS: anyLoopbackPort, DSCP: cs5, TLS: &tls.Config{Certificates: certificate, RootCAs: pool}}
 	client, server := newBench(t, config), newBench(t, config)
 	for _, target := range []string{server.Addr().String() + ";transport=tcp", server.AddrTLS().String() + ";transport=tls"} {
-		must(client.Do(t.Context(), Options, Outgoing{Target: mustURI(target), From: us}))
+		must(client.Do(t.Context(), MethodOptions, Outgoing{Target: mustURI(target), From: us}))
 	}
 	for _, b := range []*bench{client, server} {
 		sockets := []net.Conn{b.udp.(*net.UDPConn)}

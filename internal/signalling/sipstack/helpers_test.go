@@ -48,7 +48,7 @@ type bench struct {
 func newBench(t *testing.T, config Config) *bench {
 	t.Helper()
 	b := &bench{t: t, requests: make(chan *Request, 1000)}
-	config.Methods = []Method{Page, Register, Subscribe}
+	config.Methods = []Method{MethodMessage, MethodRegister, MethodSubscribe}
 	config.Handle = func(r *Request) { b.requests <- r }
 	var err error
 	if b.Endpoint, err = Listen(config); err != nil {
@@ -136,7 +136,7 @@ func (b *bench) toPeer() Outgoing { return Outgoing{Target: b.peer.uri(), From: 
 
 func (b *bench) page(out Outgoing) <-chan error {
 	return background(func() error {
-		_, err := b.Do(b.t.Context(), Page, out)
+		_, err := b.Do(b.t.Context(), MethodMessage, out)
 		return err
 	})
 }
@@ -168,7 +168,7 @@ func newCall(setUp func(*call) error) *call {
 func (c *call) confirm(r *Request) {
 	c.requests <- r
 	var answer Message
-	if r.Method == Invite || r.Body.SDP != nil {
+	if r.Method == MethodInvite || r.Body.SDP != nil {
 		answer = ourOffer
 	}
 	ack, _ := r.Confirm(answer)

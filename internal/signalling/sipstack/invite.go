@@ -80,7 +80,7 @@ type fork struct {
 
 func (c *invitation) run(ctx context.Context, message Message) (*Response, error) {
 	d := c.dialog
-	c.request = &outgoing{method: Invite, provisional: c.provisional}
+	c.request = &outgoing{method: MethodInvite, provisional: c.provisional}
 	d.calling = true
 	d.endpoint.remember(d)
 	response, err := d.requestSession(ctx, c.request, message)
@@ -158,8 +158,8 @@ func (c *invitation) acknowledgeProvisional(f *fork, response *Response) bool {
 		return false
 	}
 	f.rseq = rseq
-	rack := Message{}.with("RAck", fmt.Sprint(rseq, " ", c.request.sequence, " ", Invite))
-	go func() { _, _ = f.dialog.Do(f.dialog.endpoint.life, Prack, rack) }() // the callee gives up without it
+	rack := Message{}.with("RAck", fmt.Sprint(rseq, " ", c.request.sequence, " ", MethodInvite))
+	go func() { _, _ = f.dialog.Do(f.dialog.endpoint.life, MethodPrack, rack) }() // the callee gives up without it
 	return true
 }
 
@@ -210,7 +210,7 @@ func (d *Dialog) ackFor(invite *outgoing) ([]byte, link, error) {
 		link, d.keepFlow = invite.link, true
 		d.mu.Unlock()
 	}
-	ack, err := d.build(&outgoing{method: Ack, credentials: invite.credentials, link: link, sequence: invite.sequence})
+	ack, err := d.build(&outgoing{method: MethodAck, credentials: invite.credentials, link: link, sequence: invite.sequence})
 	if err != nil {
 		return nil, link, err
 	}
@@ -294,7 +294,7 @@ func (d *Dialog) exchange(ctx context.Context, method Method, exchange Exchange)
 	d.mu.Lock()
 	d.offering = false
 	d.mu.Unlock()
-	if response != nil && method == Invite {
+	if response != nil && method == MethodInvite {
 		d.acknowledge(request, nil)
 	}
 	return err

@@ -19,20 +19,20 @@ type Method string
 
 // The methods that the product sends or takes.
 const (
-	Invite    Method = "INVITE"
-	Ack       Method = "ACK"
-	Cancel    Method = "CANCEL"
-	Bye       Method = "BYE"
-	Options   Method = "OPTIONS"
-	Update    Method = "UPDATE"
-	Prack     Method = "PRACK"
-	Info      Method = "INFO"
-	Register  Method = "REGISTER"
-	Publish   Method = "PUBLISH"
-	Subscribe Method = "SUBSCRIBE"
-	Notify    Method = "NOTIFY"
-	Page      Method = "MESSAGE"
-	Refer     Method = "REFER"
+	MethodInvite    Method = "INVITE"
+	MethodAck       Method = "ACK"
+	MethodCancel    Method = "CANCEL"
+	MethodBye       Method = "BYE"
+	MethodOptions   Method = "OPTIONS"
+	MethodUpdate    Method = "UPDATE"
+	MethodPrack     Method = "PRACK"
+	MethodInfo      Method = "INFO"
+	MethodRegister  Method = "REGISTER"
+	MethodPublish   Method = "PUBLISH"
+	MethodSubscribe Method = "SUBSCRIBE"
+	MethodNotify    Method = "NOTIFY"
+	MethodMessage   Method = "MESSAGE"
+	MethodRefer     Method = "REFER"
 )
 
 // Header is one header field. Control characters in it are sent as spaces.

@@ -150,13 +150,13 @@ func (e *Endpoint) findServer(request *sip.Request, method sip.RequestMethod) (k
 
 func (e *Endpoint) receiveRequest(from, back link, raw *sip.Request) {
 	switch Method(raw.Method) {
-	case Ack:
+	case MethodAck:
 		if _, invite := e.findServer(raw, sip.INVITE); invite != nil && invite.refused.Load() {
 			_ = invite.machine.Receive(raw)
 		} else if d, _ := e.findDialog(from, raw); d != nil {
 			d.receiveAck(raw)
 		}
-	case Cancel:
+	case MethodCancel:
 		e.receiveCancel(back, raw)
 	default:
 		if key, repeated := e.findServer(raw, raw.Method); repeated != nil {
@@ -191,7 +191,7 @@ func (e *Endpoint) shedRequest(back link, raw *sip.Request) {
 func (t *serverTransaction) receiveAgain(raw *sip.Request) {
 	_ = t.machine.Receive(raw)
 	// That has made the machine forget its 100, without which no CANCEL can come.
-	if request := t.request.Load(); request != nil && request.Method == Invite {
+	if request := t.request.Load(); request != nil && request.Method == MethodInvite {
 		request.sayTrying()
 	}
 }
@@ -243,11 +243,11 @@ func (e *Endpoint) receiveCancel(back link, raw *sip.Request) {
 func (e *Endpoint) handle(request *Request) {
 	switch {
 	case !request.admit():
-	case request.Method == Options:
+	case request.Method == MethodOptions:
 		request.answerOptions()
-	case slices.Contains([]Method{Bye, Update, Prack, Info, Notify}, request.Method):
+	case slices.Contains([]Method{MethodBye, MethodUpdate, MethodPrack, MethodInfo, MethodNotify}, request.Method):
 		request.Reject(NoSuchCall, "")
-	case e.config.Handle == nil || request.Method != Invite && !slices.Contains(e.config.Methods, request.Method):
+	case e.config.Handle == nil || request.Method != MethodInvite && !slices.Contains(e.config.Methods, request.Method):
 		request.RejectMethod()
 	default:
 		e.config.Handle(request)

@@ -155,7 +155,7 @@ func FuzzReceive(f *testing.F) {
 
 func serveAnything(r *Request) {
 	switch {
-	case r.Method != Invite:
+	case r.Method != MethodInvite:
 		_ = NewChallenger("r").Authenticate(r, "secret", "peer")
 	case r.Ring(us, Ringing) == nil:
 		accept(r)

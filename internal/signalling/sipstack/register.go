@@ -123,7 +123,7 @@ func (r *Registration) send(ctx context.Context, message Message) (*Response, er
 		case <-ctx.Done():
 		}
 	}()
-	request := &outgoing{method: Register, message: message}
+	request := &outgoing{method: MethodRegister, message: message}
 	response, err := r.dialog.request(ctx, request)
 	if err != nil {
 		return nil, cmp.Or(context.Cause(ctx), err)

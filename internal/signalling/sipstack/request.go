@@ -103,7 +103,7 @@ func (r *Request) admit() bool {
 		_ = r.Respond(BadExtension, Message{}.with("Unsupported", strings.Join(unknown, ", ")))
 	case hasTimer && interval < minSessionInterval && r.Headers.lists("Supported", "timer"):
 		_ = r.Respond(SessionIntervalSmall, Message{}.with("Min-SE", Seconds(minSessionInterval)))
-	case r.Method == Invite && !r.inDialog && r.Contact().URI.IsZero():
+	case r.Method == MethodInvite && !r.inDialog && r.Contact().URI.IsZero():
 		r.Reject(BadRequest, "an INVITE needs a Contact")
 	default:
 		return true

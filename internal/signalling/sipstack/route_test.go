@@ -49,7 +49,7 @@ func TestAdvertisedAddress(t *testing.T) {
 		const contact = "Contact: <sip:us@203.0.113.7:5060>"
 		c, _, answer := b.incomingCall()
 		answer.expect(t, contact)
-		c.modify(t.Context(), Update, nil)
+		c.modify(t.Context(), MethodUpdate, nil)
 		via := b.peer.expect("UPDATE").expect(t, contact).get("Via")
 		if !strings.HasPrefix(via, "SIP/2.0/UDP 203.0.113.7:5060;branch=z9hG4bK") || !strings.HasSuffix(via, ";rport") {
 			t.Errorf("Via is %q", via)

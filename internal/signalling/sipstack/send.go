@@ -73,7 +73,7 @@ func (e *Endpoint) Do(ctx context.Context, method Method, out Outgoing) (*Respon
 func (e *Endpoint) Subscribe(ctx context.Context, out Outgoing) (*Dialog, *Response, error) {
 	d := e.dialogFor(out)
 	e.remember(d)
-	request := &outgoing{method: Subscribe, message: out.Message}
+	request := &outgoing{method: MethodSubscribe, message: out.Message}
 	response, err := d.request(ctx, request)
 	if err != nil {
 		d.Close()
@@ -92,7 +92,7 @@ func (d *Dialog) establish(request *outgoing, response *Response) {
 	}
 	d.established, d.calling = true, false
 	d.remote, d.routes, d.link = response.to, response.routes, request.link
-	d.takesUpdate = response.Headers.lists("Allow", string(Update))
+	d.takesUpdate = response.Headers.lists("Allow", string(MethodUpdate))
 	if contact := response.Contact().URI; !contact.IsZero() {
 		d.target = contact
 	}
@@ -232,10 +232,10 @@ func (d *Dialog) build(out *outgoing) (*sip.Request, error) {
 	request.AppendHeader(&sip.CSeqHeader{SeqNo: out.sequence, MethodName: request.Method})
 
 	message := out.message
-	if slices.Contains([]Method{Invite, Update, Subscribe, Notify, Refer}, out.method) {
+	if slices.Contains([]Method{MethodInvite, MethodUpdate, MethodSubscribe, MethodNotify, MethodRefer}, out.method) {
 		message = message.with("Contact", out.link.contactField(d.user))
 	}
-	if out.method == Register && message.Headers.Get("Expires") != "" {
+	if out.method == MethodRegister && message.Headers.Get("Expires") != "" {
 		message = message.with("Contact", out.link.contactField(d.user))
 	}
 	if !d.established {

@@ -48,9 +48,9 @@ func (d *Dialog) restartTimer(interval time.Duration, weRefresh bool) {
 
 func (d *Dialog) refresh() {
 	d.mu.Lock()
-	method, exchange := Invite, d.handlers.Refresh
+	method, exchange := MethodInvite, d.handlers.Refresh
 	if d.takesUpdate || exchange.Offer == nil {
-		method, exchange = Update, Exchange{Offer: func() Message { return Message{} }, Answer: func(*Response) error { return nil }}
+		method, exchange = MethodUpdate, Exchange{Offer: func() Message { return Message{} }, Answer: func(*Response) error { return nil }}
 	}
 	d.mu.Unlock()
 	_ = d.Modify(d.life, method, exchange) // without success the session expires
