@@ -55,12 +55,12 @@ func NewEngine(config Config) *Engine {
 // Open returns a stream with ports on host, and one for floor control if asked.
 // Packets that come before [Stream.Start] wait for it.
 func (e *Engine) Open(host netip.Addr, withFloor bool) (*Stream, error) {
-	lane := e.sockets.Lane()
-	path, err := leg.Open(lane, host, withFloor)
+	sockets := e.sockets.OnOneWorker()
+	path, err := leg.Open(sockets, host, withFloor)
 	if err != nil {
 		return nil, err
 	}
-	return newStream(lane, path), nil
+	return newStream(sockets, path), nil
 }
 
 // Close ends the Engine's goroutines. Close its streams first.

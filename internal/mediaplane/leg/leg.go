@@ -87,7 +87,7 @@ type Leg struct {
 // Open binds the sockets on host. Nothing is read before [Leg.Start], and so
 // what arrives early waits.
 func Open(engine *netio.Engine, host netip.Addr, withFloor bool) (*Leg, error) {
-	engine = engine.Lane()
+	engine = engine.OnOneWorker()
 	l := &Leg{engine: engine}
 	var err error
 	if l.rtp.socket, l.rtcp.socket, err = engine.ListenPair(host); err != nil {

@@ -9,12 +9,12 @@ import (
 	"time"
 )
 
-// busyLane returns a lane with enough sockets and timers to work in batches.
-func busyLane(t *testing.T, withRing bool) *Engine {
+// busyWorker returns an engine on one worker, with enough sockets and timers to work in batches.
+func busyWorker(t *testing.T, withRing bool) *Engine {
 	t.Helper()
-	engine := New(Config{}).Lane()
+	engine := New(Config{}).OnOneWorker()
 	t.Cleanup(engine.Close)
-	engine.lane.outbox.tried = !withRing
+	engine.pinned.outbox.tried = !withRing
 	for range busySockets + 1 {
 		engine.NewTimer(func(time.Time) {}).Set(time.Now().Add(time.Hour))
 		if err := listen(t, engine, loopback).Start(func(time.Time, netip.AddrPort, []byte) {}); err != nil {
@@ -29,7 +29,7 @@ func inRound(engine *Engine, f func()) { engine.NewTimer(func(time.Time) { f() }
 
 func TestBatchesKeepTheirOrder(t *testing.T) {
 	for _, withRing := range []bool{true, false} {
-		engine := busyLane(t, withRing)
+		engine := busyWorker(t, withRing)
 		senders, receiver := [...]*Socket{listen(t, engine, loopback), listen(t, engine, loopback)}, listen(t, engine, loopback)
 		const datagrams = 2*batchSize + 10
 		sizeOf := func(n int) int { return 1 + n%100/99*largestQueued } // one is too large to be queued
@@ -58,7 +58,7 @@ func TestBatchesKeepTheirOrder(t *testing.T) {
 }
 
 func TestFailureInABatchIsCounted(t *testing.T) {
-	engine := busyLane(t, true)
+	engine := busyWorker(t, true)
 	socket, refused := listen(t, engine, loopback), make(chan int64)
 	inRound(engine, func() {
 		var n int64

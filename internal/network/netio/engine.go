@@ -59,18 +59,18 @@ var ErrNoPorts = errors.New("no free media port")
 // Engine owns the workers. It is safe for concurrent use.
 type Engine struct {
 	*shared
-	lane *worker // nil unless made by Lane
+	pinned *worker // nil unless made by OnOneWorker
 }
 
 type shared struct {
 	config Config
 	epoch  time.Time // of the slots
 
-	mu                     sync.Mutex
-	closed                 bool
-	workers                [maxWorkers]worker
-	sockets, timers, lanes int // ever dealt
-	ports                  map[netip.Addr]*portRange
+	mu                        sync.Mutex
+	closed                    bool
+	workers                   [maxWorkers]worker
+	sockets, timers, pinnings int // ever dealt
+	ports                     map[netip.Addr]*portRange
 }
 
 // New returns an Engine, which starts its workers as they are needed.

@@ -7,7 +7,7 @@ import (
 
 const (
 	maxWorkers = 8
-	// Sockets, timers and lanes are dealt to the workers in runs of this length,
+	// Sockets, timers and whole engines are dealt to the workers in runs of this length,
 	// so that a phone with a few calls starts only one.
 	runLength = 96
 )
@@ -19,18 +19,18 @@ type worker struct {
 	scheduler *scheduler
 }
 
-// Lane returns e with all its sockets and timers on one worker. Under load,
+// OnOneWorker returns e with all its sockets and timers on one worker. Under load,
 // what they send then leaves in few system calls, and still in its order.
-func (e *Engine) Lane() *Engine {
+func (e *Engine) OnOneWorker() *Engine {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	return &Engine{e.shared, e.deal(&e.lanes)}
+	return &Engine{e.shared, e.deal(&e.pinnings)}
 }
 
 // deal returns the worker for the next of the things that count counts.
 func (e *Engine) deal(count *int) *worker {
-	if e.lane != nil {
-		return e.lane
+	if e.pinned != nil {
+		return e.pinned
 	}
 	*count++
 	return &e.workers[(*count-1)/runLength%min(runtime.NumCPU(), maxWorkers)]
