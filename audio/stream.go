@@ -180,7 +180,8 @@ func (s *Stream) watch() {
 			return
 		case <-ticker.C:
 		}
-		if missed++; s.called.Swap(false) {
+		missed++
+		if s.called.Swap(false) {
 			missed = 0
 		}
 	}

@@ -75,7 +75,8 @@ func (s *toneSource) Read(samples []int16) (int, error) {
 		length := note.milliseconds * s.rate / 1000
 		envelope := min(float64(min(s.position, length-s.position))/fade, 1)
 		samples[i] = toSample(toneAmplitude * envelope * math.Sin(2*math.Pi*note.hertz*float64(s.position)/float64(s.rate)))
-		if s.position++; s.position == length {
+		s.position++
+		if s.position == length {
 			s.note, s.position = s.note+1, 0
 		}
 	}

@@ -53,7 +53,8 @@ type smallDisk struct {
 
 func (d *smallDisk) Write(p []byte) (int, error) {
 	n, err := d.File.Write(p[:min(len(p), d.room)])
-	if d.room -= n; err == nil && n < len(p) {
+	d.room -= n
+	if err == nil && n < len(p) {
 		err = syscall.ENOSPC
 	}
 	return n, err

@@ -218,7 +218,8 @@ func FuzzSync(f *testing.F) {
 		copy(sync[:], data)
 		r := NewReceiver(profileOf(key))
 		synced := r.Sync(epoch, pair, sync) == nil
-		if sync[15] &= lastOctetMask; synced != (sync == good) {
+		sync[15] &= lastOctetMask
+		if synced != (sync == good) {
 			t.Errorf("%x: accepted = %v", sync, synced)
 		}
 		if err := r.Decrypt(epoch, pair, 1, new([18]byte)); synced != (err == nil) {

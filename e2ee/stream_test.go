@@ -65,7 +65,8 @@ func TestVectors(t *testing.T) {
 		wantError(t, listener.Sync(now, 0, v.syncFrame()), nil)
 		for half := range 2 {
 			frame := [18]byte(v.Clear[half])
-			if talker.XOR(0, half, &frame); frame != [18]byte(v.Encrypted[half]) {
+			talker.XOR(0, half, &frame)
+			if frame != [18]byte(v.Encrypted[half]) {
 				t.Errorf("half %d encrypts to %x, want %x", half, frame, v.Encrypted[half])
 			}
 			wantError(t, listener.Decrypt(now, 0, half, &frame), nil)
@@ -91,7 +92,8 @@ func TestKeyStreamIsStandardCTR(t *testing.T) {
 		cipher.NewCTR(profile.firstKey.block, counter).XORKeyStream(want[:], frame[:])
 		want[17] = want[17]&0x80 | frame[17]&0x7f
 
-		if talker.XOR(pair, half, &frame); frame != want {
+		talker.XOR(pair, half, &frame)
+		if frame != want {
 			t.Fatalf("got %x, want %x", frame, want)
 		}
 	})

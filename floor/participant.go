@@ -264,7 +264,8 @@ func (p *Participant) askPosition(now time.Time) {
 
 func (p *Participant) sendRequest() {
 	var fields []Field
-	if p.asked = p.cfg.Priority; p.asked != 0 {
+	p.asked = p.cfg.Priority
+	if p.asked != 0 {
 		fields = append(fields, p.asked)
 	}
 	p.send(Message{Type: FloorRequest, Fields: append(fields, p.cfg.Indicator.onWire(p.cfg.Queueing, false))})

@@ -91,7 +91,8 @@ func (p *Participant) announce(now time.Time, taken Taken) {
 	}
 	known := &p.talkers[i]
 	known.t103.start(now, p.cfg.T103)
-	if taken.SSRC = cmp.Or(taken.SSRC, known.SSRC); taken != known.Taken {
+	taken.SSRC = cmp.Or(taken.SSRC, known.SSRC)
+	if taken != known.Taken {
 		known.Taken = taken
 		p.notify(taken)
 	}

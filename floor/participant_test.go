@@ -100,7 +100,8 @@ func TestParticipantNoPermission(t *testing.T) {
 			for ssrc := range uint32(100) {
 				p.rtp(10+ssrc, true)
 			}
-			if p.expires(4 * sec); len(p.got.Notices) != maxTalkers {
+			p.expires(4 * sec)
+			if len(p.got.Notices) != maxTalkers {
 				p.t.Errorf("followed %d talkers", len(p.got.Notices))
 			}
 		}},

@@ -93,7 +93,8 @@ func (w *world) join(u *user) {
 	}
 	w.fromServer(out)
 	setup := SetupListening
-	if u.waiting = u.member.ImplicitRequest; u.waiting {
+	u.waiting = u.member.ImplicitRequest
+	if u.waiting {
 		setup = SetupRequested
 	}
 	if w.server.HasFloor(u.id) && w.oneIn(2) {
@@ -115,7 +116,8 @@ func (w *world) carry(jitter int, deliver func()) {
 			if w.random.Float64() < w.loss {
 				continue
 			}
-			if steps += w.random.IntN(1 + jitter); w.oneIn(30) {
+			steps += w.random.IntN(1 + jitter)
+			if w.oneIn(30) {
 				steps += w.random.IntN(150)
 			}
 		}

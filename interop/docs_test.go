@@ -47,7 +47,8 @@ var (
 // commandsIn returns the lines of a script, without comments and with continuations joined.
 func commandsIn(script string) (commands []string) {
 	for line := range strings.Lines(comment.ReplaceAllString(strings.ReplaceAll(script, "\\\n", ""), "")) {
-		if line = strings.TrimSpace(line); line != "" {
+		line = strings.TrimSpace(line)
+		if line != "" {
 			commands = append(commands, line)
 		}
 	}

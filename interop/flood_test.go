@@ -102,7 +102,8 @@ func TestACallLosesNoSpeechInAFlood(t *testing.T) {
 	bob.waitEvent("burst_ended", fields{"frames": "200", "concealed": "0", "muted": "0", "packets_lost": "0"})
 	alice.waitExit(0)
 	ended := bob.waitEvent("ended", fields{"call": "1", "error": ""})
-	if bob.stop(); readFile(t, file("heard.wav")) != readFile(t, file("want.wav")) {
+	bob.stop()
+	if readFile(t, file("heard.wav")) != readFile(t, file("want.wav")) {
 		t.Error("Bob did not hear what Alice said")
 	}
 	stopped, refused := bob.waitEvent("stopped", nil), strings.Count(bob.output(), "fails authentication")

@@ -66,7 +66,8 @@ func startCommand(t *testing.T, cmd *exec.Cmd) *process {
 		close(p.exited)
 	}()
 	t.Cleanup(func() {
-		if p.stop(); t.Failed() {
+		p.stop()
+		if t.Failed() {
 			t.Logf("%s\n%s", strings.Join(cmd.Args, " "), p.output())
 		}
 	})

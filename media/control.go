@@ -92,7 +92,8 @@ func (c *control) admits(now time.Time, ssrc uint32) bool {
 	if c.server != nil {
 		route, out := c.server.Media(now, peer)
 		relayed := route.Relay()
-		if c.serve(now, out); !relayed {
+		c.serve(now, out)
+		if !relayed {
 			return false
 		}
 	}

@@ -8,10 +8,12 @@ const firstSurvey, laterSurveys = 12, 512
 
 // survey tells a busy worker what to fetch before it turns to this stream.
 func (s *Stream) survey() {
-	if s.untilSurvey--; s.untilSurvey > 0 {
+	s.untilSurvey--
+	if s.untilSurvey > 0 {
 		return
 	}
-	if s.untilSurvey = laterSurveys; !s.timer.Busy() {
+	s.untilSurvey = laterSurveys
+	if !s.timer.Busy() {
 		s.untilSurvey = laterSurveys / 8
 		return
 	}

@@ -57,7 +57,8 @@ func (s *Stream) Acknowledge(reason floor.ReasonCode) {
 func (s *Stream) carriedRoute() leg.Route {
 	route := s.description.route()
 	if call := s.standing.call; call != nil {
-		if route.MayBroadcast = call.description.Group; route.Media.IsZero() {
+		route.MayBroadcast = call.description.Group
+		if route.Media.IsZero() {
 			route.Media = call.description.Keys
 		}
 	}

@@ -95,7 +95,8 @@ func TestWrongSRTPKeyIsReported(t *testing.T) {
 			listening.Keys.Receive = srtpkey.New(srtpkey.AES128CMSHA1)
 		})
 		w.Check(l.talker.Talk(w.Context(), media.CodedSpeech(ct.Frames(10, 1))))
-		if l.ear.HearsNothing(); <-l.events != (media.PacketsRejected{}) {
+		l.ear.HearsNothing()
+		if <-l.events != (media.PacketsRejected{}) {
 			t.Error("the first event was another")
 		}
 	})

@@ -109,7 +109,8 @@ func (s *Stream) release(t *turn) {
 		return
 	}
 	now := time.Now()
-	if t.released = true; s.talker.Talking() {
+	t.released = true
+	if s.talker.Talking() {
 		s.talker.Finish()
 	} else {
 		s.endTurn(now, nil)

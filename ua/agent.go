@@ -64,7 +64,8 @@ func New(config Config) (*Agent, error) {
 		return nil, invalidError{err}
 	}
 	s.completeIdentity(a.sip.Addr())
-	if a.media = s.Media.Engine; a.media == nil {
+	a.media = s.Media.Engine
+	if a.media == nil {
 		a.media = media.NewEngine(media.Config{
 			FirstPort: s.Media.FirstPort, LastPort: s.Media.LastPort, DSCP: s.Media.DSCP, Network: s.Network, Tap: s.Tap,
 		})

@@ -99,7 +99,8 @@ func (b *bearers) replace(tmgi string, socket *netio.Socket, announcer sipstack.
 		socket.Close()
 		return fmt.Errorf("%d bearers are announced already", maxBearers)
 	}
-	if b.tuned[tmgi], b.announcer = socket, announcer; !b.off {
+	b.tuned[tmgi], b.announcer = socket, announcer
+	if !b.off {
 		b.report(mcptt.ListeningStatus{Listening: true, GeneralPurpose: true, TMGI: tmgi})
 	}
 	return nil
@@ -207,7 +208,8 @@ func (b *bearers) report(status mcptt.ListeningStatus) {
 			Body:    mcptt.Body{Usage: &mcptt.Usage{Status: &status}, Info: a.service.aboutUs()},
 		})
 		// It goes the way to our server, wherever the announcer says that it is.
-		if out.Target = target; out.Proxy.IsZero() {
+		out.Target = target
+		if out.Proxy.IsZero() {
 			out.Proxy = a.settings.server
 		}
 		if _, err := a.sip.Do(a.service.life, sipstack.MethodMessage, out); err != nil && a.service.life.Err() == nil {

@@ -117,7 +117,8 @@ func (p *session) receiveCall(message floor.Message) {
 		refuse(floor.ReasonBusy, err)
 		return
 	}
-	if c.viaServer = true; !p.board(c, keys) {
+	c.viaServer = true
+	if !p.board(c, keys) {
 		refuse(floor.ReasonBusy, errSessionUnusable)
 		c.fail(errSessionUnusable)
 		return

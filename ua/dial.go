@@ -206,7 +206,8 @@ func (d *dialling) outgoing(sdp []byte) sipstack.Outgoing {
 	}
 	message.Headers = slices.Concat(message.Headers, mcptt.AcceptContact(), sipstack.Headers{mcptt.PreferredService()})
 	info := &mcptt.Info{SessionType: d.options.Kind.sessionType(), Broadcast: d.options.Kind == Broadcast}
-	if message.Body.Info = info; d.options.Kind == Private {
+	message.Body.Info = info
+	if d.options.Kind == Private {
 		message.Body.Recipients = []string{cmp.Or(d.options.Identity, d.target.Name())}
 	} else {
 		info.RequestURI, info.ClientID = d.target.Name(), s.Service.ClientID

@@ -56,7 +56,8 @@ type groupKeys struct {
 }
 
 func (g *groupKeys) find(id mikey.KeyID) (at int, key *groupKey) {
-	if at = slices.IndexFunc(g.keys, func(held *groupKey) bool { return held.ID() == id }); at >= 0 {
+	at = slices.IndexFunc(g.keys, func(held *groupKey) bool { return held.ID() == id })
+	if at >= 0 {
 		key = g.keys[at]
 	}
 	return at, key

@@ -53,7 +53,8 @@ func TestForgeriesFromAThirdPartyChangeNothing(t *testing.T) {
 			t.Errorf("after a forged grant Alice is in %v, and has counted %+v", state, p.out.Stats())
 		}
 		w.Say(p.in, ct.Frames(10, 2))
-		if p.alice.Hears(ct.Frames(10, 2)); len(w.Sent(toThirdParty)) > 0 {
+		p.alice.Hears(ct.Frames(10, 2))
+		if len(w.Sent(toThirdParty)) > 0 {
 			t.Error("the third party got speech")
 		}
 	})
@@ -70,12 +71,14 @@ func TestACallerCannotAimSpeechAtAThirdParty(t *testing.T) {
 	for _, c := range []struct{ duplex, midCall bool }{{false, false}, {true, false}, {false, true}, {true, true}} {
 		ct.Run(t, func(w *ct.World) {
 			config := inClear(payload.BB)
-			if config.Floor.Off = c.duplex; !c.midCall {
+			config.Floor.Off = c.duplex
+			if !c.midCall {
 				nameThirdParty(w)
 			}
 			p := connect(w, config, config)
 			done := w.Begin(p.in, ct.Frames(1000, 1))
-			if w.Pass(time.Second); c.midCall {
+			w.Pass(time.Second)
+			if c.midCall {
 				nameThirdParty(w)
 				w.Check(p.out.Hold(w.Context(), false))
 			}
@@ -94,7 +97,8 @@ func TestAnotherMediaHostGetsAllSpeechOnceItIsHeardOrTrusted(t *testing.T) {
 			nameThirdParty(w)
 			p := connect(w, config, config)
 			done := w.Begin(p.in, ct.Frames(100, 1))
-			if w.Pass(time.Second); !trusted {
+			w.Pass(time.Second)
+			if !trusted {
 				report := w.Sent(func(d ct.Datagram) bool { return !d.IsSIP() && !d.IsFloor() && d.From.Addr() == p.alice.Addr().Addr() })[0]
 				w.Net.Inject(netip.AddrPortFrom(thirdParty.Addr(), report.From.Port()), report.To, report.Data)
 			}
@@ -159,7 +163,8 @@ func TestEventsThatNobodyTakesAreBounded(t *testing.T) {
 		w.Check(err)
 		w.AtEnd(bob.Close)
 		for i := range serial.Long + 11 {
-			if bob.Warn(fmt.Sprint(i)); i == 0 {
+			bob.Warn(fmt.Sprint(i))
+			if i == 0 {
 				w.Pass(0)
 			}
 		}

@@ -110,7 +110,8 @@ func TestCalleeWithoutMIKEYIsReachedOnlyIfSRTPIsOptional(t *testing.T) {
 		config.Security.SRTP = ua.Optional
 		alice := w.NewPhone("alice", config)
 		security := alice.Call(bob.Contact(), ua.DialOptions{}).Info().Security
-		if ct.Await[ua.Warning](alice); security.Keying != ua.SDES || security.E2EE || security.Verified != "" {
+		ct.Await[ua.Warning](alice)
+		if security.Keying != ua.SDES || security.E2EE || security.Verified != "" {
 			t.Errorf("got %+v", security)
 		}
 	})

@@ -118,7 +118,8 @@ func TestPeerWithoutReportsTimesOutOnlyInFullDuplex(t *testing.T) {
 		ct.Run(t, func(w *ct.World) {
 			w.Drop(func(d ct.Datagram) bool { return !d.IsSIP() })
 			p := connect(w, ua.Config{Floor: ua.FloorConfig{Off: noFloor}}, ua.Config{})
-			if w.Pass(5 * time.Minute); p.out.Info().State != want {
+			w.Pass(5 * time.Minute)
+			if p.out.Info().State != want {
 				t.Errorf("no floor %v: the call is %v", noFloor, p.out.Info().State)
 			}
 		})

@@ -156,7 +156,8 @@ func (s *settings) chooseFormats() error {
 			formats = append(formats, format)
 		}
 	}
-	if s.Media.Formats = formats; s.Security.E2EE == Required && !slices.ContainsFunc(formats, payload.Format.IsTETRA) {
+	s.Media.Formats = formats
+	if s.Security.E2EE == Required && !slices.ContainsFunc(formats, payload.Format.IsTETRA) {
 		return invalid("end-to-end encryption is required, and only the formats bb and tetra can have it; add one, or make it optional")
 	}
 	return nil

@@ -215,7 +215,8 @@ func TestControlVectors(t *testing.T) {
 				if ours == "ipv4" && field["ip_version"] == 1.0 {
 					ours = "ipv6"
 				}
-				if want[prefix+ours] = ""; field[theirs] != nil {
+				want[prefix+ours] = ""
+				if field[theirs] != nil {
 					want.add(prefix+ours, field[theirs])
 				}
 			}

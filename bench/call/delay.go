@@ -53,7 +53,8 @@ func (o *options) timeBursts(t *trial, flags []string) (delays []time.Duration) 
 		saidFrom, heardFrom := len(said.Samples()), len(heard.Samples())
 		played := mouth.Speak(t, pulsetest.Rate, tone())
 		delay := onset(t, heard, heardFrom).Sub(onset(t, said, saidFrom))
-		if delays = append(delays, delay); delay <= 0 {
+		delays = append(delays, delay)
+		if delay <= 0 {
 			t.Fatal("a tone was heard before it was said, so the recorders do not keep up; try again with less load")
 		}
 		t.check(played())

@@ -60,7 +60,8 @@ func (p *program) await(parts ...string) {
 		case <-timeout:
 			open = false
 		}
-		if p.said = append(p.said, line); containsAll(line, parts) {
+		p.said = append(p.said, line)
+		if containsAll(line, parts) {
 			return
 		}
 	}

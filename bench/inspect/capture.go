@@ -30,7 +30,8 @@ func write(ctx context.Context, w io.Writer, packets, calls int) (written int, e
 		start := script.Now
 		for i := range calls {
 			format := payload.BB
-			if number++; number%4 == 0 {
+			number++
+			if number%4 == 0 {
 				format = payload.TETRA
 			}
 			script.Now = start.Add(time.Duration(i) * time.Second / time.Duration(calls))

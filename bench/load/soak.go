@@ -56,7 +56,8 @@ func (b *bench) soak() error {
 	}
 	// The first calls start the workers.
 	for round := range 1 + rounds {
-		if calling.Run(); round%rounds == 0 {
+		calling.Run()
+		if round%rounds == 0 {
 			show((round + 1) * callsEach)
 		}
 	}

@@ -65,7 +65,8 @@ func (s *scenarioAnswerer) answer(ctx context.Context, call *ua.Call) error {
 		s.printer.Print(console.Warning(fmt.Sprintf("call %d has no verdict: %s", call.ID(), whyUnjudged(err))))
 		return nil
 	}
-	if s.report(result, slog.Int("call", call.ID())); result.Failure != nil {
+	s.report(result, slog.Int("call", call.ID()))
+	if result.Failure != nil {
 		return errors.New("the scenario failed")
 	}
 	return nil

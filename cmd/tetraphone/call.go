@@ -75,7 +75,8 @@ func planCall(c *cli.Context, settings *config.Settings) (plan callPlan, err err
 	err = cmp.Or(err, readFlag(c, "hold", &plan.hold), readFlag(c, "timeout", &plan.timeout), readFlag(c, "kind", &plan.options.Kind),
 		readFlag(c, "urgency", &urgency.Level), readFlag(c, "urgent-after", (*config.Duration)(&urgency.From)),
 		readFlag(c, "normal-after", (*config.Duration)(&urgency.For)))
-	if plan.alert = c.Bool("alert"); urgency.From == 0 {
+	plan.alert = c.Bool("alert")
+	if urgency.From == 0 {
 		plan.options.Urgency = urgency.Level
 	}
 	return plan, err

@@ -83,7 +83,8 @@ func runCodec(c *cli.Context, direction speechfile.Direction) error {
 	}
 	report := c.App.Writer
 	if jobs[0].Out.Path == speechfile.Stdio {
-		if report = c.App.ErrWriter; isTerminal(c.App.Writer) {
+		report = c.App.ErrWriter
+		if isTerminal(c.App.Writer) {
 			return badUsage("the output would garble the terminal; name a file, or pipe it")
 		}
 	}

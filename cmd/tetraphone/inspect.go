@@ -112,9 +112,12 @@ func readStreamFormats(values []string) (map[uint16]payload.Format, error) {
 	for _, value := range values {
 		var port uint64
 		number, name, hasPort := strings.Cut(value, "=")
-		if !hasPort {
+		if hasPort {
+			port, _ = strconv.ParseUint(number, 10, 32)
+		} else {
 			name = value
-		} else if port, _ = strconv.ParseUint(number, 10, 32); port < 1 || port > 0xffff {
+		}
+		if hasPort && (port < 1 || port > 0xffff) {
 			return nil, badUsage("--rtp: %q is no UDP port; write it as in 5004=tetra", number)
 		}
 		var format payload.Format
@@ -127,7 +130,8 @@ func readStreamFormats(values []string) (map[uint16]payload.Format, error) {
 }
 
 func openCapture(c *cli.Context) (name string, source io.ReadCloser, err error) {
-	if name = c.Args().First(); name != speechfile.Stdio {
+	name = c.Args().First()
+	if name != speechfile.Stdio {
 		if source, err = os.Open(name); err != nil {
 			return "", nil, badUsage("cannot read the capture: %w", err)
 		}
@@ -189,7 +193,8 @@ func (in *inspection) openOutputs(c *cli.Context, name string) (err error) {
 	} else {
 		in.outputs = append(in.outputs, render.NewText(c.App.Writer))
 	}
-	if in.config.OnEvent = in.take; len(in.listeners) > 0 {
+	in.config.OnEvent = in.take
+	if len(in.listeners) > 0 {
 		in.config.OnSpeech = in.hear
 	}
 	return nil

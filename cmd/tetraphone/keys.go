@@ -119,7 +119,8 @@ func issueKeys(k keysContext) error {
 	}
 	for i, name := range names {
 		uri, err := sipstack.ParseURI(name)
-		if names[i] = uri.Name(); k.IsSet("id") && (err != nil || uri.User() == "") {
+		names[i] = uri.Name()
+		if k.IsSet("id") && (err != nil || uri.User() == "") {
 			return badUsage("%q names no user or group; write it as sip:alice@example.org", name)
 		}
 	}

@@ -80,11 +80,13 @@ func TestImportedKeysOpenOtherImplementationsMessages(t *testing.T) {
 	for _, m := range v.Messages {
 		user.write("message", m.Base64)
 		open := fmt.Sprintf("keys open message --keys %s.yaml --at %s --from ", m.KMS, m.Expect.UTC)
-		if user.refuses(open+"sip:mallory@example.org", exitFailed, "refused"); m.Expect.Outcome != "accept" {
+		user.refuses(open+"sip:mallory@example.org", exitFailed, "refused")
+		if m.Expect.Outcome != "accept" {
 			user.refuses(open+m.From, exitFailed, "refused")
 			continue
 		}
-		if user.holds(user.do(open+m.From+" --show-key"), "Key: "+m.Expect.Key+"\n"); strings.Contains(user.do(open+m.From), m.Expect.Key) {
+		user.holds(user.do(open+m.From+" --show-key"), "Key: "+m.Expect.Key+"\n")
+		if strings.Contains(user.do(open+m.From), m.Expect.Key) {
 			t.Errorf("%s: the key is shown unasked", m.Name)
 		}
 	}

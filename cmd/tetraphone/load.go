@@ -178,7 +178,8 @@ func (r *loadRun) start(ctx context.Context, first users.User) error {
 		Plan: r.plan, OnlyAnswers: r.onlyAnswers, Speech: r.script.Play, Formats: formats, Agent: agents.configure, Warn: r.warn,
 		Media: media.Config{FirstPort: common.Media.FirstPort, LastPort: common.Media.LastPort, DSCP: common.Media.DSCP, Tap: common.Tap},
 		OnSecond: func(sample load.Sample) {
-			if r.output.show(sample); r.worker != nil {
+			r.output.show(sample)
+			if r.worker != nil {
 				r.worker.Note(sample.Latest)
 			}
 		},

@@ -212,7 +212,8 @@ func TestLoadRefusesBadUsageBeforeItSends(t *testing.T) {
 		"answer --load --echo": "single calls",
 	} {
 		p := startLoadProcess(t, strings.Fields(args)...)
-		if p.wantStatus(exitBadUsage); !strings.Contains(p.stderr.String(), want) {
+		p.wantStatus(exitBadUsage)
+		if !strings.Contains(p.stderr.String(), want) {
 			t.Errorf("%s: got %q, want %q", args, &p.stderr, want)
 		}
 	}

@@ -91,7 +91,8 @@ func (o *loadOrder) readTalk(c *cli.Context, _ *config.Settings) error {
 	if o.hasGroups() && !o.onlyAnswers || c.IsSet("pause") {
 		p.Talk = load.Span{Least: 2 * time.Second, Most: 6 * time.Second}
 	}
-	if p.Silent = c.String("talk") == "off"; p.Silent {
+	p.Silent = c.String("talk") == "off"
+	if p.Silent {
 		return nil
 	}
 	if err := readFlag(c, "talk", &p.Talk); err != nil {
@@ -141,7 +142,8 @@ func (o *loadOrder) readSearch(c *cli.Context) error {
 	if err := readFlag(c, "step", &step); err != nil {
 		return err
 	}
-	if o.search.Step = step.To; p.Rate.From == 0 || p.Rate.From > p.Rate.To {
+	o.search.Step = step.To
+	if p.Rate.From == 0 || p.Rate.From > p.Rate.To {
 		return badInput(errors.New("a search runs upward from above 0, as with --rate 50 or --rate 50..500"))
 	}
 	if p.Rate.From == p.Rate.To {

@@ -79,7 +79,8 @@ func checkReportPath(path string, inputs []string) error {
 	if err != nil {
 		return badUsage("cannot write the report: %w; check the folder", err)
 	}
-	if err = file.Close(); absent != nil {
+	err = file.Close()
+	if absent != nil {
 		err = os.Remove(path)
 	}
 	return badInput(err)

@@ -86,11 +86,13 @@ func (o *loadOrder) makeUpMembers(_ *cli.Context, settings *config.Settings) err
 // settleNetwork fills in the server and our own address.
 func (o *loadOrder) settleNetwork(c *cli.Context, settings *config.Settings, target string) error {
 	first := o.users[0]
-	if settings.ID = first.ID; !o.onlyAnswers || c.IsSet("users") {
+	settings.ID = first.ID
+	if !o.onlyAnswers || c.IsSet("users") {
 		settings.Groups = nil
 	}
 	assumed := *settings
-	if assumed.AccessToken = secretOf(first, first.AccessToken, settings.AccessToken); o.hasGroups() {
+	assumed.AccessToken = secretOf(first, first.AccessToken, settings.AccessToken)
+	if o.hasGroups() {
 		assumed.Groups = config.List[config.Text]{"any"}
 	}
 	assumed.AssumeServer()

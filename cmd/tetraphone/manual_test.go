@@ -14,11 +14,13 @@ func TestTheManualPageHasEveryCommandAndFlag(t *testing.T) {
 	var check func(path string, commands []*cli.Command)
 	check = func(path string, commands []*cli.Command) {
 		for _, command := range commands {
-			if check(path+command.Name+" ", command.Subcommands); command.Hidden || command.Subcommands != nil {
+			check(path+command.Name+" ", command.Subcommands)
+			if command.Hidden || command.Subcommands != nil {
 				continue
 			}
 			_, entry, found := strings.Cut(page, ".SS "+path+command.Name)
-			if entry, _, _ = strings.Cut(entry, "\n.S"); !found {
+			entry, _, _ = strings.Cut(entry, "\n.S")
+			if !found {
 				t.Errorf("the page lacks %s%s", path, command.Name)
 			}
 			for _, flag := range command.Flags {

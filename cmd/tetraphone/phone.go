@@ -86,7 +86,8 @@ func runPhone(c *cli.Context) (err error) {
 	defer leave(p)
 	w.metrics.WatchAgent(p.Agent())
 	w.sayListening(p.Agent())
-	if p.Start(); c.Bool("echo") {
+	p.Start()
+	if c.Bool("echo") {
 		w.print(console.Note("hint", "Talk, and then stop: echo says it back, through TETRA and its encryption."))
 		err = p.Do(phone.Command{Action: phone.Dial, Target: "echo"})
 	}

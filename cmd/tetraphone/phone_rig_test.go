@@ -80,7 +80,8 @@ func (r phoneRig) start(t *testing.T, env []string, args ...string) *jsonPhone {
 	p := &jsonPhone{t: t, cmd: exec.CommandContext(t.Context(), r.binary, append(args, "--json")...), lines: make(chan string, 1000)}
 	p.cmd.Env = append([]string{"LC_ALL=C"}, env...)
 	output, err := p.cmd.StdoutPipe()
-	if p.cmd.Stderr = p.cmd.Stdout; err == nil {
+	p.cmd.Stderr = p.cmd.Stdout
+	if err == nil {
 		p.input, err = p.cmd.StdinPipe()
 	}
 	if err == nil {
@@ -109,7 +110,8 @@ func (p *jsonPhone) next() (line string, more bool) {
 	case <-time.After(phonePatience):
 		p.t.Fatalf("nothing comes after:\n%s", strings.Join(p.seen, "\n"))
 	}
-	if p.seen = append(p.seen, line); more && !json.Valid([]byte(line)) {
+	p.seen = append(p.seen, line)
+	if more && !json.Valid([]byte(line)) {
 		p.t.Errorf("not JSON: %q", line)
 	}
 	return line, more

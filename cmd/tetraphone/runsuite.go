@@ -134,7 +134,8 @@ func (s *suite) runOne(ctx context.Context, one *scenario.Scenario, retried uint
 // keep writes a run's capture and keys, for their owner alone.
 func (s *suite) keep(result *scenario.Result, packets []byte) error {
 	stem := result.Scenario.Stem()
-	if s.stems[stem]++; s.stems[stem] > 1 {
+	s.stems[stem]++
+	if s.stems[stem] > 1 {
 		stem += fmt.Sprint("-", s.stems[stem])
 	}
 	captureFile, keyFile := filepath.Join(s.folder, stem+".pcapng"), filepath.Join(s.folder, stem+".keys")

@@ -22,7 +22,8 @@ func agreeOnSpeech(tb rapid.TB, speech []speechFrame) {
 				tb.Fatalf("the %v path encodes frame %d to %x, and the plain one to %x", p, i, got, want)
 			}
 		}
-		if encoder.path = plain; *encoder != *reference {
+		encoder.path = plain
+		if *encoder != *reference {
 			tb.Fatalf("the %v path leaves the encoder as\n%v, and the plain one as\n%v", p, *encoder, *reference)
 		}
 	}

@@ -48,7 +48,8 @@ func findLSP(polynomials *[2]chebyshev) (lsp lspVector, complete bool) {
 	low := c.at(cosineGrid[0])
 	for _, x := range cosineGrid[1:gridPoints] {
 		high := low
-		if low = c.at(x); !straddle(low, high) {
+		low = c.at(x)
+		if !straddle(low, high) {
 			continue
 		}
 		for range bisections {
@@ -60,7 +61,8 @@ func findLSP(polynomials *[2]chebyshev) (lsp lspVector, complete bool) {
 		}
 		root := zeroCrossing(low, high)
 		lsp[found] = root
-		if found++; found == order {
+		found++
+		if found == order {
 			return lsp, true
 		}
 		c = &polynomials[found%2]

@@ -60,7 +60,8 @@ func (p path) findLSP(polynomials *[2]chebyshev) (lsp lspVector, complete bool) 
 		c, scan := &polynomials[found&1], &scans[found&1]
 		if found > 0 {
 			// The first step after a root starts at that root, off the grid.
-			if j++; j == gridPoints {
+			j++
+			if j == gridPoints {
 				return lsp, false
 			}
 			root := lsp[found-1]
@@ -69,7 +70,8 @@ func (p path) findLSP(polynomials *[2]chebyshev) (lsp lspVector, complete bool) 
 				continue
 			}
 		}
-		if j += 1 + bits.TrailingZeros64(scan.crossings>>(j+1)); j >= gridPoints {
+		j += 1 + bits.TrailingZeros64(scan.crossings>>(j+1))
+		if j >= gridPoints {
 			return lsp, false
 		}
 		if i := bits.OnesCount64(scan.crossings << (64 - j)); p.vectorised() && i < len(scan.low) {

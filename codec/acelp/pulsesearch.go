@@ -122,11 +122,13 @@ func searchPulses(d *block, matrix *pulseMatrix) pulseCode {
 					triple.offset, triple.correlation = 1, odd
 				}
 				best.tryLastPulse(&triple, d, matrix)
-				if budget -= tripleCost; budget <= 0 {
+				budget -= tripleCost
+				if budget <= 0 {
 					return best.code()
 				}
 			}
-			if budget -= pairCost; budget <= 0 {
+			budget -= pairCost
+			if budget <= 0 {
 				return best.code()
 			}
 		}

@@ -145,11 +145,13 @@ func searchPulsesPortable(d *block, matrix *pulseMatrix) pulseCode {
 			even, odd := even-int32(d[2*i1]), odd-int32(d[2*i1+1])
 			for thirds := third.beyond(even+odd, tripleThreshold); thirds != 0; thirds &= thirds - 1 {
 				s.tryTriple(i0, i1, slotStride*bits.TrailingZeros8(thirds)+2, even, odd)
-				if budget -= tripleCost; budget <= 0 {
+				budget -= tripleCost
+				if budget <= 0 {
 					return s.best.code()
 				}
 			}
-			if budget -= pairCost; budget <= 0 {
+			budget -= pairCost
+			if budget <= 0 {
 				return s.best.code()
 			}
 		}

@@ -101,7 +101,8 @@ func forFastPaths(t *testing.T, trial func(t *testing.T, p path, s source)) {
 	for _, p := range fastPaths() {
 		t.Run(p.String(), func(t *testing.T) {
 			for seed := range uint64(trials) {
-				if trial(t, p, newSource(seed)); t.Failed() {
+				trial(t, p, newSource(seed))
+				if t.Failed() {
 					t.Fatalf("with seed %d", seed)
 				}
 			}

@@ -66,7 +66,8 @@ func parse(now time.Time, data []byte, explain bool) (*message, []Field, error) 
 	}
 	p.sign()
 	for _, name := range required {
-		if p.payload = name; !p.seen[name] {
+		p.payload = name
+		if !p.seen[name] {
 			p.fail(ErrMalformed, "the payload is missing")
 		}
 	}
@@ -170,7 +171,8 @@ func (p *parser) timestamp() {
 // random reads | length | RAND |.
 func (p *parser) random() {
 	p.once("RAND")
-	if p.rand = p.octets("RAND", p.length("length", 1)); len(p.rand) < RANDSize {
+	p.rand = p.octets("RAND", p.length("length", 1))
+	if len(p.rand) < RANDSize {
 		p.fail(ErrMalformed, "it has %d octets, but needs at least %d", len(p.rand), RANDSize)
 	}
 }

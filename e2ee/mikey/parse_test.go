@@ -153,7 +153,8 @@ func TestKeyParameters(t *testing.T) {
 			return append(p[:atParameters], payload{payloadExtension, appendSized([]byte{extensionKeyParameters}, sealed)})
 		}, nil)
 		got, err := home().ring(bob).Open(noon, alice, data, tc.keyType)
-		if wantError(t, err, tc.want); len(got.Warnings) != tc.warnings || (err != nil) != (got.Key.Secret() == nil) {
+		wantError(t, err, tc.want)
+		if len(got.Warnings) != tc.warnings || (err != nil) != (got.Key.Secret() == nil) {
 			t.Errorf("got %+v, %v", got, err)
 		}
 	}
@@ -192,7 +193,8 @@ func TestExplainCoversEveryOctet(t *testing.T) {
 		}
 	}
 	fields, err := Explain(noon, data[:50])
-	if wantError(t, err, ErrMalformed, "IDR: cut short at offset 43, with 7 of the 21 octets of URI"); checkFields(t, fields) != 43 {
+	wantError(t, err, ErrMalformed, "IDR: cut short at offset 43, with 7 of the 21 octets of URI")
+	if checkFields(t, fields) != 43 {
 		t.Errorf("before the fault: %+v", fields)
 	}
 }

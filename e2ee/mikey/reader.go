@@ -77,7 +77,8 @@ func (r *reader) within(name string, size int, read func()) {
 	}
 	whole := r.data
 	r.data = r.data[:r.at+size]
-	if read(); r.left() > 0 {
+	read()
+	if r.left() > 0 {
 		r.fail(ErrMalformed, "%d octets are left over in %s", r.left(), name)
 	}
 	r.data = whole

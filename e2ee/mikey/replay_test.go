@@ -39,7 +39,8 @@ func TestOneOfManyCallsOpensAMessage(t *testing.T) {
 			}
 		})
 	}
-	if wg.Wait(); opened.Load() != 1 {
+	wg.Wait()
+	if opened.Load() != 1 {
 		t.Errorf("opened %d times", opened.Load())
 	}
 }

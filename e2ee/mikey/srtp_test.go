@@ -15,7 +15,8 @@ func TestEverySessionHasKeysOfItsOwn(t *testing.T) {
 		must(gmk.TalkerMaster(alice)), must(gmk.TalkerMaster(bob)),
 		must(NewKey(CSK).Master(UnicastControl)), must(NewKey(MuSiK).Master(MulticastControl)), must(NewKey(MSCCK).Master(MulticastControl)),
 	} {
-		if wantError(t, m.Validate(), nil); seen[string(m.Key)] || seen[string(m.Salt)] {
+		wantError(t, m.Validate(), nil)
+		if seen[string(m.Key)] || seen[string(m.Salt)] {
 			t.Errorf("%v shares a key or salt", m)
 		}
 		seen[string(m.Key)], seen[string(m.Salt)] = true, true

@@ -143,7 +143,8 @@ func TestBBRoundTrip(t *testing.T) {
 			if f.Second && frames[i-1].Status != Stolen {
 				statuses = statuses[:2]
 			}
-			if f.Status = rapid.SampledFrom(statuses).Draw(t, "status"); f.Status == Present {
+			f.Status = rapid.SampledFrom(statuses).Draw(t, "status")
+			if f.Status == Present {
 				f.SetData(drawBits(t, speechBits))
 				f.Encrypted, f.Stealable = rapid.Bool().Draw(t, "encrypted"), rapid.Bool().Draw(t, "stealable")
 			}

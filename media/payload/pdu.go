@@ -126,7 +126,8 @@ func (p *PDU) UnmarshalBinary(b []byte) error {
 func (p *PDU) readHeader(r *bitReader) error {
 	p.Pair = r.uint(5)
 	control := r.uint(2)
-	if p.HasAdditional = control == controlAdditional; p.HasAdditional {
+	p.HasAdditional = control == controlAdditional
+	if p.HasAdditional {
 		var additional [4]byte
 		r.bits(additional[:], 32)
 		p.Additional = binary.BigEndian.Uint32(additional[:])
@@ -159,7 +160,8 @@ func (p *PDU) readBody(r *bitReader) {
 		p.Encrypted = r.flag()
 		r.bits(p.Speech[:], speechBits)
 	case signalled:
-		if p.HasSignal = r.uint(3) == signalTypeMAC; p.HasSignal {
+		p.HasSignal = r.uint(3) == signalTypeMAC
+		if p.HasSignal {
 			r.bits(p.Signal[:], signalBits)
 		}
 	}

@@ -39,7 +39,8 @@ func (d *demo) newActor(name, recording, aloud string, config ua.Config) (a *act
 	if a.recorder, err = d.record(recording); err != nil {
 		return nil, err
 	}
-	if a.sinks = (headless.Sinks{a.ear, headless.NewRecording(a.recorder)}); d.Speaker != nil {
+	a.sinks = (headless.Sinks{a.ear, headless.NewRecording(a.recorder)})
+	if d.Speaker != nil {
 		a.sinks = append(a.sinks, onlyFrom{headless.NewLoudspeaker(d.Speaker), address(aloud)})
 	}
 	config.Security.SRTP, config.Security.E2EE, config.Media.Formats = ua.Required, ua.Required, []payload.Format{d.Format}

@@ -22,17 +22,20 @@ func TestDemoLeavesRecordingsAndKeys(t *testing.T) {
 		ct.Run(t, func(w *ct.World) {
 			config := configIn(w, format)
 			files, err := demo.Run(w.Context(), config)
-			if w.Check(err); len(files) != 5 {
+			w.Check(err)
+			if len(files) != 5 {
 				t.Errorf("%v: the recordings are %v", format, files)
 			}
 			for _, path := range files {
 				speech, err := speechfile.Load(path)
-				if w.Check(err); len(speech.Frames()) < 30 {
+				w.Check(err)
+				if len(speech.Frames()) < 30 {
 					t.Errorf("%s has %d frames", path, len(speech.Frames()))
 				}
 			}
 			keys, err := keyfile.Load(filepath.Join(config.Folder, demo.KeyFile))
-			if w.Check(err); len(keys.Identities()) != 4 {
+			w.Check(err)
+			if len(keys.Identities()) != 4 {
 				t.Errorf("the keys are those of %v", keys.Identities())
 			}
 		})

@@ -75,7 +75,8 @@ func (c *call) route(f flow, to *path) {
 	if slices.Contains(c.routes, f) {
 		return
 	}
-	if c.routes = append(c.routes, f); len(c.routes) > maxRoutes {
+	c.routes = append(c.routes, f)
+	if len(c.routes) > maxRoutes {
 		c.unroute(c.routes[0])
 		c.routes = c.routes[1:]
 	}

@@ -286,7 +286,8 @@ func TestStreamsAreNamedByTheirPort(t *testing.T) {
 	}
 	for _, port := range []uint16{0, call.Server.RTP.Port()} {
 		f := run(t, call.Bytes(), inspect.Config{Formats: map[uint16]payload.Format{port: payload.PCMU}})
-		if f.wantSound(t); f.Bursts != 2 {
+		f.wantSound(t)
+		if f.Bursts != 2 {
 			t.Errorf("port %d:\n%v", port, f)
 		}
 	}

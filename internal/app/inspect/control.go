@@ -117,8 +117,10 @@ func (s *session) connect(origin Origin, m floor.Message) {
 	if identity, ok := floor.Get[floor.SessionIdentity](m); ok {
 		c.Type = identity.Type.String()
 	}
-	if c.Group, c.Peer = string(group), ""; group == "" {
-		if c.Peer = string(inviter); c.Peer == "" || c.Peer == c.Names[origin.Sender.Other()] {
+	c.Group, c.Peer = string(group), ""
+	if group == "" {
+		c.Peer = string(inviter)
+		if c.Peer == "" || c.Peer == c.Names[origin.Sender.Other()] {
 			c.Peer = string(invited)
 		}
 	}

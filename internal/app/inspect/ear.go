@@ -96,7 +96,8 @@ func (e *ear) configure(origin Origin, params payload.Params) {
 	e.config.Formats, e.config.Timeout = []payload.Params{params}, burstTimeout
 	if e.config.Generator == nil || rekeyed {
 		profile, err := keys.frameKeys(p.media.key)
-		if e.callKey = p.media.key.ID(); err != nil {
+		e.callKey = p.media.key.ID()
+		if err != nil {
 			p.call.note(origin, "speech cannot be decrypted: %v", err)
 		} else {
 			e.config.Generator = profile

@@ -153,7 +153,8 @@ func (in *inspector) read(ctx context.Context, reader *capture.Reader) error {
 		if in.summary.Start.IsZero() {
 			in.summary.Start = p.At
 		}
-		if in.summary.End = p.At; p.At.Sub(in.swept).Abs() >= sweepInterval {
+		in.summary.End = p.At
+		if p.At.Sub(in.swept).Abs() >= sweepInterval {
 			in.sweep(p.At)
 		}
 		switch {
@@ -172,7 +173,8 @@ func (in *inspector) sweep(now time.Time) {
 	in.swept = now
 	var over []*call
 	in.calls = slices.DeleteFunc(in.calls, func(c *call) bool {
-		if c.advance(now); !c.isOver(now) {
+		c.advance(now)
+		if !c.isOver(now) {
 			return false
 		}
 		over = append(over, c)

@@ -43,7 +43,8 @@ func wantTsharksStreams(t *testing.T, file []byte, count int) {
 		ours = append(ours, fmt.Sprintf("%v %v %08x, %d packets, %d lost", s.From, s.To, s.Is.SSRC, s.Is.Packets, s.Is.Lost))
 	}
 	slices.Sort(ours)
-	if slices.Sort(theirs); len(ours) != count || !slices.Equal(ours, theirs) {
+	slices.Sort(theirs)
+	if len(ours) != count || !slices.Equal(ours, theirs) {
 		t.Errorf("we find\n%s\nand tshark\n%s", strings.Join(ours, "\n"), strings.Join(theirs, "\n"))
 	}
 }

@@ -87,12 +87,14 @@ func (in *inspector) adopt(p *capture.Packet) *path {
 
 // admit makes a stream of a stranger. Its format is told by its shape unless one is named.
 func (in *inspector) admit(s *stranger, on *path, named payload.Format) {
-	if in.summary.Skipped[skipNoCall] -= int64(len(s.packets)); in.summary.Skipped[skipNoCall] == 0 {
+	in.summary.Skipped[skipNoCall] -= int64(len(s.packets))
+	if in.summary.Skipped[skipNoCall] == 0 {
 		delete(in.summary.Skipped, skipNoCall)
 	}
 	first := &s.packets[0]
 	if on == nil {
-		if on = in.routes[flow{first.From, first.To}]; on == nil { // the other direction may have come meanwhile
+		on = in.routes[flow{first.From, first.To}]
+		if on == nil { // the other direction may have come meanwhile
 			on = in.adopt(first)
 		}
 	}

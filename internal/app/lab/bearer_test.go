@@ -111,7 +111,8 @@ func TestCallWithSDESNeverGoesByTheBearer(t *testing.T) {
 		w.Check(n.Obey("bearer fire on"))
 		p := n.groupCall(fire, crew)
 		w.Say(p[0].call, ct.Frames(10, 1))
-		if p[1].Hears(ct.Frames(10, 1)); len(w.Sent(isBroadcast)) > 0 {
+		p[1].Hears(ct.Frames(10, 1))
+		if len(w.Sent(isBroadcast)) > 0 {
 			t.Error("what SRTP protected left in clear")
 		}
 	})
@@ -127,7 +128,8 @@ func TestOneBearerCarriesSeveralGroups(t *testing.T) {
 		for i, listener := range []party{a[1], b[1]} {
 			listener.Hears(ct.Frames(40, uint64(i+1)))
 			listener.HearsNothing()
-			if listener.wantBearer(t, ua.BroadcastBearer); listener.Stats().OtherGroups == 0 {
+			listener.wantBearer(t, ua.BroadcastBearer)
+			if listener.Stats().OtherGroups == 0 {
 				t.Errorf("%s discarded no Map of the other group", listener.Name)
 			}
 		}
@@ -173,7 +175,8 @@ func TestMakeBeforeBreakLosesAndRepeatsNothing(t *testing.T) {
 			if !slices.Equal(heard.Coded, sent) || stats.Duplicates+stats.Unauthentic+stats.Lost+stats.Late != 0 || stats.OnBearer == 0 {
 				t.Errorf("%s: heard %+v, with %+v", name, heard.Burst, stats)
 			}
-			if p[1].wantBearer(t, c.to); len(measured) == 0 || measured[0].Lag != broadcastDelay-unicastDelay {
+			p[1].wantBearer(t, c.to)
+			if len(measured) == 0 || measured[0].Lag != broadcastDelay-unicastDelay {
 				t.Errorf("%s: measured %v", name, measured)
 			}
 		})
@@ -244,7 +247,8 @@ func TestStrangersOnTheBearerAreIgnoredAndCounted(t *testing.T) {
 		})[0]
 		w.Net.Inject(stranger, p[1].Addr(), bytes.Replace(announcement.Data, []byte("Call-ID: "), []byte("Call-ID: x"), 1))
 		w.Pass(time.Second)
-		if p[1].wantBearer(t, ua.Unicast); p[1].Stats().ForeignBearer != 3 {
+		p[1].wantBearer(t, ua.Unicast)
+		if p[1].Stats().ForeignBearer != 3 {
 			t.Errorf("counted %+v", p[1].Stats())
 		}
 	})

@@ -129,7 +129,8 @@ func (m *member) letGo(why string) {
 	if n.member != m {
 		return
 	}
-	if n.member = nil; n.standing == nil {
+	n.member = nil
+	if n.standing == nil {
 		n.close(why)
 	} else if !n.closed {
 		n.standing.disconnect(m)
@@ -177,7 +178,8 @@ const longestHold = 400 * time.Millisecond
 func (l *Lab) forgetCall(c *call) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if delete(l.calls, c); c.group != nil && c.group.call == c {
+	delete(l.calls, c)
+	if c.group != nil && c.group.call == c {
 		c.group.call = nil
 	}
 }
@@ -186,7 +188,8 @@ func (l *Lab) forgetCall(c *call) {
 func (c *call) changeUrgency(by *member, info *mcptt.Info) {
 	before, now := c.urgency, time.Now()
 	by.urgency = mcptt.UrgencyAfter(by.urgency, info)
-	if c.urgency = mcptt.UrgencyAfter(before, info); c.urgency != before {
+	c.urgency = mcptt.UrgencyAfter(before, info)
+	if c.urgency != before {
 		c.log("urgency", by.user, c.urgency.String())
 		c.floor.SetIndicator(c.indicator())
 	}

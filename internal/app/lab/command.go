@@ -42,7 +42,8 @@ func (l *Lab) forceBearer(group, choice string) error {
 	calls := l.runningCalls()
 	l.media.Lock()
 	defer l.media.Unlock()
-	if delete(l.bearer.forced, g.name()); choice != "auto" {
+	delete(l.bearer.forced, g.name())
+	if choice != "auto" {
 		l.bearer.forced[g.name()] = choice == "on"
 	}
 	for _, c := range calls {

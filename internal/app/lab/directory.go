@@ -108,7 +108,8 @@ func (d directory) expand(pattern string, each func(id sipstack.URI, number stri
 	if match != nil {
 		first, _ = strconv.Atoi(match[1])
 		last, _ = strconv.Atoi(match[2])
-		if width = len(match[1]); last < first || last-first >= maxUsers {
+		width = len(match[1])
+		if last < first || last-first >= maxUsers {
 			return fmt.Errorf("the range %s must run upward, over at most %d numbers", match[0], maxUsers)
 		}
 	}

@@ -120,7 +120,8 @@ func (e *entry) seat(c *call) (m *member, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	// Joining never lowers a call's urgency.
-	if m.urgency, m.requested = e.urgency(), e.requested; m.urgency > c.urgency {
+	m.urgency, m.requested = e.urgency(), e.requested
+	if m.urgency > c.urgency {
 		c.changeUrgency(m, e.info)
 	}
 	return m, nil
@@ -143,7 +144,8 @@ func (e *entry) confirm(m *member, sdp []byte) error {
 	}
 	m.call.mu.Lock()
 	defer m.call.mu.Unlock()
-	if m.told = m.urgency; m.call.members[m.id] != nil {
+	m.told = m.urgency
+	if m.call.members[m.id] != nil {
 		m.standing.connect(m, nil)
 	}
 	return nil
@@ -157,7 +159,8 @@ func (e *entry) fail(m *member, cause error) error {
 	if e.line != nil && e.line.member == m {
 		m.standing.warning = refusalFor(cause).Error()
 	}
-	if m.call.remove(m, ""); e.line != nil || e.request.Cancelled() {
+	m.call.remove(m, "")
+	if e.line != nil || e.request.Cancelled() {
 		return errAnswered
 	}
 	return cause

@@ -73,7 +73,8 @@ func (l *Lab) groupCall(e *entry) (*call, []*user, error) {
 		return nil, nil, err
 	}
 	g.call = c
-	if c.log("call", e.user, kind.String()); kind == chat {
+	c.log("call", e.user, kind.String())
+	if kind == chat {
 		return c, nil, nil
 	}
 	return c, slices.DeleteFunc(slices.Collect(maps.Keys(g.affiliates)), func(other *user) bool { return other == e.user }), nil
@@ -133,7 +134,8 @@ func (c *call) inviteMember(u *user, settled func()) {
 		m.enter()
 		return
 	}
-	if c.log("not_joined", u, err.Error()); m != nil {
+	c.log("not_joined", u, err.Error())
+	if m != nil {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		c.remove(m, "")

@@ -35,7 +35,8 @@ func TestEveryMemberHearsEveryOther(t *testing.T) {
 			// The call outlasts its caller, and ends when nobody has talked for the hang time.
 			w.Check(parties[0].call.HangUp(w.Context()))
 			left := time.Now()
-			if ct.Await[ua.Ended](parties[1].Phone); time.Since(left).Round(time.Second) != 30*time.Second {
+			ct.Await[ua.Ended](parties[1].Phone)
+			if time.Since(left).Round(time.Second) != 30*time.Second {
 				t.Errorf("the call ended after %v", time.Since(left))
 			}
 		})
@@ -63,7 +64,8 @@ func TestOnlyAnEntitledPriorityPreempts(t *testing.T) {
 	ct.Run(t, func(w *ct.World) {
 		p := startLab(w).groupCall(fire, []string{"alice", "bob", "dispatcher"}, preemptive)
 		aliceDone, bobDone := w.Begin(p[0].call, ct.Frames(500, 0)), w.Begin(p[1].call, ct.Frames(10, 1))
-		if w.Pass(time.Second); len(aliceDone) > 0 {
+		w.Pass(time.Second)
+		if len(aliceDone) > 0 {
 			t.Fatal("Bob pre-empted with a priority that he only asked for")
 		}
 		w.Say(p[2].call, ct.Frames(10, 2))
@@ -115,7 +117,8 @@ func TestBroadcastEndsWithItsCallersWords(t *testing.T) {
 		}
 		w.Check(<-done)
 		bob.Hears(ct.Frames(40, 1))
-		if w.Pass(time.Second); in.Info().State != ua.Over || out.Info().State != ua.Over {
+		w.Pass(time.Second)
+		if in.Info().State != ua.Over || out.Info().State != ua.Over {
 			t.Error("the broadcast goes on")
 		}
 	})
@@ -134,7 +137,8 @@ func TestChatGroupsAndSeveralAtOnce(t *testing.T) {
 		w.Check(errors.Join(<-inChat, <-inFire))
 		p[0].Hears(ct.Frames(10, 2))
 		p[0].Hears(ct.Frames(20, 3))
-		if w.Pass(time.Hour); chat.Info().State != ua.Up {
+		w.Pass(time.Hour)
+		if chat.Info().State != ua.Up {
 			t.Errorf("an idle chat ended: %v", chat.Err())
 		}
 	})
@@ -196,7 +200,8 @@ func TestEmergencyCallJoinsAndPreemptsUnaffiliated(t *testing.T) {
 		p := n.groupCall(fire, crew[:2])
 		talking := w.Begin(p[0].call, ct.Frames(900, 1))
 		w.Say(n.phone("carol").Call(fire, ua.DialOptions{Kind: ua.Prearranged, Urgency: ua.Emergency, RequestFloor: true}), ct.Frames(10, 2))
-		if p[0].Hears(ct.Frames(10, 2)); !errors.Is(<-talking, media.ErrRevoked) || p[1].call.Info().Urgency != ua.Emergency {
+		p[0].Hears(ct.Frames(10, 2))
+		if !errors.Is(<-talking, media.ErrRevoked) || p[1].call.Info().Urgency != ua.Emergency {
 			t.Errorf("Bob sees %+v", p[1].call.Info())
 		}
 	})
@@ -230,7 +235,8 @@ func TestTalkerWhoVanishesIsCleanedUp(t *testing.T) {
 		w.Drop(func(d ct.Datagram) bool { return d.From.Addr() == carol || d.To.Addr() == carol })
 		w.Say(p[0].call, ct.Frames(10, 2))
 		w.Pass(2 * time.Minute)
-		if <-p[2].call.Done(); !slices.Equal(n.logged("left"), []string{ct.Address("carol") + " vanished"}) || !errors.Is(p[2].call.Err(), ua.ErrMediaTimeout) {
+		<-p[2].call.Done()
+		if !slices.Equal(n.logged("left"), []string{ct.Address("carol") + " vanished"}) || !errors.Is(p[2].call.Err(), ua.ErrMediaTimeout) {
 			t.Errorf("the lab logged %v, and Carol has %v", n.logged("left"), p[2].call.Err())
 		}
 	})

@@ -160,7 +160,8 @@ func (l *Lab) Close(ctx context.Context) {
 	case <-said:
 	case <-ctx.Done():
 	}
-	if l.sip.Close(); l.bearer != nil {
+	l.sip.Close()
+	if l.bearer != nil {
 		l.bearer.socket.Close()
 	}
 	l.sockets.Close()

@@ -92,7 +92,8 @@ func (m *member) accept(invite *sipstack.Request, sdp []byte) error {
 	c := m.call
 	body := mcptt.Body{SDP: sdp}
 	c.mu.Lock()
-	if m.told = m.urgency; c.urgency != m.urgency {
+	m.told = m.urgency
+	if c.urgency != m.urgency {
 		body.Info = c.infoFor(m, c.caller)
 	}
 	m.requested = m.agreement.Floor != nil && m.agreement.Floor.ImplicitRequest

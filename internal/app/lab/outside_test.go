@@ -33,7 +33,8 @@ func (o outsider) await(prefix string) string {
 	o.Check(o.conn.SetReadDeadline(time.Now().Add(time.Second)))
 	for buffer := make([]byte, 4096); ; {
 		n, _, err := o.conn.ReadFrom(buffer)
-		if o.Check(err); bytes.HasPrefix(buffer[:n], []byte(prefix)) {
+		o.Check(err)
+		if bytes.HasPrefix(buffer[:n], []byte(prefix)) {
 			return string(buffer[:n])
 		}
 	}

@@ -71,7 +71,8 @@ func (c *call) follow(callee *member) {
 	}
 	for _, m := range c.members {
 		if local := &m.session.Local; m.standing == nil {
-			if local.Formats, local.Keying = c.terms.formats, c.terms.keying; !c.terms.hasFloor {
+			local.Formats, local.Keying = c.terms.formats, c.terms.keying
+			if !c.terms.hasFloor {
 				local.FloorPort = 0
 			}
 		}
@@ -86,7 +87,8 @@ func (m *member) passOnHold(hold bool) {
 			continue
 		}
 		// Speech may overtake the answer, so we take it from the offer on (RFC 3264 §5.1).
-		if other.session.Local.Hold = hold; !hold {
+		other.session.Local.Hold = hold
+		if !hold {
 			other.agreement.Direction |= offer.ReceiveOnly
 		}
 		other.updates.Add(func() { other.modify(nil) })

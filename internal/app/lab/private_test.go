@@ -64,7 +64,8 @@ func TestPrivateCallsThatFail(t *testing.T) {
 		n.wantRefusal(<-outcome, 480, 110)
 		ringing := dial()
 		cancel()
-		if <-ringing.Done(); !errors.Is(<-outcome, ua.ErrCancelled) || !errors.Is(ringing.Err(), ua.ErrCancelled) {
+		<-ringing.Done()
+		if !errors.Is(<-outcome, ua.ErrCancelled) || !errors.Is(ringing.Err(), ua.ErrCancelled) {
 			t.Errorf("after the caller gave up the callee has %v", ringing.Err())
 		}
 	})

@@ -40,7 +40,8 @@ func (m *member) relay(now time.Time, header *rtp.Header, packet []byte) {
 	var route floor.Route
 	var decided floor.ServerOutput
 	if c.terms.hasFloor {
-		if route, decided = c.floor.Media(now, m.id); !route.Relay() {
+		route, decided = c.floor.Media(now, m.id)
+		if !route.Relay() {
 			c.serve(decided)
 			return
 		}
@@ -103,7 +104,8 @@ func (m *member) stamp(header *rtp.Header, packet []byte) bool {
 func (m *member) sendRTP(packet []byte) {
 	if host, unconfirmed := m.leg.Unconfirmed(); unconfirmed {
 		const aSecond = 50 // by when a client's first packet has come
-		if m.withheld++; m.withheld == aSecond {
+		m.withheld++
+		if m.withheld == aSecond {
 			m.call.log("withheld", m.user, fmt.Sprintf("%v has sent nothing and is not where the call came from, so it gets no speech; see --trust-addresses", host))
 		}
 		return

@@ -61,7 +61,8 @@ func TestClientsRecoverFromARestart(t *testing.T) {
 		w.Pass(time.Minute)
 		parties := n.callWith(fire, alice, bob)
 		w.Say(parties[0].call, ct.Frames(10, 1))
-		if bob.Hears(ct.Frames(10, 1)); !parties[0].call.Info().PreEstablished {
+		bob.Hears(ct.Frames(10, 1))
+		if !parties[0].call.Info().PreEstablished {
 			t.Error("the session was not set up again")
 		}
 	})
@@ -77,7 +78,8 @@ func TestAlertReachesTheGroup(t *testing.T) {
 				t.Errorf("got %+v", alert)
 			}
 		}
-		if w.Pass(time.Second); len(ct.All[ua.Alert](carol))+len(ct.All[ua.Alert](alice)) > 0 {
+		w.Pass(time.Second)
+		if len(ct.All[ua.Alert](carol))+len(ct.All[ua.Alert](alice)) > 0 {
 			t.Error("the alert reached its sender, or another group")
 		}
 		n.wantRefusal(n.phone("trainee").Alert(w.Context(), fire, true), 403, 100)

@@ -75,7 +75,8 @@ func (l *Lab) preEstablish(e *entry) error {
 	}
 	l.media.Lock()
 	defer l.media.Unlock()
-	if n.dialog = d; err == nil {
+	n.dialog = d
+	if err == nil {
 		err = cmp.Or(l.life.Err(), n.start(time.Now()))
 	}
 	if err != nil {
@@ -91,7 +92,8 @@ func (l *Lab) preEstablish(e *entry) error {
 func (s *standing) end(why string) {
 	l, u := s.line.lab, s.line.user
 	s.settle(errors.New("the session has ended"))
-	if delete(l.sessions, s.name); l.sessionOf[u] == s {
+	delete(l.sessions, s.name)
+	if l.sessionOf[u] == s {
 		delete(l.sessionOf, u)
 	}
 	l.log(Event{Kind: "session_ended", User: u.name(), Text: why})
@@ -296,7 +298,8 @@ func (s *standing) takeAcknowledgement(message floor.Message) {
 // conclude ends the call whose Connect has failed.
 func (s *standing) conclude(cause error) {
 	isConnect, isAwaited := s.pending.Type == floor.Connect, s.outcome != nil
-	if s.settle(cause); isConnect && !isAwaited && s.line.member != nil {
+	s.settle(cause)
+	if isConnect && !isAwaited && s.line.member != nil {
 		s.line.member.call.remove(s.line.member, cause.Error())
 	}
 }

@@ -95,7 +95,8 @@ func TestCallsThatFailLeaveTheSessionUsable(t *testing.T) {
 		defer cancel()
 		_, _ = alice.Dial(ctx, "carol", ua.DialOptions{})
 		_, abandoned := ct.Await[ua.Incoming](carol)
-		if <-abandoned.Done(); !errors.Is(abandoned.Err(), ua.ErrCancelled) {
+		<-abandoned.Done()
+		if !errors.Is(abandoned.Err(), ua.ErrCancelled) {
 			t.Errorf("after Alice gave up Carol has %v", abandoned.Err())
 		}
 		n.phone("dispatcher")
@@ -129,13 +130,15 @@ func TestConnectAndDisconnectAreRepeated(t *testing.T) {
 		bob.Hears(ct.Frames(10, 1))
 		w.Check(out.HangUp(w.Context()))
 		<-in.Done()
-		if w.Pass(time.Minute); len(ct.All[ua.Incoming](bob)) != 1 {
+		w.Pass(time.Minute)
+		if len(ct.All[ua.Incoming](bob)) != 1 {
 			t.Errorf("Bob had %d calls", len(ct.All[ua.Incoming](bob)))
 		}
 
 		w.Drop(func(d ct.Datagram) bool { return d.IsFloor() })
 		start := time.Now()
-		if n.wantRefusal(n.dial(alice, "bob", ua.DialOptions{}), 480, 0); time.Since(start) != 6*time.Second {
+		n.wantRefusal(n.dial(alice, "bob", ua.DialOptions{}), 480, 0)
+		if time.Since(start) != 6*time.Second {
 			t.Errorf("three unanswered Connects took %v", time.Since(start))
 		}
 	})

@@ -57,7 +57,8 @@ func (c *call) reviewBearer(now time.Time) {
 	if !isForced {
 		wanted = b.config.Listeners > 0 && inCoverage >= b.config.Listeners
 	}
-	switch wanted = wanted && c.life.Err() == nil && c.mayBroadcast(); {
+	wanted = wanted && c.life.Err() == nil && c.mayBroadcast()
+	switch {
 	case wanted && c.subchannel == nil:
 		c.subchannel, c.hasHeldSpeech = b.open(now, c), true
 	case !wanted && c.subchannel != nil:

@@ -64,10 +64,12 @@ func (g *Generator) dial(ctx context.Context, caller *member, l *leg, due time.T
 }
 
 func (g *Generator) destination(caller *member) (target string, options ua.DialOptions) {
-	if options = g.plan.Dial; caller.Group != "" {
+	options = g.plan.Dial
+	if caller.Group != "" {
 		return caller.Group, options
 	}
-	if options.Kind = ua.Private; caller.Target != "" {
+	options.Kind = ua.Private
+	if caller.Target != "" {
 		return caller.Target, options
 	}
 	targets := g.plan.Targets
@@ -177,7 +179,8 @@ func (g *Generator) talk(ctx context.Context, l *leg) error {
 			length = max(1, plan.Talk.draw(l.random))
 		}
 		err := l.call.Talk(ctx, g.speech.clip.Speech(length))
-		switch pause = plan.Pause.draw(l.random); {
+		pause = plan.Pause.draw(l.random)
+		switch {
 		case err == nil:
 		case errors.Is(err, ua.ErrNotUp), errors.Is(err, media.ErrReceiveOnly):
 			return nil

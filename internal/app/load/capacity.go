@@ -36,14 +36,16 @@ func (g *Generator) FindCapacity(search Search) *figures.Capacity {
 			break
 		}
 		g.meter.endStep()
-		if g.run(fmt.Sprintf("%v calls a second", plan.Rate), plan.Arrivals); g.life.Err() != nil {
+		g.run(fmt.Sprintf("%v calls a second", plan.Rate), plan.Arrivals)
+		if g.life.Err() != nil {
 			found.LimitedBy = "a signal"
 			break
 		}
 		measured := g.meter.endStep()
 		step, limit := judgeStep(rate, measured, search.Thresholds)
 		found.Steps = append(found.Steps, step)
-		if search.OnStep(step); !step.Held {
+		search.OnStep(step)
+		if !step.Held {
 			found.LimitedBy, found.Shortfall = limit, strings.Join(measured.Shortfalls(), "; ")
 			break
 		}

@@ -33,10 +33,12 @@ func newScript(frames [][]byte) *script {
 // follow reports whether frame may come at a place, and returns the place after it.
 // A frame that did not come is nil.
 func (s *script) follow(place int, frame []byte) (next int, right bool) {
-	if right = frame == nil || place != nowhere && bytes.Equal(frame, s.frames[place]); !right {
+	right = frame == nil || place != nowhere && bytes.Equal(frame, s.frames[place])
+	if !right {
 		found, known := s.places[string(frame)]
 		// One slip is one wrong frame, and those after it are in order again.
-		if right = known && place == nowhere; known && found != nowhere {
+		right = known && place == nowhere
+		if known && found != nowhere {
 			place = found
 		}
 	}
@@ -78,7 +80,8 @@ func (c *checker) Play(burst media.Burst, frame media.Frame) {
 	}
 	b := &c.bursts[i]
 	var right bool
-	switch b.place, right = b.script.follow(b.place, frame.Data); {
+	b.place, right = b.script.follow(b.place, frame.Data)
+	switch {
 	case frame.Data == nil:
 	case right:
 		c.right.Add(1)

@@ -139,7 +139,8 @@ func (g *Generator) Connect(all []users.User) error {
 		done.Add(1)
 	})
 	callers := g.callersAmong(members, all)
-	if g.pool.setCallers(callers); len(callers) == 0 && !g.config.OnlyAnswers {
+	g.pool.setCallers(callers)
+	if len(callers) == 0 && !g.config.OnlyAnswers {
 		fail(errors.New("none of these users has a group or a target to call"))
 	}
 	return context.Cause(ctx)
@@ -185,7 +186,8 @@ func (g *Generator) connect(ctx context.Context, m *member) error {
 	}
 	m.connected.Store(true)
 	g.meter.time(figures.Register, time.Since(began))
-	if g.meter.count(figures.Registered); len(m.agent.Groups()) > 0 {
+	g.meter.count(figures.Registered)
+	if len(m.agent.Groups()) > 0 {
 		g.meter.count(figures.Affiliated)
 	}
 	return nil

@@ -47,7 +47,8 @@ func TestStopGivesTheCoresBack(t *testing.T) {
 	before := runtime.GOMAXPROCS(0)
 	stop := SpareCores()
 	SpareCores()()
-	if stop(); runtime.GOMAXPROCS(0) != before {
+	stop()
+	if runtime.GOMAXPROCS(0) != before {
 		t.Errorf("GOMAXPROCS is %d, and was %d", runtime.GOMAXPROCS(0), before)
 	}
 }

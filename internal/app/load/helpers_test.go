@@ -127,7 +127,8 @@ func atLab(w *ct.World, pattern, group string, change func(*lab.Config, *lab.Opt
 		}
 		r.agent = func(c *ua.Config, user users.User) {
 			c.SIP = ua.SIPConfig{Listen: netip.AddrPortFrom(r.host.Addr(), 0), Registrar: options.Listen.String(), Password: ua.NewSecret(user.Fill("secret-{n}"))}
-			if c.Service.Server = lab.Identity(config); group != "" {
+			c.Service.Server = lab.Identity(config)
+			if group != "" {
 				c.Service.Groups = []string{group}
 			}
 			if options.KMS != nil {

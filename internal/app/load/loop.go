@@ -45,7 +45,8 @@ func (g *Generator) keepCalling(ctx context.Context, pause time.Duration) {
 			g.noteHeld(time.Since(due), true)
 			due = time.Now()
 		}
-		if pause = 0; !g.call(ctx, caller, due, random) {
+		pause = 0
+		if !g.call(ctx, caller, due, random) {
 			pause = afterFailure
 		}
 	}

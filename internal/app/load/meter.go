@@ -139,7 +139,8 @@ func (m *meter) gather() (up figures.Up) {
 	m.latenessMu.Unlock()
 
 	for i, l := range legs {
-		if l.addNews(&fresh.Counts); i%64 == 63 {
+		l.addNews(&fresh.Counts)
+		if i%64 == 63 {
 			runtime.Gosched() // to the packets that have become due
 		}
 	}

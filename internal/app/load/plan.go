@@ -49,7 +49,8 @@ func (p *Plan) Describe(all []users.User) string {
 	if len(all) > 1 {
 		text += fmt.Sprintf(" from %d users", len(all))
 	}
-	switch text += ", held " + p.Hold.String(); {
+	text += ", held " + p.Hold.String()
+	switch {
 	case p.Silent:
 		text += ", without speech"
 	case p.Talk != Span{}:

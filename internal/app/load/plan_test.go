@@ -62,7 +62,8 @@ func TestSpansDrawWhatTheySay(t *testing.T) {
 		var sum time.Duration
 		for random, n := seeded(), 0; n < draws; n++ {
 			d := span.draw(random)
-			if sum += d; d < want[0] || d > want[2] {
+			sum += d
+			if d < want[0] || d > want[2] {
 				t.Fatalf("%s drew %v", text, d)
 			}
 		}
@@ -126,7 +127,8 @@ func TestScriptTellsWrongFramesFromRightOnes(t *testing.T) {
 			if letter == '-' {
 				frame = nil
 			}
-			if place, right = s.follow(place, frame); !right {
+			place, right = s.follow(place, frame)
+			if !right {
 				wrong += string(letter)
 			}
 		}

@@ -59,7 +59,8 @@ func (p *pool) takeCaller(ctx context.Context) (caller *member, waited bool) {
 	waited = p.await(ctx, func() bool {
 		for i := 0; i < len(p.callers) && p.hasRoom() && caller == nil; i++ {
 			m := p.callers[p.next]
-			if p.next = (p.next + 1) % len(p.callers); m.Group == "" || m.calls == 0 {
+			p.next = (p.next + 1) % len(p.callers)
+			if m.Group == "" || m.calls == 0 {
 				caller = m
 				p.add(m, true, 1)
 			}
@@ -82,7 +83,8 @@ func (p *pool) admit(m *member, capped bool) bool {
 
 func (p *pool) add(m *member, capped bool, n int) {
 	m.calls += n
-	if p.calls += n; capped {
+	p.calls += n
+	if capped {
 		p.capped += n
 	}
 }
@@ -90,7 +92,8 @@ func (p *pool) add(m *member, capped bool, n int) {
 func (p *pool) release(m *member, capped bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.add(m, capped, -1); p.changed != nil {
+	p.add(m, capped, -1)
+	if p.changed != nil {
 		close(p.changed)
 		p.changed = nil
 	}

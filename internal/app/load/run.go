@@ -72,7 +72,8 @@ func (g *Generator) dispatch(arrivals Arrivals) {
 func (g *Generator) noteHeld(wait time.Duration, made bool) {
 	g.behind.Store(int64(wait))
 	g.meter.note(func(f *figures.Figures) {
-		if f.Counts[figures.Held]++; made {
+		f.Counts[figures.Held]++
+		if made {
 			f.Times[figures.CapWait].Record(wait)
 		} else {
 			f.Counts[figures.Skipped]++

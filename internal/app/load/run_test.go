@@ -132,7 +132,8 @@ func TestDamageIsSeenInTheFrames(t *testing.T) {
 		w.Impair(func(_, _ netip.AddrPort, data []byte) []simnet.Delivery {
 			const inTheSpeech = 20
 			// Every third packet is a pair's signalling; these hold speech.
-			switch packets++; packets {
+			packets++
+			switch packets {
 			case 10, 22:
 				data[inTheSpeech] ^= 1
 			case 31:
@@ -209,7 +210,8 @@ func TestRunningOutOfPortsMakesTheRunInvalid(t *testing.T) {
 		defer callee.finish()
 		narrow := func(r *rig) { r.config.Media.FirstPort, r.config.Media.LastPort = 20000, 20007 }
 		report := start(w, load.Plan{Targets: callee.address(), Arrivals: steady(4, 10), Hold: second}, narrow).run()
-		if wantCounts(w, report, counts{f.Completed: 2, f.NotMade: 2}); report.Valid {
+		wantCounts(w, report, counts{f.Completed: 2, f.NotMade: 2})
+		if report.Valid {
 			t.Error("the run is valid")
 		}
 	})
@@ -231,7 +233,8 @@ func TestCapacityIsTheLastRateThatHeld(t *testing.T) {
 		search.Room = func(calls int) error {
 			return load.Resources{Descriptors: 100}.Check(&load.Plan{}, caller.users, calls)
 		}
-		if found = caller.FindCapacity(search); found.Rate != 5 || !strings.HasPrefix(found.LimitedBy, "this machine") {
+		found = caller.FindCapacity(search)
+		if found.Rate != 5 || !strings.HasPrefix(found.LimitedBy, "this machine") {
 			t.Errorf("got %+v", found)
 		}
 	})
@@ -245,7 +248,8 @@ func TestLoopFollowsTheNumberOfCallers(t *testing.T) {
 		loop := caller.Loop()
 		for _, callers := range []int{4, 10, 2, 0} {
 			loop.Scale(callers)
-			if w.Pass(5050 * time.Millisecond); len(caller.Agents()[0].Calls()) != callers {
+			w.Pass(5050 * time.Millisecond)
+			if len(caller.Agents()[0].Calls()) != callers {
 				t.Errorf("%d callers have %d calls", callers, len(caller.Agents()[0].Calls()))
 			}
 		}
@@ -267,7 +271,8 @@ func TestServeEndsAfterItsCalls(t *testing.T) {
 		for _, s := range report.Timeline {
 			received += s.Received
 		}
-		if wantCounts(w, report, counts{f.Completed: 4, f.Received: received}); samples != 3 || received == 0 {
+		wantCounts(w, report, counts{f.Completed: 4, f.Received: received})
+		if samples != 3 || received == 0 {
 			t.Errorf("%d samples, %d packets", samples, received)
 		}
 	})

@@ -180,7 +180,8 @@ func (p *Phone) setUrgency(l *line, action Action, urgency ua.Urgency) {
 
 func (p *Phone) hangUp(l *line) {
 	l.declined = l.rings
-	if l.stopRinging(); l == p.selected {
+	l.stopRinging()
+	if l == p.selected {
 		p.release()
 	}
 	p.run(HangUp, func() error {
@@ -209,7 +210,8 @@ func (p *Phone) dial(c Command, kind ua.Kind, urgency ua.Urgency) error {
 	}
 	for _, l := range p.lines {
 		if info := l.call.Info(); kind == ua.Prearranged && info.State == ua.Up && sameGroup(info.Group, contact.Address) {
-			if p.selectLine(l); urgency != ua.Normal {
+			p.selectLine(l)
+			if urgency != ua.Normal {
 				p.setUrgency(l, c.Action, urgency)
 			}
 			return nil

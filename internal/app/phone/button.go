@@ -21,7 +21,8 @@ func (p *Phone) press(c Command) error {
 		p.speaker.PlayTone(audio.Deny)
 		return err
 	}
-	if p.selectLine(l); p.button != nil {
+	p.selectLine(l)
+	if p.button != nil {
 		return nil
 	}
 	if err := p.microphone.Status().Err; err != nil {

@@ -60,9 +60,11 @@ type Command struct {
 // ParseCommand reads a JSON object, or words such as "dial sip:bob@example.org".
 func ParseCommand(text string) (Command, error) {
 	var c Command
-	if text = strings.TrimSpace(strings.TrimPrefix(text, "\ufeff")); strings.HasPrefix(text, "{") {
+	text = strings.TrimSpace(strings.TrimPrefix(text, "\ufeff"))
+	if strings.HasPrefix(text, "{") {
 		decoder := json.NewDecoder(strings.NewReader(text))
-		if decoder.DisallowUnknownFields(); decoder.Decode(&c) != nil || decoder.InputOffset() != int64(len(text)) {
+		decoder.DisallowUnknownFields()
+		if decoder.Decode(&c) != nil || decoder.InputOffset() != int64(len(text)) {
 			return Command{}, errors.New(`not a command; write one as {"command":"dial","target":"sip:bob@example.org"}, with no fields but command, target, call and db`)
 		}
 		return c, c.check()

@@ -168,7 +168,8 @@ func (u *user) mouth() func(func([]int16)) {
 	return func(callback func([]int16)) {
 		samples, pitch := make([]int16, rate/100), float64(u.pitch.Load())
 		for i := range samples {
-			if phase += 2 * math.Pi * pitch / rate; pitch > 0 {
+			phase += 2 * math.Pi * pitch / rate
+			if pitch > 0 {
 				samples[i] = int16(6000 * math.Sin(phase))
 			}
 		}
@@ -257,7 +258,8 @@ func (u *user) expectSounds(want ...int) {
 	u.t.Helper()
 	played := u.listen()
 	got := slices.DeleteFunc([]int{voice, otherVoice, ring, ringback, talkPermit, deny, clearCall, alarm}, func(pitch int) bool { return played.length(pitch) == 0 })
-	if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(want))) {
+	slices.Sort(got)
+	if !slices.Equal(got, slices.Sorted(slices.Values(want))) {
 		u.t.Errorf("%s heard the pitches %v, want %v", u.Agent().ID(), got, want)
 	}
 }

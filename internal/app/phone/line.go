@@ -75,7 +75,8 @@ func (p *Phone) noteService(event ua.Event) {
 	case ua.Authorisation:
 		p.service.Authorised, p.service.Err = e.Err == nil, e.Err
 	case ua.Alert:
-		if p.noteAlert(Alarm{At: event.At, From: e.From, Group: e.Group}, e.Active); e.Active {
+		p.noteAlert(Alarm{At: event.At, From: e.From, Group: e.Group}, e.Active)
+		if e.Active {
 			p.soundAlarm()
 		}
 	}
@@ -208,7 +209,8 @@ func (p *Phone) noteMedia(l *line, at time.Time, event media.Event) {
 func (p *Phone) noteFloor(l *line, at time.Time, notice floor.Notice) {
 	switch n := notice.(type) {
 	case floor.Granted:
-		if l.Holder, l.Position, l.Refusal = "", 0, ""; n.Duration > 0 {
+		l.Holder, l.Position, l.Refusal = "", 0, ""
+		if n.Duration > 0 {
 			l.TalkUntil = at.Add(n.Duration)
 		}
 		p.speaker.PlayTone(audio.TalkPermit)

@@ -126,7 +126,8 @@ func (a *actor) turnTo(call *ua.Call) {
 // letGo releases the button if it is held, and returns how the turn ended.
 func (a *actor) letGo() error {
 	b := a.button
-	if a.button = nil; b == nil {
+	a.button = nil
+	if b == nil {
 		return nil
 	}
 	b.release()

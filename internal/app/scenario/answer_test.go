@@ -26,7 +26,8 @@ func TestAnswererTakesCallsInTurn(t *testing.T) {
 			if _, isIncoming := event.What.(ua.Incoming); isIncoming {
 				go func() {
 					result, err := answerer.Take(t.Context(), event.Call)
-					if results <- result; err != nil && !errors.Is(err, ua.ErrCancelled) {
+					results <- result
+					if err != nil && !errors.Is(err, ua.ErrCancelled) {
 						t.Error(err)
 					}
 				}()

@@ -33,7 +33,8 @@ func periodOption(name string, p *period) option {
 
 func (e *expectation) readSubject(in reading) error {
 	i, err := in.choose(namesOf(subjects, func(s subject) string { return s.name }))
-	if e.subject = subjects[i]; err == nil && (e.state != nil || e.name == ended) {
+	e.subject = subjects[i]
+	if err == nil && (e.state != nil || e.name == ended) {
 		return in.need(inCall)
 	}
 	return err

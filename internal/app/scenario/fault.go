@@ -137,7 +137,8 @@ func (f *fault) stealFromBlocks(packet *rtp.Packet) {
 		if !f.stolen {
 			continue
 		}
-		if block.Control.Stealing = payload.StolenC; block.First {
+		block.Control.Stealing = payload.StolenC
+		if block.First {
 			clear(block.Data[:])
 		}
 		_, _ = block.AppendBinary(octets[:0]) // it was sound, and still is

@@ -52,7 +52,8 @@ type meeting struct {
 func (m *meeting) arrive(agent string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.awaited = slices.DeleteFunc(m.awaited, func(name string) bool { return name == agent }); len(m.awaited) == 0 {
+	m.awaited = slices.DeleteFunc(m.awaited, func(name string) bool { return name == agent })
+	if len(m.awaited) == 0 {
 		close(m.complete)
 	}
 }
@@ -110,7 +111,8 @@ func holdMeeting(meetings map[string]*meeting, ahead [][]*step) bool {
 			continue
 		}
 		name := meetingName(steps[0])
-		if waiting[name] = append(waiting[name], i); len(waiting[name]) == len(meetings[name].awaited) {
+		waiting[name] = append(waiting[name], i)
+		if len(waiting[name]) == len(meetings[name].awaited) {
 			for _, agent := range waiting[name] {
 				ahead[agent] = ahead[agent][1:]
 			}
@@ -127,7 +129,8 @@ func otherMeetings(roles []*role, lonely *role, name string) string {
 			names = append(names, namesOf(r.appointments(), meetingName)...)
 		}
 	}
-	if slices.Sort(names); len(names) == 0 {
+	slices.Sort(names)
+	if len(names) == 0 {
 		return "; add it to another's steps"
 	}
 	return "; " + advice(name, slices.Compact(names))

@@ -172,7 +172,8 @@ func TestAStallExcusesOnlyWhatLatePacketsCause(t *testing.T) {
 		if result.Failure == nil || result.Stall != 0 || result.Inconclusive() {
 			t.Errorf("%+v: got %+v, and a stall of %v", c, result.Failure, result.Stall)
 		}
-		if result.Stall = harmfulStall; result.Inconclusive() != c.isExcused {
+		result.Stall = harmfulStall
+		if result.Inconclusive() != c.isExcused {
 			t.Errorf("%+v: a stall excuses it: %t", c, !c.isExcused)
 		}
 	}

@@ -67,7 +67,8 @@ func misbehave(name string, how action) sabotage {
 func onTheWire(change func([]byte) []byte) sabotage {
 	return func(_ *Scenario, network *simnet.Network) {
 		network.SetRule(func(_, _ netip.AddrPort, data []byte) []simnet.Delivery {
-			if data = change(data); data == nil {
+			data = change(data)
+			if data == nil {
 				return nil
 			}
 			return []simnet.Delivery{{Data: data, Delay: latency}}
@@ -247,7 +248,8 @@ func TestBuiltInsHaveTheLimitsThatLoadHas(t *testing.T) {
 				for _, c := range conditionsOf(s) {
 					// One with a lower end is about a delay that the scenario causes.
 					if timing, isLimited := limits[c.name]; isLimited && c.low < 0 {
-						if used[c.name] = true; c.high != timing.Limit().Seconds() {
+						used[c.name] = true
+						if c.high != timing.Limit().Seconds() {
 							t.Errorf("%s: %s: the limit is %v", name, s.text, timing.Limit())
 						}
 					}

@@ -33,7 +33,8 @@ var leaf = regexp.MustCompile(`\{[^{}]*\}`)
 func TestSchemaIsCurrent(t *testing.T) {
 	want, err := json.MarshalIndent(fileSchema(), "", " ")
 	want = leaf.ReplaceAllFunc(want, func(text []byte) []byte { return bytes.Join(bytes.Fields(text), []byte(" ")) })
-	if want = append(want, '\n'); err == nil && *update {
+	want = append(want, '\n')
+	if err == nil && *update {
 		err = os.WriteFile(schemaFile, want, 0o644)
 	}
 	got, readErr := os.ReadFile(schemaFile)
@@ -146,7 +147,8 @@ func schemaOf(t reflect.Type) *schema {
 	s := object(map[string]*schema{})
 	for _, f := range reflect.VisibleFields(t) {
 		if name, option, _ := strings.Cut(f.Tag.Get("yaml"), ","); name != "" {
-			if s.Properties[name] = schemaOf(f.Type); option == "required" {
+			s.Properties[name] = schemaOf(f.Type)
+			if option == "required" {
 				s.Required = append(s.Required, name)
 			}
 		}
@@ -180,7 +182,8 @@ func stepShapes() (all []*schema) {
 			})...)
 		default:
 			shape := schemaOf(reflect.TypeOf(action))
-			if shape.Required = slices.Insert(shape.Required, 0, v.name); targets[v.name] != nil {
+			shape.Required = slices.Insert(shape.Required, 0, v.name)
+			if targets[v.name] != nil {
 				shape.Properties[v.name] = words(targets[v.name]...)
 			}
 			all = append(all, shape)
@@ -195,7 +198,8 @@ func subjectShapes(verb string, subjects []subject, options func(subject) map[st
 	for _, s := range subjects {
 		properties := map[string]*schema{}
 		for _, f := range s.fields {
-			if properties[f.name] = scalar; len(f.kind.words) > 0 {
+			properties[f.name] = scalar
+			if len(f.kind.words) > 0 {
 				properties[f.name] = words(append(slices.Clone(f.kind.words), absent)...)
 				if _, err := f.kind.parse("1"); err == nil {
 					properties[f.name].AnyOf = append(properties[f.name].AnyOf, ofType("integer"))

@@ -121,7 +121,8 @@ func (s *callStep) take(ctx context.Context, a *actor) error {
 		RequestFloor: bool(s.RequestFloor), NoFloor: s.Floor != nil && !bool(*s.Floor),
 	}
 	if callee := a.stage.actor(target); callee != nil {
-		if target = callee.userID(); !a.registers {
+		target = callee.userID()
+		if !a.registers {
 			target, options.Identity = callee.agent.Contact(), callee.userID()
 		}
 	}

@@ -51,7 +51,8 @@ func TestSimilarityTellsTranscodingFromOtherSound(t *testing.T) {
 			"nothing":       {nil, false},
 		} {
 			got := shareOf(resemblance(spectrogram(said), spectrogram(c.heard)))
-			if t.Log(builtInNames[i], name, got.text); usual.holds(facts{similarity.name: got}) != c.isLike {
+			t.Log(builtInNames[i], name, got.text)
+			if usual.holds(facts{similarity.name: got}) != c.isLike {
 				t.Errorf("%s, %s: the similarity is %s", builtInNames[i], name, got.text)
 			}
 		}

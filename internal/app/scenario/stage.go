@@ -188,13 +188,15 @@ func (st *stage) close() {
 	var all sync.WaitGroup
 	for _, a := range st.actors {
 		all.Go(func() {
-			if _ = a.letGo(); a.agent != nil {
+			_ = a.letGo()
+			if a.agent != nil {
 				a.agent.Close(ctx)
 			}
 			a.background.Wait()
 		})
 	}
-	if all.Wait(); st.lab != nil {
+	all.Wait()
+	if st.lab != nil {
 		st.lab.Close(ctx)
 	}
 }

@@ -146,7 +146,8 @@ func (m microphone) Read(samples []int16) (int, error) {
 	defer m.mu.Unlock()
 	n := copy(samples, m.unsaid)
 	clear(samples[n:])
-	if m.unsaid = m.unsaid[n:]; len(m.unsaid) == 0 && m.said != nil {
+	m.unsaid = m.unsaid[n:]
+	if len(m.unsaid) == 0 && m.said != nil {
 		close(m.said)
 		m.said = nil
 	}

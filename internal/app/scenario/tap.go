@@ -54,7 +54,8 @@ func (t *tap) Segment(at time.Time, from, to netip.AddrPort, data []byte) {
 	s.rest = append(s.rest, data...)
 	for {
 		var message []byte
-		if message, s.rest = cutMessage(s.rest); message == nil {
+		message, s.rest = cutMessage(s.rest)
+		if message == nil {
 			break
 		}
 		t.note(f, s.isSent, message)

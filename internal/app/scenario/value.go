@@ -182,7 +182,8 @@ type period time.Duration
 
 func (p *period) UnmarshalText(text []byte) error {
 	d, err := time.ParseDuration(string(text))
-	if *p = period(d); err != nil || d <= 0 {
+	*p = period(d)
+	if err != nil || d <= 0 {
 		return errors.New("write a length of time above zero with its unit, such as 300ms or 2s")
 	}
 	return nil

@@ -109,7 +109,8 @@ type Period time.Duration
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (p *Period) UnmarshalText(text []byte) error {
 	d, err := parseDuration(strings.Replace(string(text), "off", "0", 1), "s")
-	if *p = Period(d); d == 0 {
+	*p = Period(d)
+	if d == 0 {
 		*p = -1
 	}
 	return err
@@ -131,7 +132,8 @@ type Octet uint8
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (o *Octet) UnmarshalText(text []byte) error {
 	n, err := strconv.ParseUint(string(text), 10, 8)
-	if *o = Octet(n); err != nil || n == 0 {
+	*o = Octet(n)
+	if err != nil || n == 0 {
 		return errors.New("give a number from 1 to 255")
 	}
 	return nil
@@ -143,7 +145,8 @@ type Decibels float64
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (d *Decibels) UnmarshalText(text []byte) error {
 	gain, err := strconv.ParseFloat(strings.TrimSpace(strings.TrimSuffix(strings.ToLower(string(text)), "db")), 64)
-	if *d = Decibels(gain); err != nil || math.IsNaN(gain) || gain < soundcard.MinGain || gain > soundcard.MaxGain {
+	*d = Decibels(gain)
+	if err != nil || math.IsNaN(gain) || gain < soundcard.MinGain || gain > soundcard.MaxGain {
 		return fmt.Errorf("give decibels from %v to %v", soundcard.MinGain, soundcard.MaxGain)
 	}
 	return nil
@@ -167,7 +170,8 @@ func (d *DSCP) UnmarshalText(text []byte) error {
 		return nil
 	}
 	n, err := strconv.ParseUint(name, 10, 6)
-	if *d = DSCP(n); err != nil {
+	*d = DSCP(n)
+	if err != nil {
 		return errors.New("give a number from 0 to 63, or a name such as EF, CS5 or AF41")
 	}
 	return nil
@@ -196,7 +200,8 @@ var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (h *Host) UnmarshalText(text []byte) error {
 	addr, err := netip.ParseAddr(strings.Trim(strings.Replace(string(text), "localhost", loopback.String(), 1), "[]"))
-	if h.Addr = addr.Unmap(); err != nil {
+	h.Addr = addr.Unmap()
+	if err != nil {
 		return errors.New("give an IP address, such as 127.0.0.1 or ::1")
 	}
 	return nil

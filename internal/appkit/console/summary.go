@@ -62,7 +62,8 @@ func describeEnd(e ua.Ended) Line {
 		{"bad_sync", s.BadSync},
 		{"unsent", s.Unsent},
 	} {
-		if dropped = append(dropped, slog.Int64(cause.name, cause.count)); cause.count > 0 {
+		dropped = append(dropped, slog.Int64(cause.name, cause.count))
+		if cause.count > 0 {
 			text += fmt.Sprintf(", %d %s", cause.count, strings.ReplaceAll(cause.name, "_", " "))
 		}
 	}

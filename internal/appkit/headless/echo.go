@@ -57,7 +57,8 @@ func (e *Echo) Play(burst media.Burst, frame media.Frame) {
 // End implements media.Sink.
 func (e *Echo) End(burst media.Burst) {
 	heard := e.heard[burst.ID]
-	if delete(e.heard, burst.ID); heard == nil || !heard.audible {
+	delete(e.heard, burst.ID)
+	if heard == nil || !heard.audible {
 		return
 	}
 	speech := media.CodedSpeech(heard.coded)

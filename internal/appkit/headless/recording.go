@@ -45,7 +45,8 @@ func (r *Recording) Play(burst media.Burst, frame media.Frame) {
 		r.to.Write(b.rate, frame.Samples)
 		return
 	}
-	if b.samples = append(b.samples, frame.Samples...); len(b.samples) > maxHeldBack {
+	b.samples = append(b.samples, frame.Samples...)
+	if len(b.samples) > maxHeldBack {
 		r.flush(b) // out of turn, rather than lose it
 	}
 }
@@ -54,7 +55,8 @@ func (r *Recording) Play(burst media.Burst, frame media.Frame) {
 func (r *Recording) End(burst media.Burst) {
 	r.find(burst).ended = true
 	for len(r.open) > 0 && r.open[0].ended {
-		if r.open = r.open[1:]; len(r.open) > 0 {
+		r.open = r.open[1:]
+		if len(r.open) > 0 {
 			r.flush(r.open[0])
 		}
 	}

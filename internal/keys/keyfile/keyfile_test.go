@@ -77,7 +77,8 @@ func TestMistakesNameTheLineButNoKey(t *testing.T) {
 		"f:1: version: the file is newer":         strings.Replace(example, "version: 1", "version: 2", 1),
 	} {
 		_, err := Parse("f", []byte(text))
-		if wantMessage(t, err, want); strings.Contains(fmt.Sprint(err), digits[8:16]) {
+		wantMessage(t, err, want)
+		if strings.Contains(fmt.Sprint(err), digits[8:16]) {
 			t.Errorf("the key is in %q", err)
 		}
 	}
@@ -108,7 +109,8 @@ func TestRefusedKeyLeavesTheFileAlone(t *testing.T) {
 	} {
 		path := fileWith(t, tc.text)
 		_, err := NewTrafficKey(path, tc.number)
-		if wantMessage(t, err, tc.want); string(must(os.ReadFile(path))) != tc.text {
+		wantMessage(t, err, tc.want)
+		if string(must(os.ReadFile(path))) != tc.text {
 			t.Errorf("%s: the file changed", tc.want)
 		}
 	}

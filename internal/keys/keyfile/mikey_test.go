@@ -75,7 +75,8 @@ func TestIssuedKeysJoinTheFile(t *testing.T) {
 		t.Errorf("List() = %+v", f.List())
 	}
 	_, err := f.Keyring(mikey.Config{Identity: "bob@example.org"})
-	if wantMessage(t, err, "such as "+bob); !errors.Is(err, ErrNoUserKeys) {
+	wantMessage(t, err, "such as "+bob)
+	if !errors.Is(err, ErrNoUserKeys) {
 		t.Errorf("error = %v", err)
 	}
 	shown := fmt.Sprintf("%v %+v %#v %+v", f, f, f, f.List())
@@ -125,7 +126,8 @@ func TestImport(t *testing.T) {
 	}
 	path, init, keyProv := fileWith(t, example), saved("init"), saved("keyprov")
 	_, err := Import(path, keyProv)
-	if wantMessage(t, err, "there is no certificate"); string(must(os.ReadFile(path))) != example {
+	wantMessage(t, err, "there is no certificate")
+	if string(must(os.ReadFile(path))) != example {
 		t.Error("a failed import changed the file")
 	}
 	_, err = Import(init, init)

@@ -61,7 +61,8 @@ func (c *Client) Fetch(ctx context.Context, now time.Time) (b Bundle, renewAt ti
 			s.Warnings = append(s.Warnings, fmt.Sprintf("the keys end at %s, and the next cannot be had yet: %v", end.Format(time.RFC3339), err))
 		}
 	}
-	if renewAt = RenewAt(now, s.UserKeys); !renewAt.After(now) {
+	renewAt = RenewAt(now, s.UserKeys)
+	if !renewAt.After(now) {
 		const attempts = 8 // within the overlap
 		renewAt = now.Add(min(overlap/attempts, end.Sub(now)))
 	}

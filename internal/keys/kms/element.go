@@ -53,7 +53,8 @@ func parseXML(file string, data []byte) (*element, error) {
 		parent := open[len(open)-1]
 		switch token := token.(type) {
 		case xml.StartElement:
-			if count++; count > maxElements || len(open) > maxDepth {
+			count++
+			if count > maxElements || len(open) > maxDepth {
 				return nil, fmt.Errorf("%s:%d: more than %d elements or %d levels", file, line, maxElements, maxDepth)
 			}
 			child := &element{name: token.Name.Local, file: file, line: line}

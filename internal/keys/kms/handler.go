@@ -45,7 +45,8 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		Time:     now.UTC().Truncate(time.Second),
 		URL:      "https://" + r.Host + r.URL.EscapedPath(),
 	}
-	if response.User, response.Error = h.admit(w, r); response.Error == nil {
+	response.User, response.Error = h.admit(w, r)
+	if response.Error == nil {
 		response.Message, response.Error = h.answer(response.User, r.URL.EscapedPath(), now)
 	}
 	body, err := marshal(response)

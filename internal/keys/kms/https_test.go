@@ -146,7 +146,8 @@ func TestHandlerGivesKeysToTheirOwnerAlone(t *testing.T) {
 		}
 	}
 	response := httptest.NewRecorder()
-	if (&Handler{KMS: lab()}).ServeHTTP(response, httptest.NewRequest("POST", own, nil)); response.Code != 401 {
+	(&Handler{KMS: lab()}).ServeHTTP(response, httptest.NewRequest("POST", own, nil))
+	if response.Code != 401 {
 		t.Errorf("without a hook: status %d", response.Code)
 	}
 }

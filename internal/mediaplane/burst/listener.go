@@ -109,7 +109,8 @@ func (l *Listener) Receive(now time.Time, header *rtp.Header, data []byte) error
 		l.stats.Late++
 		return nil
 	}
-	if burst.count(at, source.Reception().Jitter); !burst.buffer.Push(now, at, &l.packet) {
+	burst.count(at, source.Reception().Jitter)
+	if !burst.buffer.Push(now, at, &l.packet) {
 		l.stats.Late++
 		burst.Late++
 		return nil

@@ -122,7 +122,8 @@ func (p *playout) play(now time.Time, slot *jitter.Slot, out Output, stats *Stat
 
 // count notes a packet of the burst.
 func (p *playout) count(at jitter.Position, jitter time.Duration) {
-	if p.Received, p.Jitter = p.Received+1, jitter; at.Sequence > p.last.Sequence {
+	p.Received, p.Jitter = p.Received+1, jitter
+	if at.Sequence > p.last.Sequence {
 		p.last = at
 	}
 	p.Lost = max(0, p.last.PacketsSince(p.first)+1-p.Received)

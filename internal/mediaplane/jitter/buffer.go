@@ -113,7 +113,8 @@ func (b *Buffer) followStep(lateness time.Duration) {
 	if b.counted == 0 || lateness < b.leastLate {
 		b.leastLate = lateness
 	}
-	if b.counted = (b.counted + 1) % run; b.counted == 0 && b.leastLate >= leastStep {
+	b.counted = (b.counted + 1) % run
+	if b.counted == 0 && b.leastLate >= leastStep {
 		b.origin = b.origin.Add(b.leastLate)
 		b.margin.excuse(b.leastLate)
 	}

@@ -105,7 +105,8 @@ func (c *copies) match(sequence uint16, second arrival) (lag time.Duration, isCo
 		return 0, false
 	}
 	first := c[int(sequence)%len(c)]
-	if lag = time.Duration(second.at - first.at); first.byBearer {
+	lag = time.Duration(second.at - first.at)
+	if first.byBearer {
 		lag = -lag
 	}
 	return lag, first.digest == second.digest && first.byBearer != second.byBearer

@@ -94,7 +94,8 @@ func TestPeerMayRestartItsCounterWithANewKey(t *testing.T) {
 	listener := keyed(t, theirs)
 	keyed(t, ours).passWraps(t, listener)
 	ours, theirs = pairOf(srtpkey.AES128GCM)
-	if check(t, listener.rekey(theirs, theirs)); !listener.opens(keyed(t, ours).seal(t, 65530)) {
+	check(t, listener.rekey(theirs, theirs))
+	if !listener.opens(keyed(t, ours).seal(t, 65530)) {
 		t.Error("the packet was refused")
 	}
 }
@@ -120,7 +121,8 @@ func TestLateEntryAfterAWrap(t *testing.T) {
 	listener := keyed(t, groupKeys(t, gmk, "sip:bob@example.org"))
 	for i := range sealed {
 		changed := bytes.Clone(sealed)
-		if changed[i] ^= 1; listener.opens(changed) {
+		changed[i] ^= 1
+		if listener.opens(changed) {
 			t.Errorf("a change of octet %d went unnoticed", i)
 		}
 	}

@@ -135,7 +135,8 @@ func (r *Reporter) Receive(now time.Time, data []byte, us Sender) (Verdict, erro
 				r.talkers[p.SSRC] = heard{talker.reported, shortNTP(p.NTPTime), now}
 			}
 			r.noteClock(p)
-			if blocks = p.Reports; len(blocks) == 0 && len(packets) == 2 && isMark(packets[1]) {
+			blocks = p.Reports
+			if len(blocks) == 0 && len(packets) == 2 && isMark(packets[1]) {
 				continue
 			}
 		case *rtcp.ReceiverReport:

@@ -46,11 +46,13 @@ func (r *Reader) fragment(d datagram, id uint32, offset int, more bool) Skip {
 	if !gathered.add(offset, d.data, more) {
 		return LoneFragment
 	}
-	if d.data = gathered.whole(); d.data == nil {
+	d.data = gathered.whole()
+	if d.data == nil {
 		return LoneFragment
 	}
 	r.fragments.Delete(key)
-	if r.Skipped[LoneFragment] -= int64(len(gathered.fragments) - 1); r.Skipped[LoneFragment] == 0 {
+	r.Skipped[LoneFragment] -= int64(len(gathered.fragments) - 1)
+	if r.Skipped[LoneFragment] == 0 {
 		delete(r.Skipped, LoneFragment)
 	}
 	return r.transport(d)

@@ -214,7 +214,8 @@ func (r *Reader) gtp(data []byte, tunnels int) Skip {
 	// The optional fields, like each extension, end with the next extension's type.
 	for size := optionalSize; size > 0 && size < len(data); size = 4 * int(data[0]) {
 		next := data[size-1]
-		if data = data[size:]; flags&hasExtension == 0 || next == 0 {
+		data = data[size:]
+		if flags&hasExtension == 0 || next == 0 {
 			return r.ip(data, tunnels)
 		}
 	}

@@ -70,7 +70,8 @@ func (f *ngFile) block() (kind uint32, body []byte, err error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	if kind = f.order.Uint32(head); kind == blockSection {
+	kind = f.order.Uint32(head)
+	if kind == blockSection {
 		for _, order := range byteOrders {
 			if order.Uint32(head[headerSize:]) == byteOrderMagic {
 				f.order = order
@@ -109,7 +110,8 @@ func (f *ngFile) addInterface(body []byte) error {
 		value := options[4:min(4+size, len(options))]
 		switch {
 		case code == optionResolution && len(value) == 1:
-			if added.ticksPerSecond = ticksPerSecond(value[0]); added.ticksPerSecond == 0 {
+			added.ticksPerSecond = ticksPerSecond(value[0])
+			if added.ticksPerSecond == 0 {
 				return fmt.Errorf("%w: the time resolution %#x is out of range", ErrDamaged, value[0])
 			}
 		case code == optionOffset && len(value) == 8:

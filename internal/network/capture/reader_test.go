@@ -214,7 +214,8 @@ func fragments(datagram []byte, size int, overIPv6 bool) (frames [][]byte) {
 			continue
 		}
 		header := ipv4(layers.IPProtocolUDP)
-		if header.Id, header.FragOffset = 9, uint16(offset/8); more {
+		header.Id, header.FragOffset = 9, uint16(offset/8)
+		if more {
 			header.Flags = layers.IPv4MoreFragments
 		}
 		frames = append(frames, wrap(piece, header))
@@ -232,7 +233,8 @@ func TestFragmentsInAnyOrder(t *testing.T) {
 			t.Fatalf("got %+v, skipped %v, error %v", packets, r.Skipped, err)
 		}
 		frames[0] = frames[1]
-		if packets, r, _ = readAll(ng(layers.LinkTypeRaw, frames...)); len(packets) != 0 || r.Skipped[LoneFragment] != int64(len(frames)) {
+		packets, r, _ = readAll(ng(layers.LinkTypeRaw, frames...))
+		if len(packets) != 0 || r.Skipped[LoneFragment] != int64(len(frames)) {
 			t.Fatalf("with one missing, got %+v and skipped %v", packets, r.Skipped)
 		}
 	})
@@ -330,7 +332,8 @@ func FuzzReader(f *testing.F) {
 		}
 		accounted := int64(len(packets))
 		for cause, n := range r.Skipped {
-			if accounted += n; n <= 0 {
+			accounted += n
+			if n <= 0 {
 				t.Errorf("%d packets were skipped as %q", n, cause)
 			}
 		}

@@ -101,15 +101,18 @@ func (w *Writer) write(at time.Time, f flow, protocol layers.IPProtocol, transpo
 	if from.Is4() {
 		ip = &layers.IPv4{Version: 4, TTL: hopLimit, Protocol: protocol, SrcIP: from.AsSlice(), DstIP: to.AsSlice()}
 	}
-	if w.err = transport.SetNetworkLayerForChecksum(ip); w.err != nil {
+	w.err = transport.SetNetworkLayerForChecksum(ip)
+	if w.err != nil {
 		return
 	}
 	options := gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}
-	if w.err = gopacket.SerializeLayers(w.buffer, options, ip, transport, gopacket.Payload(data)); w.err != nil {
+	w.err = gopacket.SerializeLayers(w.buffer, options, ip, transport, gopacket.Payload(data))
+	if w.err != nil {
 		return
 	}
 	packet := w.buffer.Bytes()
-	if w.err = w.file.WritePacket(gopacket.CaptureInfo{Timestamp: at, CaptureLength: len(packet), Length: len(packet)}, packet); w.err == nil {
+	w.err = w.file.WritePacket(gopacket.CaptureInfo{Timestamp: at, CaptureLength: len(packet), Length: len(packet)}, packet)
+	if w.err == nil {
 		w.err = w.file.Flush()
 	}
 }

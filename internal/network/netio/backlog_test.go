@@ -12,7 +12,8 @@ func TestBacklogLastsUntilAReadFallsShort(t *testing.T) {
 		backlog := &Backlog{Reader: strings.NewReader("12345")}
 		for _, want := range []time.Duration{time.Second, 2 * time.Second, 0} {
 			_, _ = backlog.Read(make([]byte, 2))
-			if time.Sleep(time.Second); backlog.Behind() != want {
+			time.Sleep(time.Second)
+			if backlog.Behind() != want {
 				t.Errorf("behind by %v, want %v", backlog.Behind(), want)
 			}
 		}

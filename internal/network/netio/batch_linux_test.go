@@ -103,7 +103,8 @@ func TestArrivalIsNotTheTimeOfReading(t *testing.T) {
 	var sent time.Time
 	tries := 0
 	ReadArrivals(conn, 1, func(at time.Time, _ netip.AddrPort, _ []byte) {
-		if tries++; at.Before(sent) || tries == 100_000 {
+		tries++
+		if at.Before(sent) || tries == 100_000 {
 			_ = conn.Close()
 		}
 		send()
@@ -128,7 +129,8 @@ func TestWhatNoWorkerHasReadCanBeTakenBeforeAClose(t *testing.T) {
 	}
 	<-delivered
 	var got []byte
-	if receiver.ReadWaiting(func(_ time.Time, _ netip.AddrPort, data []byte) { got = append(got, data...) }); string(got) != "last" {
+	receiver.ReadWaiting(func(_ time.Time, _ netip.AddrPort, data []byte) { got = append(got, data...) })
+	if string(got) != "last" {
 		t.Errorf("got %q", got)
 	}
 }

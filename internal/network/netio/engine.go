@@ -108,7 +108,8 @@ func (e *Engine) listenRun(host netip.Addr, n int) ([]*Socket, error) {
 			return nil, fmt.Errorf("%w in %d-%d, and a call needs up to three; widen the range or make fewer calls", ErrNoPorts, e.config.FirstPort, e.config.LastPort)
 		}
 		sockets, err := e.bindRun(ports, host, port, n)
-		if ports.note(time.Now(), n, IsInUse(err)); !IsInUse(err) {
+		ports.note(time.Now(), n, IsInUse(err))
+		if !IsInUse(err) {
 			return sockets, err
 		}
 	}

@@ -89,7 +89,8 @@ func TestPortRangeIsKeptAndRunsOut(t *testing.T) {
 		}
 		ports = append(ports, even.Local().Port(), odd.Local().Port())
 	}
-	if slices.Sort(ports); !slices.Equal(ports, []uint16{4002, 4003, 4004, 4005}) {
+	slices.Sort(ports)
+	if !slices.Equal(ports, []uint16{4002, 4003, 4004, 4005}) {
 		t.Errorf("ports %v", ports)
 	}
 	if _, _, err := engine.ListenPair(loopback); !errors.Is(err, ErrNoPorts) || network.Sockets() != 4 {

@@ -42,7 +42,8 @@ func (o *outbox) queue(conn *rawConn, to netip.AddrPort, data []byte) bool {
 		o.flushLocked()
 		return false
 	}
-	if o.ring.addSend(conn, to, data); o.ring.full() {
+	o.ring.addSend(conn, to, data)
+	if o.ring.full() {
 		o.flushLocked()
 	}
 	return true

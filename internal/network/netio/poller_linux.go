@@ -79,11 +79,13 @@ func (p *poller) run(set int) {
 		return ready > 0 || errno != 0 || p.muted
 	}
 	for raw.Read(poll) == nil {
-		if idle++; ready > 0 {
+		idle++
+		if ready > 0 {
 			idle = 0
 		}
 		var behind bool
-		if busy, behind = p.read(events[:ready]); busy && !behind && ready < len(events) {
+		busy, behind = p.read(events[:ready])
+		if busy && !behind && ready < len(events) {
 			time.Sleep(slot - time.Since(p.epoch)%slot) // with the timers, so that one wake-up serves both
 		}
 	}

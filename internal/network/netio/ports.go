@@ -63,7 +63,8 @@ func (r *portRange) release(port int) {
 func (r *portRange) note(now time.Time, n int, inUse bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	switch r.refusals++; {
+	r.refusals++
+	switch {
 	case !inUse:
 		r.refusals = 0
 	case r.refusals <= leaps:

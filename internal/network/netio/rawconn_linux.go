@@ -126,7 +126,8 @@ var spareBuffers = sync.Pool{New: func() any { return new([MaxDatagram]byte) }}
 // 200 kB are 0.1 s of a modest flood, so speech would be lost in the least stall.
 func (c *rawConn) noteBacklog() {
 	const often, room = 32, 1 << 20
-	if c.backlogs++; c.backlogs == often {
+	c.backlogs++
+	if c.backlogs == often {
 		c.mu.RLock()
 		defer c.mu.RUnlock()
 		_ = unix.SetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, room) // the system grants what it may

@@ -79,7 +79,8 @@ func (s *Socket) Overflowed() int64 { return s.conn.overflowed() }
 
 // Close frees the port. Closing again is harmless.
 func (s *Socket) Close() {
-	if s.conn.close(); !s.closed.Swap(true) && s.ports != nil {
+	s.conn.close()
+	if !s.closed.Swap(true) && s.ports != nil {
 		s.ports.release(int(s.local.Port()))
 	}
 }

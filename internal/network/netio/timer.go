@@ -117,7 +117,8 @@ func (s *scheduler) round() (wait time.Duration, more bool) {
 		if due == nil {
 			return wait, false
 		}
-		if due.fire(now); now.Sub(s.epoch)-began > longestRound {
+		due.fire(now)
+		if now.Sub(s.epoch)-began > longestRound {
 			return 0, true
 		}
 	}

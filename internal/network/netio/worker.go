@@ -54,7 +54,8 @@ func (e *Engine) scheduler() *scheduler {
 	defer e.mu.Unlock()
 	w := e.deal(&e.timers)
 	if w.scheduler == nil {
-		if w.scheduler = newScheduler(e.epoch, &w.outbox); !e.closed {
+		w.scheduler = newScheduler(e.epoch, &w.outbox)
+		if !e.closed {
 			go w.scheduler.run()
 		}
 	}

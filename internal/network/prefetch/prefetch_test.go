@@ -46,13 +46,15 @@ func TestPlanIsBounded(t *testing.T) {
 	ring := &node{}
 	ring.next, sink = ring, ring
 	var p Plan
-	if p.Follow(ring, 1000); p.used != 1 {
+	p.Follow(ring, 1000)
+	if p.used != 1 {
 		t.Errorf("a node that refers to itself makes %d runs, want 1", p.used)
 	}
 	for range 500 {
 		sink = &node{next: sink}
 	}
-	if p.Follow(sink, 1000); p.used != maxRuns {
+	p.Follow(sink, 1000)
+	if p.used != maxRuns {
 		t.Errorf("a long list makes %d runs, want %d", p.used, maxRuns)
 	}
 	p.Add(nil, (*node)(nil), []byte{})

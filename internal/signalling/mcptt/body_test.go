@@ -250,7 +250,8 @@ func FuzzParseBody(f *testing.F) {
 			t.Fatalf("what was read cannot be written: %v", err)
 		}
 		again, err := ParseBody(contentType, content)
-		if body.Ignored = nil; len(content) <= MaxBodySize && len(body.MIKEY) < MaxParts/2 &&
+		body.Ignored = nil
+		if len(content) <= MaxBodySize && len(body.MIKEY) < MaxParts/2 &&
 			(err != nil || !reflect.DeepEqual(again, body)) {
 			t.Fatalf("%+v came back as %+v, %v, from %s", body, again, err, content)
 		}

@@ -108,7 +108,8 @@ func (s *splitter) splitMultipart(reader *multipart.Reader, depth int) error {
 		if err != nil {
 			return errBrokenMultipart
 		}
-		if s.seen++; s.seen > MaxParts {
+		s.seen++
+		if s.seen > MaxParts {
 			return fmt.Errorf("the body has more than %d parts", MaxParts)
 		}
 		content, err := readPart(p)

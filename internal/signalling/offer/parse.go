@@ -129,7 +129,8 @@ func (m media) mikey() ([]byte, error) {
 
 func unicast(host string, port int) (netip.AddrPort, error) {
 	addr, err := netip.ParseAddr(host)
-	switch addr = addr.Unmap(); {
+	addr = addr.Unmap()
+	switch {
 	case err != nil || addr.IsMulticast() || addr == netip.AddrFrom4([4]byte{255, 255, 255, 255}) || port <= 0 || port > 0xffff:
 		return netip.AddrPort{}, refuse(mcptt.WarnIncompatibleAddress, "the media address %.60q, port %d, is not a unicast IP address", host, port)
 	case addr.IsUnspecified():

@@ -218,7 +218,8 @@ func (s *Session) Answer(offer *Description) ([]byte, Agreement, error) {
 	}
 	previous := cmp.Or(s.agreed, &Agreement{})
 	chosen := choose(matches, &s.Local, previous.Send)
-	if agreement.Send = chosen.theirs; s.Local.OwnTypes {
+	agreement.Send = chosen.theirs
+	if s.Local.OwnTypes {
 		agreement.Send.Type = chosen.ours.Type
 	}
 	agreement.Receive = []payload.Params{agreement.Send}

@@ -24,7 +24,8 @@ func tidy(text string) (tidied string, lines []mediaLine, err error) {
 		key, value, _ := strings.Cut(strings.TrimSpace(line), "=")
 		value = strings.Join(strings.FieldsFunc(value, func(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) }), " ")
 		current := &sections[len(sections)-1]
-		switch key = strings.ToLower(strings.TrimSpace(key)); {
+		key = strings.ToLower(strings.TrimSpace(key))
+		switch {
 		case key == "m":
 			fields := strings.SplitN(value, " ", 4)
 			if len(fields) < 4 {

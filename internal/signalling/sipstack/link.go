@@ -84,7 +84,8 @@ func (l link) local() netip.AddrPort {
 func (l link) advertised() netip.AddrPort {
 	host, port := l.local().Addr(), l.endpoint.local.Port()
 	if l.Transport == TLS {
-		if port = l.endpoint.AddrTLS().Port(); port == 0 {
+		port = l.endpoint.AddrTLS().Port()
+		if port == 0 {
 			port = l.stream.local.Port()
 		}
 	}

@@ -15,7 +15,8 @@ type lateMessages int
 
 // note takes how long a message lay unread, and reports whether we are overloaded.
 func (n *lateMessages) note(waited time.Duration) bool {
-	if *n++; waited <= longestWait {
+	*n++
+	if waited <= longestWait {
 		*n = 0
 	}
 	return *n > mostLate

@@ -139,7 +139,8 @@ func streamPeer(t *testing.T, conn net.Conn, transport string) *peer {
 		reader := bufio.NewReader(conn)
 		for head := ""; ; {
 			line, err := reader.ReadString('\n')
-			if head += line; err != nil {
+			head += line
+			if err != nil {
 				return
 			}
 			if line != "\r\n" {
@@ -151,7 +152,8 @@ func streamPeer(t *testing.T, conn net.Conn, transport string) *peer {
 			if _, err := io.ReadFull(reader, body); err != nil {
 				return
 			}
-			if m.body = string(body); head == line {
+			m.body = string(body)
+			if head == line {
 				m.line = blankLine
 			}
 			p.inbox <- m

@@ -74,7 +74,8 @@ func (p *streamPool) add(key streamKey, s *stream, start func()) error {
 func (p *streamPool) remove(key streamKey, s *stream) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.count.add(s.Flow, -1); p.open[key] == s {
+	p.count.add(s.Flow, -1)
+	if p.open[key] == s {
 		delete(p.open, key)
 	}
 }

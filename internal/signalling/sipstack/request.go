@@ -146,7 +146,8 @@ func (r *Request) respond(status Status, message Message) (*sip.Response, error)
 	if r.answered {
 		return nil, ErrCancelled
 	}
-	if r.status = status; status.isFinal() {
+	r.status = status
+	if status.isFinal() {
 		r.answered = true
 		defer close(r.done)
 		r.transaction.request.Store(nil)

@@ -57,7 +57,8 @@ func (q *sendQueue) add(data []byte, wait bool) error {
 	}
 	b := q.next
 	b.data, q.last = append(b.data, data...), b
-	if wait = wait || q.posted+len(data) > maxPosted; !wait {
+	wait = wait || q.posted+len(data) > maxPosted
+	if !wait {
 		b.posted, q.posted = b.posted+len(data), q.posted+len(data)
 	}
 	q.mu.Unlock()
@@ -73,7 +74,8 @@ func (q *sendQueue) flush() {
 	defer q.mu.Unlock()
 	for q.next != nil {
 		b := q.next
-		if q.next = nil; q.failure == nil {
+		q.next = nil
+		if q.failure == nil {
 			q.mu.Unlock()
 			err := q.write(b.data)
 			q.mu.Lock()
@@ -82,7 +84,8 @@ func (q *sendQueue) flush() {
 		b.err, q.posted = q.failure, q.posted-b.posted
 		close(b.done)
 	}
-	if q.last = nil; q.failure != nil {
+	q.last = nil
+	if q.failure != nil {
 		go q.conn.Close() // part of a message may have left; under TLS, closing can wait for the peer
 	}
 }

@@ -32,7 +32,8 @@ func (d *Dialog) restartTimer(interval time.Duration, weRefresh bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	t := &d.timer
-	if t.stop(); interval == 0 || d.life.Err() != nil {
+	t.stop()
+	if interval == 0 || d.life.Err() != nil {
 		t.interval = 0
 		return
 	}
@@ -114,7 +115,8 @@ func (d *Dialog) answerTimer(request Headers, answer Message) Message {
 	if interval == 0 && understood {
 		// Without a timer of our own, a caller who vanishes in a silent call is never missed.
 		least, _ := request.Seconds("Min-SE")
-		if interval = d.endpoint.config.SessionTimer; interval > 0 {
+		interval = d.endpoint.config.SessionTimer
+		if interval > 0 {
 			interval = max(interval, least)
 		}
 	}
@@ -122,7 +124,8 @@ func (d *Dialog) answerTimer(request Headers, answer Message) Message {
 	if understood && refresher(request) == "uac" {
 		role = "uac"
 	}
-	if d.restartTimer(interval, role == "uas"); interval == 0 {
+	d.restartTimer(interval, role == "uas")
+	if interval == 0 {
 		return answer
 	}
 	if understood {

@@ -15,7 +15,8 @@ func TestWeRefreshAtHalfTheInterval(t *testing.T) {
 			for range 5 {
 				refresh := b.peer.expectAfter(time.Minute, c.method).expect(t, agreed, "Supported: timer")
 				equal(t, "the body", refresh.body, c.body)
-				if b.peer.reply(refresh, 200, agreed); c.method == "INVITE" {
+				b.peer.reply(refresh, 200, agreed)
+				if c.method == "INVITE" {
 					b.peer.expect("ACK")
 				}
 			}

@@ -135,7 +135,8 @@ func (e *Endpoint) readStream(s *stream, wait time.Duration) {
 		e.receive(link{Flow: s.Flow, endpoint: e, stream: s, overloaded: late.note(backlog.Behind())}, data)
 		wait = idleLimit
 	}
-	if s.cause = cmp.Or(s.queue.err(), messages.Err(), errors.New("it closed the connection")); errors.Is(s.cause, bufio.ErrTooLong) {
+	s.cause = cmp.Or(s.queue.err(), messages.Err(), errors.New("it closed the connection"))
+	if errors.Is(s.cause, bufio.ErrTooLong) {
 		e.countMalformed(s.Flow, "a message is too long")
 	}
 }
@@ -156,7 +157,8 @@ func splitMessages(data []byte, _ bool) (advance int, message []byte, err error)
 	size := len(head) + len("\r\n\r\n")
 	if match := contentLength.FindSubmatch(head); match != nil {
 		bodySize, err := strconv.ParseUint(string(match[1]), 10, 16)
-		if size += int(bodySize); err != nil || size > maxMessage {
+		size += int(bodySize)
+		if err != nil || size > maxMessage {
 			return 0, nil, bufio.ErrTooLong
 		}
 	}

@@ -130,11 +130,13 @@ func (t *clientTransaction) wait(ctx context.Context, machine *sip.ClientTx, pro
 			if response.Status.isFinal() {
 				return response, nil
 			}
-			if reached = true; provisional != nil {
+			reached = true
+			if provisional != nil {
 				provisional(response)
 			}
 		case <-abandoned:
-			if abandoned = nil; !request.IsInvite() {
+			abandoned = nil
+			if !request.IsInvite() {
 				return nil, ctx.Err()
 			}
 		case <-limit:

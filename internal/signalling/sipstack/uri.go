@@ -29,7 +29,8 @@ func ParseURI(text string) (URI, error) {
 	}
 	full := "sip:" + text
 	scheme, rest, _ := strings.Cut(text, ":")
-	if scheme = strings.ToLower(scheme); scheme == "sip" || scheme == "sips" || scheme == "tel" {
+	scheme = strings.ToLower(scheme)
+	if scheme == "sip" || scheme == "sips" || scheme == "tel" {
 		full = scheme + ":" + rest
 	}
 	var uri URI
@@ -109,7 +110,8 @@ func (u URI) HasPort() bool { return u.parsed.Port != 0 }
 // Name returns the URI as the name of a user or group, wherever that is reached:
 // as [URI.Identity] does, but without the port.
 func (u URI) Name() string {
-	if u.parsed.Port = 0; u.parsed.IsEncrypted() {
+	u.parsed.Port = 0
+	if u.parsed.IsEncrypted() {
 		u.parsed.Scheme = "sip"
 	}
 	return u.Identity()

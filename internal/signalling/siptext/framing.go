@@ -19,7 +19,8 @@ func MessageSize(data []byte) (size int, possible bool) {
 		return 0, len(data) < maxMessage
 	}
 	length, _ := parseHead(string(data[:size])).contentLength()
-	if size += length; size > len(data) {
+	size += length
+	if size > len(data) {
 		return 0, size < maxMessage
 	}
 	return size, true

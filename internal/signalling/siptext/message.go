@@ -58,7 +58,8 @@ func Parse(data []byte) (*Message, bool) {
 // headSize returns where the body starts, if the empty line before it is there.
 func headSize(data []byte) (size int, whole bool) {
 	for line := range bytes.Lines(data) {
-		if size += len(line); string(line) == "\r\n" || string(line) == "\n" {
+		size += len(line)
+		if string(line) == "\r\n" || string(line) == "\n" {
 			return size, true
 		}
 	}

@@ -71,10 +71,12 @@ func (b *Burst) take(samples []int16, most int) int {
 
 func (b *Burst) begin() {
 	m := b.microphone
-	if b.err = m.err; b.err != nil {
+	b.err = m.err
+	if b.err != nil {
 		return
 	}
-	if b.resampler, b.err = audio.NewResampler(m.rate, b.rate); b.err == nil {
+	b.resampler, b.err = audio.NewResampler(m.rate, b.rate)
+	if b.err == nil {
 		m.bursts = append(m.bursts, b)
 	}
 }

@@ -18,7 +18,8 @@ func TestDeviceComesAndGoes(t *testing.T) {
 		news := make(chan Status, 10)
 		speaker := OpenSpeaker(func() (Device, error) {
 			device := attempts[0]
-			if attempts = attempts[1:]; device == nil {
+			attempts = attempts[1:]
+			if device == nil {
 				return nil, audio.ErrNoDevice
 			}
 			return device, nil

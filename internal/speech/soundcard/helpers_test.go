@@ -107,7 +107,8 @@ func talker(burst *Burst, send func(frame []int16)) *clock {
 	c := &clock{period: 30 * ms, jitter: 2 * ms}
 	c.tick = func() {
 		n, _ := burst.Read(frame[filled:])
-		if filled += n; filled < len(frame) {
+		filled += n
+		if filled < len(frame) {
 			c.due += c.late + 4*ms - c.period
 			return
 		}
@@ -133,7 +134,8 @@ func newContinuity(hertz float64, rate int) *continuity {
 func (c *continuity) add(samples []int16) {
 	for _, sample := range samples {
 		v := float64(sample)
-		if c.started = c.started || sample != 0; c.started {
+		c.started = c.started || sample != 0
+		if c.started {
 			c.warmUp--
 		}
 		// Two samples of a sine predict the third. Silence is a break too.

@@ -54,7 +54,8 @@ func relay(tb testing.TB) {
 		frame, filled := make([]int16, 240), 0
 		for due := time.Now(); ctx.Err() == nil; time.Sleep(time.Until(due)) {
 			n, _ := burst.Read(frame[filled:])
-			if filled += n; filled < len(frame) {
+			filled += n
+			if filled < len(frame) {
 				due = time.Now().Add(4 * ms)
 				continue
 			}

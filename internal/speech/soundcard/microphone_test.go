@@ -35,7 +35,8 @@ func TestOnlyTheBurstIsCaptured(t *testing.T) {
 		device.push(public, 100*ms)
 		burst.Close()
 		device.push(private, 100*ms)
-		if got = append(got, readAll(burst)...); !slices.Equal(got, steady(public, 800)) {
+		got = append(got, readAll(burst)...)
+		if !slices.Equal(got, steady(public, 800)) {
 			t.Errorf("got %d samples, the least being %d", len(got), slices.Min(got))
 		}
 		if _, err := burst.Read(got); !errors.Is(err, io.EOF) {
@@ -51,7 +52,8 @@ func TestAbandonedBurstForgets(t *testing.T) {
 		device.push(private, time.Second)
 		got := readAll(burst)
 		device.push(public, 100*ms)
-		if got = append(got, readAll(burst)...); len(got) == 0 || slices.Contains(got, private) {
+		got = append(got, readAll(burst)...)
+		if len(got) == 0 || slices.Contains(got, private) {
 			t.Errorf("got %d samples, with old ones: %t", len(got), slices.Contains(got, private))
 		}
 	})

@@ -181,7 +181,8 @@ func (e Ear) Hears(frames []media.Coded) *Heard {
 // HearsNothing fails if a burst has been heard, or is in the next seconds.
 func (e Ear) HearsNothing() {
 	e.world.T.Helper()
-	if e.world.Pass(6 * time.Second); len(e.ended) > 0 {
+	e.world.Pass(6 * time.Second)
+	if len(e.ended) > 0 {
 		e.world.T.Fatalf("heard %+v", e.Next().Burst)
 	}
 }

@@ -88,7 +88,8 @@ func (p *Party) SDP() string {
 	if fmtp := p.Params.Fmtp(); fmtp != "" {
 		sdp += fmt.Sprintf("a=fmtp:%d %s\n", p.Params.Type, fmtp)
 	}
-	if sdp += p.Attributes; p.Floor.IsValid() {
+	sdp += p.Attributes
+	if p.Floor.IsValid() {
 		sdp += fmt.Sprintf("m=application %d udp MCPTT\na=fmtp:MCPTT mc_queueing%s\n", p.Floor.Port(), p.FloorOptions)
 	}
 	return strings.ReplaceAll(sdp, "\n", "\r\n")
@@ -230,7 +231,8 @@ func (c *Call) Turn(from *Party, speak func() []Packet) {
 	} else {
 		c.Say(c.Server, floor.FloorTaken, floor.GrantedParty("sip:bob@example.org"), floor.TalkerSSRC(from.SSRC()))
 	}
-	if c.Talk(from, speak()); from == c.Client {
+	c.Talk(from, speak())
+	if from == c.Client {
 		c.Say(c.Client, floor.FloorRelease)
 	}
 	c.Say(c.Server, floor.FloorIdle)

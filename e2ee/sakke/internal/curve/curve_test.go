@@ -72,7 +72,8 @@ func TestCombAndWindowAgreeWithDoubleAndAdd(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		k, base, want := scalars.Draw(t, "k"), generator.Point(), identity()
 		for bit := k.BitLen() - 1; bit >= 0; bit-- {
-			if want.double(1); k.Bit(bit) == 1 {
+			want.double(1)
+			if k.Bit(bit) == 1 {
 				want.Add(base)
 			}
 		}

@@ -116,7 +116,8 @@ func TestInvert(t *testing.T) {
 			want = fromBig(inverse.Mul(inverse, bigR).Mul(inverse, bigR))
 		}
 		all := []Element{one, x, one}
-		if InvertAll(all); *got.Invert(&x) != want || all[1] != want {
+		InvertAll(all)
+		if *got.Invert(&x) != want || all[1] != want {
 			t.Fatalf("got %x and %x, want %x", got, all[1], want)
 		}
 	})
@@ -140,7 +141,8 @@ func TestLookup(t *testing.T) {
 	for i, want := range table {
 		chosen, generic := one, one
 		chosen.Lookup(&table, uint64(i))
-		if lookupGeneric(&generic, &table, uint64(i)); chosen != want || generic != want {
+		lookupGeneric(&generic, &table, uint64(i))
+		if chosen != want || generic != want {
 			t.Errorf("entry %d is wrong", i)
 		}
 	}

@@ -50,11 +50,13 @@ func (f *Folder) Hear(c *inspect.Call, b *inspect.Burst, frame *burst.Frame) {
 		r.silence += len(frame.Samples) // a decoder that has had no speech conceals with silence
 		return
 	case r.file == nil:
-		if f.err = f.begin(r, c, b); f.err != nil {
+		f.err = f.begin(r, c, b)
+		if f.err != nil {
 			return
 		}
 	}
-	if r.samples = append(r.samples, frame.Samples...); len(r.samples) >= writeEvery {
+	r.samples = append(r.samples, frame.Samples...)
+	if len(r.samples) >= writeEvery {
 		f.err, r.samples = r.wav.Write(r.samples), r.samples[:0]
 	}
 }

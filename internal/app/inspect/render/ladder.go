@@ -62,7 +62,8 @@ func (l *ladder) take(e inspect.Event) {
 			l.add(e.Origin, noteRow, "written to "+what.File)
 		}
 	case inspect.Breach:
-		if l.breaches[what.Rule]++; l.breaches[what.Rule] <= breachesShown {
+		l.breaches[what.Rule]++
+		if l.breaches[what.Rule] <= breachesShown {
 			l.add(e.Origin, breachRow, fmt.Sprintf("BREACH %s, %s: %s", what.Rule, what.Clause, what.Text))
 		}
 	case inspect.Note:

@@ -80,7 +80,8 @@ func (p *Page) Hear(c *inspect.Call, b *inspect.Burst, frame *burst.Frame) {
 		s = &sound{rate: b.Format.ClockRate()}
 		p.sounds[b] = s
 	}
-	if s.cut = s.cut || len(frame.Samples) > p.sampleRoom; !s.cut {
+	s.cut = s.cut || len(frame.Samples) > p.sampleRoom
+	if !s.cut {
 		s.samples, s.kinds = append(s.samples, frame.Samples...), append(s.kinds, frame.Kind)
 		p.sampleRoom -= len(frame.Samples)
 	}

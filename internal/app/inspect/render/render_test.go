@@ -284,7 +284,8 @@ func TestFullPageSaysSo(t *testing.T) {
 	for number := range maxPageCalls + 1 {
 		call.NewCall(number, payload.BB.Params()).Invite()
 	}
-	if page = shown(t, call.Script, newPage); !strings.Contains(page, "only for the start") || strings.Count(page, "<section>") != maxPageCalls {
+	page = shown(t, call.Script, newPage)
+	if !strings.Contains(page, "only for the start") || strings.Count(page, "<section>") != maxPageCalls {
 		t.Errorf("the page has %d calls", strings.Count(page, "<section>"))
 	}
 }

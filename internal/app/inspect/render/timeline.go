@@ -46,7 +46,8 @@ func (h *floorHistory) change(current *span, next span) {
 	if current.state == next.state && current.who == next.who {
 		return
 	}
-	if current.end = next.start; current.state != idle {
+	current.end = next.start
+	if current.state != idle {
 		h.spans = append(h.spans, *current)
 	}
 	*current = next
@@ -65,7 +66,8 @@ func (h *floorHistory) take(e inspect.Event, m floor.Message) {
 	case floor.QueuePositionInfo:
 		become(receiver, queued)
 	case floor.FloorGranted:
-		if become(receiver, granted); !shared {
+		become(receiver, granted)
+		if !shared {
 			h.change(&h.other, span{start: e.At})
 		}
 	case floor.FloorRevoke:

@@ -124,7 +124,8 @@ func (s *Streams) take(st *stream, p capture.Packet) {
 	st.parts++
 	for {
 		// Empty lines between messages are keep-alives (RFC 5626 §3.5.1).
-		if st.partial = bytes.TrimLeft(st.partial, "\r\n"); len(st.partial) == 0 {
+		st.partial = bytes.TrimLeft(st.partial, "\r\n")
+		if len(st.partial) == 0 {
 			st.partial, st.parts = nil, 0
 			return
 		}

@@ -84,7 +84,8 @@ func TestGapCostsOnlyItsMessage(t *testing.T) {
 		c.Add(segment(after, bye))
 		c.want(t, ack)
 		giveUp(c)
-		if c.want(t, ack, bye); c.skipped[Incomplete] != 1 {
+		c.want(t, ack, bye)
+		if c.skipped[Incomplete] != 1 {
 			t.Errorf("%s: skipped %v", name, c.skipped)
 		}
 	}

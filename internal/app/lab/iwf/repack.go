@@ -71,7 +71,8 @@ func (r *repacker) Receive(now time.Time, header *rtp.Header, data []byte) {
 	case r.buffer == nil, isNew:
 		r.endBurst()
 		// After a mere run of losses, what was encrypted still is.
-		if r.nature.Resume(); isNew || header.Marker || at.Sequence == previous.Sequence+1 {
+		r.nature.Resume()
+		if isNew || header.Marker || at.Sequence == previous.Sequence+1 {
 			r.nature = burst.Nature{}
 		}
 		packetizer, _ := payload.NewPacketizer(r.to) // which newRepacker has tried
@@ -144,7 +145,8 @@ func (r *repacker) Next(now time.Time) *rtp.Packet {
 			continue
 		}
 		// Keep to the schedule, but after a stall do not rush what follows.
-		if r.due = r.due.Add(next.Interval); r.due.Before(now) {
+		r.due = r.due.Add(next.Interval)
+		if r.due.Before(now) {
 			r.due = now.Add(next.Interval)
 		}
 		r.packet = rtp.Packet{Payload: next.Payload, Header: rtp.Header{

@@ -42,7 +42,8 @@ func (t *transcoder) Next(now time.Time) *rtp.Packet {
 		if !t.talker.Talking() {
 			current := t.pipes[0]
 			speech := &burst.Speech{Open: func(rate int) audio.Source { return audio.Resample(current, rate) }}
-			if t.talker.SSRC = current.ssrc; t.talker.Begin(now, speech, burst.Settings{Params: t.to}) != nil {
+			t.talker.SSRC = current.ssrc
+			if t.talker.Begin(now, speech, burst.Settings{Params: t.to}) != nil {
 				t.pipes = t.pipes[1:]
 				continue
 			}
@@ -111,7 +112,8 @@ func (p *pipe) Rate() int { return p.rate }
 
 func (p *pipe) Read(samples []int16) (int, error) {
 	n := copy(samples, p.samples)
-	if p.samples = p.samples[:copy(p.samples, p.samples[n:])]; p.ended && len(p.samples) == 0 {
+	p.samples = p.samples[:copy(p.samples, p.samples[n:])]
+	if p.ended && len(p.samples) == 0 {
 		return n, io.EOF
 	}
 	return n, nil

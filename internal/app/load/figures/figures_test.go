@@ -67,7 +67,8 @@ func TestMergeAddsSecondsAndKeepsShortfalls(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if merged.Conclude(nil); merged.Valid || merged.Passed || merged.Peak != 11 || merged.Causes["no response"] != 2 ||
+	merged.Conclude(nil)
+	if merged.Valid || merged.Passed || merged.Peak != 11 || merged.Causes["no response"] != 2 ||
 		!slices.Equal(merged.Timeline, []Second{{Unix: 1, Active: 5}, {Unix: 2, Active: 11, Setup: 3}}) {
 		t.Errorf("got %+v", merged)
 	}

@@ -48,12 +48,14 @@ func ParseThreshold(text string) (Threshold, error) {
 func (t *Threshold) bind(statistic, limit string) error {
 	var names []string
 	for timing := range Timings() {
-		if names = append(names, timing.String()); timing.String() == t.name {
+		names = append(names, timing.String())
+		if timing.String() == t.name {
 			return t.bindTiming(timing, statistic, limit)
 		}
 	}
 	for counter := range Counters() {
-		if names = append(names, counter.String()); counter.String() == t.name {
+		names = append(names, counter.String())
+		if counter.String() == t.name {
 			return t.bindCounter(counter, statistic, limit)
 		}
 	}

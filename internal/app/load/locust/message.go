@@ -62,7 +62,8 @@ func readOrder(stream io.Reader) (m message[order], err error) {
 	}
 	var raw message[msgpack.RawMessage]
 	err = decode(body, &raw)
-	if m.Type = raw.Type; err == nil && len(raw.Data) > 0 && (m.Type == "ack" || m.Type == "spawn" || m.Type == shareMessage) {
+	m.Type = raw.Type
+	if err == nil && len(raw.Data) > 0 && (m.Type == "ack" || m.Type == "spawn" || m.Type == shareMessage) {
 		err = decode(raw.Data, &m.Data)
 	}
 	if err != nil {

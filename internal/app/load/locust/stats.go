@@ -62,7 +62,8 @@ func newStats(now time.Time, f *figures.Figures, users population) stats {
 	add := func(name string, count func(*entry)) {
 		e := newEntry(name)
 		count(s.Total)
-		if count(e); e.Requests > 0 {
+		count(e)
+		if e.Requests > 0 {
 			s.Entries = append(s.Entries, e)
 		}
 	}

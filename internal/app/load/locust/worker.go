@@ -122,7 +122,8 @@ func (w *Worker) join(ctx context.Context) (joined bool, err error) {
 		defer close(orders)
 		for reader := bufio.NewReader(conn); ; {
 			var m message[order]
-			if m, readErr = readOrder(reader); readErr != nil {
+			m, readErr = readOrder(reader)
+			if readErr != nil {
 				return
 			}
 			select {
@@ -248,7 +249,8 @@ func send[Data any](w *Worker, kind string, data Data) {
 		return
 	}
 	var body []byte
-	if body, w.writeErr = msgpack.Marshal(message[Data]{Type: kind, Data: data, Node: w.config.Name}); w.writeErr == nil {
+	body, w.writeErr = msgpack.Marshal(message[Data]{Type: kind, Data: data, Node: w.config.Name})
+	if w.writeErr == nil {
 		_ = w.conn.SetWriteDeadline(time.Now().Add(writeWait)) // a closed connection fails the write
 		_, w.writeErr = w.conn.Write(newFrame(0, body))
 	}

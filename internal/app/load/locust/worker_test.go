@@ -179,7 +179,8 @@ func TestFalseLengthsDoNotAddUp(t *testing.T) {
 			t.Fatal("a text of 2 GB was taken")
 		}
 	}
-	if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > messages*mostForEach {
+	runtime.ReadMemStats(&after)
+	if after.TotalAlloc-before.TotalAlloc > messages*mostForEach {
 		t.Errorf("%d MB were allocated", (after.TotalAlloc-before.TotalAlloc)>>20)
 	}
 }

@@ -119,7 +119,8 @@ func findHeader(text string) (*table, error) {
 		line, rest, _ := strings.Cut(text, "\n")
 		for _, separator := range ",;\t|" {
 			header, _ := newReader(line, separator).Read() // a title need not be CSV
-			if header = columnNames(header); slices.Contains(header, idColumn) && !strings.HasPrefix(header[0], "#") {
+			header = columnNames(header)
+			if slices.Contains(header, idColumn) && !strings.HasPrefix(header[0], "#") {
 				return &table{reader: newReader(rest, separator), header: header, skipped: skipped + 1, line: skipped + 1}, nil
 			}
 		}

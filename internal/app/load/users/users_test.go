@@ -43,7 +43,8 @@ func TestSharesAreDisjointAndComplete(t *testing.T) {
 			var share Share
 			_ = share.UnmarshalText([]byte(Share{i, of}.String()))
 			part, err := share.Take(all)
-			if dealt = append(dealt, part...); err != nil || len(part) == 0 {
+			dealt = append(dealt, part...)
+			if err != nil || len(part) == 0 {
 				t.Fatalf("share %v has %d users: %v", share, len(part), err)
 			}
 		}

@@ -150,7 +150,8 @@ func byPercentile(timing figures.Timing, h figures.Histogram) chart {
 		c.Xs = append(c.Xs, tick{x.place(-math.Log10(1 - p/100)), fmt.Sprint(p)})
 	}
 	if limit := figures.Milliseconds(timing.Limit()); limit > 0 {
-		if c.Title += fmt.Sprintf(" (3GPP: p95 under %g)", limit); limit <= y.end {
+		c.Title += fmt.Sprintf(" (3GPP: p95 under %g)", limit)
+		if limit <= y.end {
 			c.Limit = &tick{y.place(limit), "3GPP limit"}
 		}
 	}

@@ -155,7 +155,8 @@ func timingRows(f *figures.Figures) (rows []timingRow) {
 			row.Times = append(row.Times, console.Brief(d))
 		}
 		if limit := timing.Limit(); limit > 0 {
-			if row.Limit, row.Over = "within ", h.Percentile(figures.LimitPercentile) >= limit; row.Over {
+			row.Limit, row.Over = "within ", h.Percentile(figures.LimitPercentile) >= limit
+			if row.Over {
 				row.Limit = "OVER "
 			}
 			row.Limit += console.Brief(limit)

@@ -28,7 +28,8 @@ type toggle struct {
 // space returns what to do now, if anything.
 func (t *toggle) space(now time.Time, pressed bool) phone.Action {
 	gap, tap := now.Sub(t.last), phone.Press
-	if t.last, t.pending = now, ""; pressed {
+	t.last, t.pending = now, ""
+	if pressed {
 		tap = phone.Release
 	}
 	switch {

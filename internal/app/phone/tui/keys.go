@@ -176,7 +176,8 @@ func (m *model) callMarked(action phone.Action) {
 	target := m.marked().Address
 	if history := m.view.History; m.page == historyPage && m.row < len(history) {
 		past := history[len(history)-1-m.row]
-		if target = cmp.Or(past.Group, past.Peer); past.Group != "" && action == phone.Dial {
+		target = cmp.Or(past.Group, past.Peer)
+		if past.Group != "" && action == phone.Dial {
 			action = phone.Group
 		}
 	}

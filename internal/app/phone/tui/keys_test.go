@@ -88,7 +88,8 @@ func TestQuittingACallTakesTwoKeys(t *testing.T) {
 		{[]phone.CallView{groupCall()}, "qq", true},
 	} {
 		d := newDesk(t, tc.calls...)
-		if d.press(tc.keys); d.quit != tc.quits {
+		d.press(tc.keys)
+		if d.quit != tc.quits {
 			t.Errorf("%q with %d calls: quit is %v", tc.keys, len(tc.calls), d.quit)
 		}
 	}

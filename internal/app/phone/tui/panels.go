@@ -116,7 +116,8 @@ func (m *model) callRows(width int) (rows []string, selected int) {
 		// In a narrow list the state gives way, so that the row can be told from the others.
 		room := max(width-ansi.StringWidth(protection(call))-2, 0)
 		state = ansi.Truncate(state, max(0, room-min(ansi.StringWidth(left), room/3)), "…")
-		if rows = append(rows, spread(left, state+" "+protection(call), width)); call.Selected {
+		rows = append(rows, spread(left, state+" "+protection(call), width))
+		if call.Selected {
 			selected = i
 		}
 	}

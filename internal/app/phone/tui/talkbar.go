@@ -87,7 +87,8 @@ func (m *model) talkingState(call phone.CallView) (style lipgloss.Style, state, 
 	style, state, detail = onAir, "TALKING", "to "+m.party(call.CallInfo)
 	if !call.TalkUntil.IsZero() {
 		left := max(0, call.TalkUntil.Sub(m.now))
-		if detail += ", " + clock(left.Round(time.Second)) + " left"; left < closing {
+		detail += ", " + clock(left.Round(time.Second)) + " left"
+		if left < closing {
 			style = waiting
 		}
 	}

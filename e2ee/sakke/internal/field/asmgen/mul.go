@@ -29,8 +29,11 @@ func row(window, factor number, extra Op) number {
 		MULXQ(factor[i], low, high)
 		if window != nil {
 			ADCXQ(low, sum[i])
-		} else if sum[i] = low; previous != nil {
-			ADCXQ(previous, low)
+		} else {
+			sum[i] = low
+			if previous != nil {
+				ADCXQ(previous, low)
+			}
 		}
 		previous = high
 	}
