@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
@@ -162,7 +163,7 @@ func TestARefusalToEncryptIsAnError(t *testing.T) {
 				return 0, false
 			}
 		})
-		if err := l.talker.Talk(w.Context(), media.CodedSpeech(ct.Frames(10, 1))); err == nil || len(w.Sent(ct.Datagram.IsRTP)) != 1 {
+		if err := l.talker.Talk(w.Context(), media.CodedSpeech(ct.Frames(10, 1))); err == nil || !strings.Contains(err.Error(), "used before") || len(w.Sent(ct.Datagram.IsRTP)) != 1 {
 			t.Errorf("%d packets left under one number, and the error is %v", len(w.Sent(ct.Datagram.IsRTP)), err)
 		}
 	})

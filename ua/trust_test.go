@@ -201,12 +201,18 @@ func TestARequestThatTimesOutPutsTheRegistrationInDoubt(t *testing.T) {
 
 func TestASilentStrangerLeavesTheRegistrationAlone(t *testing.T) {
 	ct.Run(t, func(w *ct.World) {
-		alice := w.NewPhone("alice", withPassword(startHost(w, w.NewHost())))
+		server, stranger := startHost(w, w.NewHost()), startHost(w, w.NewHost())
+		config := withPassword(server)
+		config.Service.Server = server.self.ID.String()
+		alice := w.NewPhone("alice", config)
 		w.Check(alice.Connect(w.Context()))
-		_, err := alice.Dial(w.Context(), "sip:bob@"+thirdParty.String(), ua.DialOptions{})
+		stranger.invite(alice, nil)
+		call := alice.Up()
+		stranger.sip.Close()
+		err := call.HangUp(w.Context())
 		w.Pass(time.Second)
-		if all := ct.All[ua.Registration](alice); !errors.Is(err, ua.ErrNoResponse) || len(all) != 1 {
-			t.Errorf("after %v: %+v", err, all)
+		if registered, authorised := ct.All[ua.Registration](alice), ct.All[ua.Authorisation](alice); !errors.Is(err, ua.ErrNoResponse) || len(registered)+len(authorised) != 2 {
+			t.Errorf("after %v: %+v, %+v", err, registered, authorised)
 		}
 	})
 }
