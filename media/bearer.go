@@ -24,7 +24,7 @@ func (s *Stream) Listen(b Bearer) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch d := &s.description; {
-	case !s.sending:
+	case s.state != running:
 		return ErrClosed
 	case !d.Group || s.control == nil:
 		return errors.New("only a group call with floor control can be on a bearer")
@@ -44,7 +44,7 @@ func (s *Stream) Listen(b Bearer) error {
 func (s *Stream) StopListening() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.running {
+	if s.hears() {
 		s.quality.leaveBearer(time.Now())
 		s.leg.Untune()
 	}
@@ -52,23 +52,24 @@ func (s *Stream) StopListening() {
 
 // receiveBroadcastFloor takes only what is for everyone (TS 24.380 §10.3.3).
 func (s *Stream) receiveBroadcastFloor(now time.Time, packet []byte) {
-	messages, err := floor.ParseMBMS(packet)
-	if err != nil {
-		s.stats.Malformed++
-	}
-	for _, message := range messages {
-		if s.sending && (message.Type == floor.FloorTaken || message.Type == floor.FloorIdle) && s.description.Probe.passes(message, false) {
-			s.control.act(now, s.control.participant.Receive(now, message))
+	s.withControl(func(c *control, _ time.Time) {
+		messages, err := floor.ParseMBMS(packet)
+		if err != nil {
+			s.stats.Malformed++
 		}
-	}
-	s.advance(now)
+		for _, message := range messages {
+			if (message.Type == floor.FloorTaken || message.Type == floor.FloorIdle) && s.description.Probe.passes(message, false) {
+				c.act(now, c.participant.Receive(now, message))
+			}
+		}
+	})
 }
 
 // noteBearerLag reports the difference in delay when it is first seen, or has changed.
 func (s *Stream) noteBearerLag(now time.Time) {
 	const worthTelling = 30 * time.Millisecond
 	q := &s.quality
-	if !s.description.Group || !s.sending {
+	if !s.description.Group || s.state != running {
 		return
 	}
 	if path := s.pathStats(); path.Merged > 0 && (!q.hasLag || (path.BearerLag-q.lag).Abs() > worthTelling) {

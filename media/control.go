@@ -77,7 +77,7 @@ func (c *control) receive(now time.Time, datagram []byte) {
 	}
 	for _, message := range messages {
 		switch {
-		case c.stream.carrier != nil && isSessionControl(message): // which the carrier has taken
+		case c.stream.path != (ownPath{}) && isSessionControl(message): // which the session has taken
 		case !c.stream.description.Probe.passes(message, false):
 		case c.server != nil:
 			c.serve(now, c.server.Receive(now, peer, message))
@@ -141,7 +141,7 @@ func (c *control) serve(now time.Time, out floor.ServerOutput) {
 
 func (c *control) send(message floor.Message) {
 	var err error
-	if c.buffer, err = message.AppendBinary(c.buffer[:0]); err == nil && c.stream.sending && c.stream.description.Probe.passes(message, true) {
+	if c.buffer, err = message.AppendBinary(c.buffer[:0]); err == nil && c.stream.state == running && c.stream.description.Probe.passes(message, true) {
 		c.stream.leg.SendFloor(c.buffer)
 	}
 }
@@ -222,7 +222,7 @@ func (s *Stream) SetUrgency(urgency floor.Indicator, ours bool) {
 func (s *Stream) withControl(f func(*control, time.Time)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.control != nil && s.sending {
+	if s.control != nil && s.state == running {
 		now := time.Now()
 		f(s.control, now)
 		s.advance(now)

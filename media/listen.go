@@ -10,11 +10,16 @@ import (
 	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
 )
 
-// receiver is a Stream as its leg sees it. Its methods run under the stream's lock.
+// receiver is a Stream as its leg sees it.
 type receiver Stream
 
 func (r *receiver) RTP(now time.Time, header *rtp.Header, packet []byte) {
 	s := (*Stream)(r)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.hears() {
+		return
+	}
 	payload, ok := leg.Payload(header, packet)
 	switch {
 	case !ok:
@@ -36,6 +41,11 @@ func (r *receiver) RTP(now time.Time, header *rtp.Header, packet []byte) {
 
 func (r *receiver) RTCP(now time.Time, packet []byte, _ bool) {
 	s := (*Stream)(r)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.hears() {
+		return
+	}
 	verdict, err := s.reporter.Receive(now, packet, s.sender(now))
 	if err != nil {
 		s.stats.Malformed++
@@ -54,10 +64,7 @@ func (r *receiver) RTCP(now time.Time, packet []byte, _ bool) {
 }
 
 func (r *receiver) Floor(now time.Time, packet []byte) {
-	if s := (*Stream)(r); s.control != nil && s.sending {
-		s.control.receive(now, packet)
-		s.advance(now)
-	}
+	(*Stream)(r).withControl(func(c *control, _ time.Time) { c.receive(now, packet) })
 }
 
 // player is a Stream as its listener sees it.

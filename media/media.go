@@ -56,11 +56,11 @@ func NewEngine(config Config) *Engine {
 // Packets that come before [Stream.Start] wait for it.
 func (e *Engine) Open(host netip.Addr, withFloor bool) (*Stream, error) {
 	sockets := e.sockets.OnOneWorker()
-	path, err := leg.Open(sockets, host, withFloor)
+	l, err := leg.Open(sockets, host, withFloor)
 	if err != nil {
 		return nil, err
 	}
-	return newStream(sockets, path), nil
+	return newStream(sockets, l, ownPath{}), nil
 }
 
 // Close ends the Engine's goroutines. Close its streams first.

@@ -31,7 +31,7 @@ func (p Probe) passes(message floor.Message, sent bool) bool {
 func (s *Stream) SendControl(datagram []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.sending {
+	if s.state != running {
 		return ErrClosed
 	}
 	return s.leg.TrySendFloor(datagram)
@@ -66,7 +66,7 @@ func (s *Stream) sendSpeech(packet *rtp.Packet) error {
 		time.AfterFunc(delay, func() {
 			s.mu.Lock()
 			defer s.mu.Unlock()
-			if s.running {
+			if s.hears() {
 				_ = s.leg.SendRTP(held) // which counts it as unsent
 			}
 		})

@@ -16,22 +16,32 @@ import (
 // ErrClosed means that the stream has ended, or has not started.
 var ErrClosed = errors.New("the call is not up")
 
+// state is how far a stream has come.
+type state uint8
+
+const (
+	opened state = iota
+	standingBy
+	running
+	// finishing sends nothing, and plays what it still hears.
+	finishing
+	closed
+)
+
 // Stream is the media of one call. It is safe for concurrent use.
 type Stream struct {
 	engine *netio.Engine
 	leg    *leg.Leg
+	path   path
 	timer  *netio.Timer
-	// carrier is the stream whose ports and lock this one has on loan, if any.
-	carrier *Stream
 
-	mu          *sync.Mutex // own, or the carrier's
-	own         sync.Mutex
-	standing    *standing // nil unless it stands by
-	description Description
-	notify      func(Event)
-	sink        Sink
-	// A stream that is running and not sending only finishes what it hears.
-	running, sending, closed bool
+	mu    sync.Mutex
+	state state
+	// preEstablished is nil unless calls are made on this stream.
+	preEstablished *preEstablished
+	description    Description
+	notify         func(Event)
+	sink           Sink
 
 	talker     burst.Talker
 	turn       *turn // the Talk that waits or runs
@@ -47,14 +57,13 @@ type Stream struct {
 	watch    watch
 	stats    Stats
 	quality  quality
-	// finalPath is what a leg on loan had counted when it was given back.
-	finalPath   *leg.Stats
-	untilSurvey int
+	// legAtStart and legAtClose are what the leg, which may serve other calls, had counted by then.
+	legAtStart, legAtClose leg.Stats
+	untilSurvey            int
 }
 
-func newStream(engine *netio.Engine, path *leg.Leg) *Stream {
-	s := &Stream{engine: engine, leg: path}
-	s.mu = &s.own
+func newStream(engine *netio.Engine, l *leg.Leg, path path) *Stream {
+	s := &Stream{engine: engine, leg: l, path: path}
 	s.timer = engine.NewTimer(s.tick)
 	// A fresh SSRC keeps nonces apart under a key that outlives the program
 	// (TS 33.180 §7.5.1). A low sequence number cannot wrap before SRTP has seen it.
@@ -76,8 +85,8 @@ func (s *Stream) Local() Addresses { return Addresses(s.leg.Local()) }
 func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.running || s.closed || s.standing != nil {
-		return errors.New("a stream starts only once")
+	if s.state != opened {
+		return errStartedBefore
 	}
 	now := time.Now()
 	if notify == nil {
@@ -90,25 +99,22 @@ func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 	s.listener = *burst.NewListener(d.listening(wantsSamples(sink)), (*player)(s))
 	var err error
 	if d.Floor != nil {
-		s.control, err = newControl(s, *d.Floor)
+		if s.control, err = newControl(s, *d.Floor); err != nil {
+			return err
+		}
 	}
-	switch {
-	case err != nil:
-	case s.carrier != nil:
-		err = s.carrier.take(s)
-	default:
-		err = s.leg.Start(s.mu, (*receiver)(s), d.route())
-	}
+	s.legAtStart = s.leg.Stats()
+	early, err := s.path.start(s)
 	if err != nil {
 		return err
 	}
-	s.running, s.sending = true, true
+	s.state = running
 	s.greet()
 	if s.control != nil {
 		err = s.control.start(now)
-	}
-	if s.carrier != nil {
-		s.carrier.replayFloor(now)
+		for _, datagram := range early {
+			s.control.receive(now, datagram)
+		}
 	}
 	s.advance(now)
 	return err
@@ -119,21 +125,19 @@ func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 func (s *Stream) Update(d Description) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.standing != nil {
+	if s.state == standingBy {
 		s.description = d
-		return s.leg.Update(s.carriedRoute())
+		return s.preEstablished.change(d)
 	}
-	if !s.sending {
+	if s.state != running {
 		return ErrClosed
+	}
+	if err := s.path.update(s, &d); err != nil {
+		return err
 	}
 	now, before := time.Now(), s.description
 	d.Floor = before.Floor
-	s.description = d
-	if err := s.leg.Update(s.route()); err != nil {
-		s.description = before
-		return err
-	}
-	s.watch.since = now
+	s.description, s.watch.since = d, now
 	if changesFrameKey(before.Generator, d.Generator) {
 		s.talker.Rekey(d.Generator)
 	}
@@ -145,25 +149,20 @@ func (s *Stream) Update(d Description) error {
 	return nil
 }
 
-func (s *Stream) route() leg.Route {
-	if s.carrier != nil {
-		return s.carrier.carriedRoute()
-	}
-	return s.description.route()
-}
+func (s *Stream) hears() bool { return s.state == running || s.state == finishing }
 
 func (s *Stream) tick(now time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.running {
+	if !s.hears() {
 		return
 	}
 	s.listener.Tick(now)
-	if s.sending && s.control != nil {
+	if s.state == running && s.control != nil {
 		s.control.tick(now)
 		s.checkOthersTurn(now)
 	}
-	if s.sending && !now.Before(s.reporter.Deadline()) {
+	if s.state == running && !now.Before(s.reporter.Deadline()) {
 		s.sendReport(now, false)
 		s.checkPeer(now)
 	}
@@ -179,7 +178,7 @@ func (s *Stream) advance(now time.Time) {
 			next = deadline
 		}
 	}
-	if s.sending {
+	if s.state == running {
 		s.speak(now)
 		sooner(s.reporter.Deadline(), true)
 		sooner(s.talker.Deadline())
@@ -196,36 +195,48 @@ func (s *Stream) advance(now time.Time) {
 
 // StopSending ends our speech, floor control and reports for good. Speech that
 // is still on its way to us is played until [Stream.Close].
-func (s *Stream) StopSending() {
+func (s *Stream) StopSending() { s.finish() }
+
+// finish reports whether the stream still hears.
+func (s *Stream) finish() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.stopSending(time.Now())
-}
-
-func (s *Stream) stopSending(now time.Time) {
-	if s.sending {
+	if now := time.Now(); s.state == running {
 		s.endTurn(now, ErrClosed)
 		s.endOthersTurn(now)
 		s.sendReport(now, true)
-		s.sending = false
+		s.state = finishing
 	}
+	return s.hears()
 }
 
 // Close plays at once what has arrived, and frees the ports. No event follows.
 func (s *Stream) Close() {
+	if s.finish() {
+		s.leg.ReadWaiting()
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.stopSending(time.Now())
-	if s.running {
-		s.leg.ReadWaiting()
-		s.listener.Flush(time.Now())
+	now := time.Now()
+	switch s.state {
+	case closed:
+		return
+	case standingBy:
+		s.preEstablished.end()
+	case running, finishing:
+		s.listener.Flush(now)
+	case opened:
 	}
-	s.running, s.closed = false, true
 	s.timer.Stop()
-	s.quality.leaveBearer(time.Now())
-	if s.carrier != nil {
-		s.carrier.giveBack(s)
-	} else {
-		s.leg.Close()
+	s.quality.leaveBearer(now)
+	s.path.close(s)
+	s.state, s.legAtClose = closed, s.leg.Stats()
+}
+
+// pathStats returns what the leg has counted for this stream.
+func (s *Stream) pathStats() leg.Stats {
+	if s.state == closed {
+		return s.legAtClose.Since(s.legAtStart)
 	}
+	return s.leg.Stats().Since(s.legAtStart)
 }

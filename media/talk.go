@@ -86,7 +86,7 @@ func (s *Stream) beginTurn(t *turn) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
-	case !s.sending:
+	case s.state != running:
 		return ErrClosed
 	case s.turn != nil:
 		return ErrTalking

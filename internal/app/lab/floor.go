@@ -11,6 +11,11 @@ import (
 
 // Floor implements leg.Handler.
 func (n *line) Floor(now time.Time, packet []byte) {
+	n.lab.media.Lock()
+	defer n.lab.media.Unlock()
+	if n.closed {
+		return
+	}
 	messages, _ := floor.Parse(packet) // what cannot be read is dropped (TS 24.380 §8.1.4)
 	for _, message := range messages {
 		m := n.member

@@ -152,7 +152,7 @@ func (n *line) start(now time.Time) error {
 	if !n.lab.config.TrustAddresses {
 		n.signalling = n.dialog.Flow().Remote.Addr()
 	}
-	if err := n.leg.Start(&n.lab.media, n, n.route()); err != nil {
+	if err := n.leg.Start(n, n.route()); err != nil {
 		return err
 	}
 	n.check.Set(now.Add(n.lab.config.Timers.MemberCheck))
@@ -313,6 +313,8 @@ func (n *line) present() *member {
 
 // RTP implements leg.Handler.
 func (n *line) RTP(now time.Time, header *rtp.Header, packet []byte) {
+	n.lab.media.Lock()
+	defer n.lab.media.Unlock()
 	if m := n.present(); m != nil {
 		m.relay(now, header, packet)
 	}
@@ -320,6 +322,8 @@ func (n *line) RTP(now time.Time, header *rtp.Header, packet []byte) {
 
 // RTCP implements leg.Handler.
 func (n *line) RTCP(_ time.Time, packet []byte, hopByHop bool) {
+	n.lab.media.Lock()
+	defer n.lab.media.Unlock()
 	if m := n.present(); m != nil {
 		m.takeReport(packet, hopByHop)
 	}

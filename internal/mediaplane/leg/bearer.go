@@ -26,7 +26,9 @@ type tunedBearer struct {
 // Tune receives speech from a bearer too, and hands its floor messages to
 // onFloor. Only the neighbour's host may send on it.
 func (l *Leg) Tune(b Bearer, onFloor func(now time.Time, packet []byte)) (err error) {
-	l.Untune()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.untune()
 	tuned := &tunedBearer{onFloor: onFloor}
 	if tuned.opener, err = (*opener)(nil).next(srtpkey.Set{Receive: b.FloorKey}); err != nil {
 		return err
@@ -40,36 +42,42 @@ func (l *Leg) Tune(b Bearer, onFloor func(now time.Time, packet []byte)) (err er
 		socket, err := l.engine.Join(group, l.Local().RTP.Addr())
 		if err == nil {
 			tuned.sockets = append(tuned.sockets, socket)
-			err = socket.Start(func(now time.Time, from netip.AddrPort, data []byte) { l.receiveBroadcast(tuned, now, from, data) })
+			err = socket.Start(l.receiver(l.broadcast(tuned)))
 		}
 		if err != nil {
-			l.Untune()
+			l.untune()
 			return err
 		}
 	}
 	return nil
 }
 
-func (l *Leg) receiveBroadcast(tuned *tunedBearer, now time.Time, from netip.AddrPort, data []byte) {
+func (l *Leg) broadcast(tuned *tunedBearer) checker {
 	const appType = 204
-	l.lock.Lock()
-	defer l.lock.Unlock()
-	source := &channel{remote: from}
-	switch {
-	case l.bearer != tuned:
-	case from.Addr().WithZone("") != l.rtp.remote.Addr():
-		l.stats.Foreign++
-	case len(data) > 1 && data[1] == appType:
-		if packet, err := tuned.opener.openRTCP(data); l.passes(now, source, from, tuned.opener, err) {
-			tuned.onFloor(now, packet)
+	return func(now time.Time, from netip.AddrPort, data []byte) (kind, []byte) {
+		source := &channel{remote: from}
+		switch {
+		case l.bearer != tuned:
+		case from.Addr().WithZone("") != l.rtp.remote.Addr():
+			l.stats.Foreign++
+		case len(data) > 1 && data[1] == appType:
+			packet, err := tuned.opener.openRTCP(data)
+			return l.judge(now, broadcastFloor, source, from, tuned.opener, err), packet
+		default:
+			return l.checkSpeech(now, source, from, data)
 		}
-	default:
-		l.receiveSpeech(now, source, from, data)
+		return dropped, nil
 	}
 }
 
 // Untune leaves the bearer, if there is one.
 func (l *Leg) Untune() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.untune()
+}
+
+func (l *Leg) untune() {
 	if l.bearer != nil {
 		for _, socket := range l.bearer.sockets {
 			socket.Close()

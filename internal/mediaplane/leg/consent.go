@@ -17,6 +17,12 @@ func (c *consent) note(from, speechTo netip.Addr) {
 // Unconfirmed returns the host that speech would go to, if that has taken no
 // part in the call so far. [Leg.SendRTP] then sends nothing.
 func (l *Leg) Unconfirmed() (host netip.Addr, unconfirmed bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.unconfirmed()
+}
+
+func (l *Leg) unconfirmed() (host netip.Addr, unconfirmed bool) {
 	host, c := l.rtp.remote.Addr(), &l.consent
 	return host, c.signalling.IsValid() && host.IsValid() && host != c.signalling && host != c.heard
 }

@@ -7,6 +7,8 @@ const srtpDepth = 4
 
 // SendingFootprint adds the memory that [Leg.SendRTP] touches.
 func (l *Leg) SendingFootprint(plan *prefetch.Plan) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	plan.Add(l)
 	l.rtp.socket.Footprint(plan)
 	if s := l.sendMedia; s != nil {
@@ -19,6 +21,8 @@ func (l *Leg) SendingFootprint(plan *prefetch.Plan) {
 // ExpectSpeech has the leg's own memory fetched before each RTP packet is
 // handled, and the handler's, which is in plan.
 func (l *Leg) ExpectSpeech(plan *prefetch.Plan) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	plan.Add(l)
 	if o := l.receiveMedia; o != nil {
 		plan.Add(o, o.buffer)

@@ -1,8 +1,8 @@
 // Package leg carries the media of one call between us and one neighbour: the
 // RTP, RTCP and floor control sockets, SRTP, and the check on each packet's source.
 //
-// A Leg is guarded by its owner's lock. It takes that lock before it calls the
-// [Handler], and its methods must be called with the lock held.
+// A Leg is safe for concurrent use. Its [Handler] may take any lock but those
+// that are held around [Leg.ReadWaiting].
 package leg
 
 import (
@@ -14,7 +14,6 @@ import (
 
 	"github.com/pion/rtp"
 
-	"github.com/tetraphone/tetraphone/internal/base/srtpindex"
 	"github.com/tetraphone/tetraphone/internal/network/netio"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
@@ -38,16 +37,6 @@ type Route struct {
 	MayBroadcast bool
 }
 
-// Handler takes the packets that pass the checks. It must not keep them.
-type Handler interface {
-	// RTP is given the whole packet, and its header as parsed.
-	RTP(now time.Time, header *rtp.Header, packet []byte)
-	// RTCP is told whether the packet is a report between us and the neighbour
-	// alone, which [Leg.SendReport] sends, or one of the media's own.
-	RTCP(now time.Time, packet []byte, hopByHop bool)
-	Floor(now time.Time, packet []byte)
-}
-
 // channel is one socket and its neighbour.
 type channel struct {
 	socket  *netio.Socket
@@ -59,7 +48,13 @@ type channel struct {
 
 // Leg is the media path to one neighbour.
 type Leg struct {
-	lock    sync.Locker
+	engine *netio.Engine
+	// receiving is held from a datagram's check until its handler returns, and
+	// guards the header and the decrypted packet.
+	receiving sync.Mutex
+	header    rtp.Header
+
+	mu      sync.Mutex
 	handler Handler
 
 	rtp, rtcp, floor channel
@@ -75,11 +70,9 @@ type Leg struct {
 	hasHopKey             bool
 	sessionKeys, callKeys ownKeys
 
-	engine *netio.Engine
 	bearer *tunedBearer
 	copies *copies
 
-	header    rtp.Header
 	lastHeard time.Time
 	stats     Stats
 }
@@ -102,7 +95,7 @@ func Open(engine *netio.Engine, host netip.Addr, withFloor bool) (*Leg, error) {
 	return l, nil
 }
 
-// Local returns our own addresses. It needs no lock.
+// Local returns our own addresses.
 func (l *Leg) Local() Addresses {
 	local := Addresses{RTP: l.rtp.socket.Local(), RTCP: l.rtcp.socket.Local()}
 	if l.floor.socket != nil {
@@ -112,20 +105,31 @@ func (l *Leg) Local() Addresses {
 }
 
 // Start begins to receive. Call it once.
-func (l *Leg) Start(lock sync.Locker, handler Handler, route Route) error {
+func (l *Leg) Start(handler Handler, route Route) error {
 	if err := l.Update(route); err != nil {
 		return err
 	}
-	l.lock, l.handler, l.started = lock, handler, true
-	err := errors.Join(l.listen(&l.rtp, l.receiveRTP), l.listen(&l.rtcp, l.receiveRTCP))
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.handler, l.started = handler, true
+	err := errors.Join(l.rtp.socket.Start(l.unicast(&l.rtp, l.checkRTP)), l.rtcp.socket.Start(l.unicast(&l.rtcp, l.checkRTCP)))
 	if l.floor.socket != nil && err == nil {
-		err = l.listen(&l.floor, l.receiveFloor)
+		err = l.floor.socket.Start(l.unicast(&l.floor, l.checkFloor))
 	}
 	return err
 }
 
+// SetHandler passes the leg on, as from one call to the next.
+func (l *Leg) SetHandler(handler Handler) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.handler = handler
+}
+
 // Update changes addresses and keys. On error nothing has changed.
 func (l *Leg) Update(route Route) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	if err := l.rekey(route.Media, route.Floor); err != nil {
 		return err
 	}
@@ -148,111 +152,12 @@ func (c *channel) point(to netip.AddrPort) {
 	}
 }
 
-func (l *Leg) listen(c *channel, receive netio.Receiver) error {
-	return c.socket.Start(func(now time.Time, from netip.AddrPort, data []byte) {
-		l.lock.Lock()
-		defer l.lock.Unlock()
-		l.take(c, receive, now, from, data)
-	})
-}
-
-// ReadWaiting takes the speech that has arrived and is still unread, as before a close.
-func (l *Leg) ReadWaiting() {
-	l.rtp.socket.ReadWaiting(func(now time.Time, from netip.AddrPort, data []byte) { l.take(&l.rtp, l.receiveRTP, now, from, data) })
-}
-
-func (l *Leg) take(c *channel, receive netio.Receiver, now time.Time, from netip.AddrPort, data []byte) {
-	switch {
-	case l.closed:
-	case len(data) == 0: // a keep-alive (RFC 6263 §4.1)
-		l.accept(c, from, false)
-	case from == c.remote || l.symmetric:
-		receive(now, from, data)
-	default:
-		l.stats.Foreign++
-	}
-}
-
-// accept reports whether a packet's source will do, and learns it if it may.
-func (l *Leg) accept(c *channel, from netip.AddrPort, authentic bool) bool {
-	switch {
-	case from == c.remote:
-		c.latched = true
-	case l.symmetric && c.agreed.IsValid() && (authentic || !c.latched):
-		c.remote, c.latched = from, true
-	default:
-		l.stats.Foreign++
-		return false
-	}
-	l.consent.note(from.Addr(), l.rtp.remote.Addr())
-	return true
-}
-
-func (l *Leg) receiveRTP(now time.Time, from netip.AddrPort, data []byte) {
-	l.receiveSpeech(now, &l.rtp, from, data)
-}
-
-func (l *Leg) receiveSpeech(now time.Time, c *channel, from netip.AddrPort, data []byte) {
-	const version = 2
-	if _, err := l.header.Unmarshal(data); err != nil || l.header.Version != version {
-		l.stats.Malformed++
-		return
-	}
-	arrival := l.copies.arrival(now, data, c != &l.rtp)
-	if lag, isCopy := l.copies.match(l.header.SequenceNumber, arrival); isCopy {
-		l.stats.Merged, l.stats.BearerLag = l.stats.Merged+1, lag
-		return
-	}
-	packet, err := l.receiveMedia.openRTP(data, &l.header)
-	if l.passes(now, c, from, l.receiveMedia, err) {
-		l.copies.note(l.header.SequenceNumber, arrival)
-		l.handler.RTP(now, &l.header, packet)
-	}
-}
-
-func (l *Leg) receiveRTCP(now time.Time, from netip.AddrPort, data []byte) {
-	if l.hasHopKey {
-		if packet, err := l.receiveControl.openRTCP(data); err == nil || errors.Is(err, srtpindex.ErrUsed) {
-			if l.passes(now, &l.rtcp, from, l.receiveControl, err) {
-				l.handler.RTCP(now, packet, true)
-			}
-			return
-		}
-	}
-	packet, err := l.receiveMedia.openRTCP(data)
-	if l.passes(now, &l.rtcp, from, l.receiveMedia, err) {
-		l.handler.RTCP(now, packet, false)
-	}
-}
-
-func (l *Leg) receiveFloor(now time.Time, from netip.AddrPort, data []byte) {
-	packet, err := l.receiveControl.openRTCP(data)
-	if l.passes(now, &l.floor, from, l.receiveControl, err) {
-		l.handler.Floor(now, packet)
-	}
-}
-
-func (l *Leg) passes(now time.Time, c *channel, from netip.AddrPort, by *opener, err error) bool {
-	switch {
-	case err == nil:
-		if !l.accept(c, from, by != nil) {
-			return false
-		}
-		l.lastHeard = now
-		return true
-	case errors.Is(err, errOwnSpeech): // as it does by a bearer
-	case errors.Is(err, srtpindex.ErrUsed):
-		l.stats.Replayed++
-	default:
-		l.stats.Unauthentic++
-	}
-	return false
-}
-
 // SendRTP protects and sends a whole RTP packet. The error is SRTP's refusal.
 // What the system refuses is told later, by [Leg.UnsentSpeech].
 func (l *Leg) SendRTP(packet []byte) error {
-	if _, unconfirmed := l.Unconfirmed(); unconfirmed {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if _, unconfirmed := l.unconfirmed(); unconfirmed {
 		return nil
 	}
 	sealed, err := l.sendMedia.sealRTP(packet)
@@ -263,16 +168,24 @@ func (l *Leg) SendRTP(packet []byte) error {
 // Resume makes the next packet of an SSRC follow its last one under the key,
 // whatever number it bears.
 func (l *Leg) Resume(ssrc uint32) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	if l.sendMedia != nil {
 		delete(l.sendMedia.numbering, ssrc)
 	}
 }
 
 // UnsentSpeech counts the packets of the RTP port that have not left.
-func (l *Leg) UnsentSpeech() int64 { return l.rtp.unsent + l.rtp.socket.Unsent() }
+func (l *Leg) UnsentSpeech() int64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.rtp.unsent + l.rtp.socket.Unsent()
+}
 
 // SendRTCP protects and sends a compound RTCP packet.
 func (l *Leg) SendRTCP(packet []byte) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	sealed, err := l.sendMedia.sealRTCP(packet)
 	l.send(&l.rtcp, sealed, err)
 }
@@ -280,18 +193,24 @@ func (l *Leg) SendRTCP(packet []byte) {
 // SendReport sends RTCP that is for the neighbour itself. Where that cannot read
 // the media, it is protected as floor control is.
 func (l *Leg) SendReport(packet []byte) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	sealed, err := l.sendFloor.sealRTCP(packet)
 	l.send(&l.rtcp, sealed, err)
 }
 
 // SendFloor protects and sends floor control messages.
 func (l *Leg) SendFloor(packet []byte) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	sealed, err := l.sendFloor.sealRTCP(packet)
 	l.send(&l.floor, sealed, err)
 }
 
 // TrySendFloor is SendFloor for a packet that may be anything.
 func (l *Leg) TrySendFloor(packet []byte) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	if !l.floor.remote.IsValid() {
 		return errors.New("the call has no floor control")
 	}
@@ -305,6 +224,8 @@ func (l *Leg) TrySendFloor(packet []byte) error {
 
 // KeepAlive opens NATs for the ports that are silent while we listen.
 func (l *Leg) KeepAlive() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	l.send(&l.rtp, nil, nil)
 	l.send(&l.floor, nil, nil)
 }
@@ -319,10 +240,16 @@ func (l *Leg) send(c *channel, data []byte, err error) {
 }
 
 // LastHeard returns when the last good packet came, on any port.
-func (l *Leg) LastHeard() time.Time { return l.lastHeard }
+func (l *Leg) LastHeard() time.Time {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.lastHeard
+}
 
 // Stats returns the counts so far.
 func (l *Leg) Stats() Stats {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	stats := l.stats
 	for _, c := range [...]*channel{&l.rtp, &l.rtcp, &l.floor} {
 		if c.socket != nil {
@@ -334,11 +261,13 @@ func (l *Leg) Stats() Stats {
 
 // Close frees the ports. The handler is not called again.
 func (l *Leg) Close() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	if l.started && !l.closed {
 		l.stats.Overflowed = l.rtp.socket.Overflowed()
 	}
 	l.closed = true
-	l.Untune()
+	l.untune()
 	for _, c := range []*channel{&l.rtp, &l.rtcp, &l.floor} {
 		if c.socket != nil {
 			c.socket.Close()

@@ -25,7 +25,7 @@ type Stats struct {
 func (s Stats) Since(before Stats) Stats {
 	since := Stats{
 		Foreign: s.Foreign - before.Foreign, Unauthentic: s.Unauthentic - before.Unauthentic, Replayed: s.Replayed - before.Replayed,
-		Malformed: s.Malformed - before.Malformed, Unsent: s.Unsent - before.Unsent, Merged: s.Merged - before.Merged,
+		Malformed: s.Malformed - before.Malformed, Unsent: s.Unsent - before.Unsent, Overflowed: s.Overflowed - before.Overflowed, Merged: s.Merged - before.Merged,
 	}
 	if since.Merged > 0 {
 		since.BearerLag = s.BearerLag
