@@ -33,7 +33,7 @@ func (s *Stream) Listen(b Bearer) error {
 	}
 	now := time.Now()
 	s.quality.leaveBearer(now)
-	err := s.leg.Tune(leg.Bearer(b), s.receiveBroadcastFloor)
+	err := s.leg.JoinBearer(leg.Bearer(b), s.receiveBroadcastFloor)
 	if err == nil {
 		s.quality.listening = now
 	}
@@ -46,13 +46,13 @@ func (s *Stream) StopListening() {
 	defer s.mu.Unlock()
 	if s.hears() {
 		s.quality.leaveBearer(time.Now())
-		s.leg.Untune()
+		s.leg.LeaveBearer()
 	}
 }
 
 // receiveBroadcastFloor takes only what is for everyone (TS 24.380 §10.3.3).
 func (s *Stream) receiveBroadcastFloor(now time.Time, packet []byte) {
-	s.withControl(func(c *control, _ time.Time) {
+	s.withControl(func(c *floorControl, _ time.Time) {
 		messages, err := floor.ParseMBMS(packet)
 		if err != nil {
 			s.stats.Malformed++

@@ -31,7 +31,7 @@ func (s *Stream) survey() {
 		s.leg.ExpectSpeech(&receiving)
 	}
 	if s.talker.Talking() {
-		ticking.Add(s.turn, s.turn.speech, s.packet)
+		ticking.Add(s.request, s.request.speech, s.packet)
 		s.talker.Footprint(&ticking)
 		s.leg.SendingFootprint(&ticking)
 	}

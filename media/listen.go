@@ -58,13 +58,13 @@ func (r *receiver) RTCP(now time.Time, packet []byte, _ bool) {
 		s.notify(SpeechUnreceived{})
 	}
 	if verdict.Stop != nil && s.talker.Talking() {
-		s.endTurn(now, verdict.Stop)
+		s.endTalk(now, verdict.Stop)
 		s.advance(now)
 	}
 }
 
 func (r *receiver) Floor(now time.Time, packet []byte) {
-	(*Stream)(r).withControl(func(c *control, _ time.Time) { c.receive(now, packet) })
+	(*Stream)(r).withControl(func(c *floorControl, _ time.Time) { c.receive(now, packet) })
 }
 
 // player is a Stream as its listener sees it.

@@ -139,7 +139,7 @@ func (p *preEstablished) close(call *Stream) {
 	defer p.mu.Unlock()
 	if p.call == call {
 		p.call = nil
-		p.leg.Untune()
+		p.leg.LeaveBearer()
 	}
 }
 

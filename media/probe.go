@@ -39,7 +39,7 @@ func (s *Stream) SendControl(datagram []byte) error {
 
 // TalkWithoutFloor is [Stream.Talk] for one who ignores floor control.
 func (s *Stream) TalkWithoutFloor(ctx context.Context, speech *Speech) error {
-	return s.talk(ctx, &turn{speech: speech, unasked: true})
+	return s.talk(ctx, &talkRequest{speech: speech, unasked: true})
 }
 
 // sendSpeech sends one packet of ours, unless SRTP refuses it.

@@ -44,17 +44,17 @@ type Stream struct {
 	sink           Sink
 
 	talker     burst.Talker
-	turn       *turn // the Talk that waits or runs
+	request    *talkRequest // the Talk that waits or runs
 	packet     []byte
 	listener   burst.Listener
-	control    *control // nil without floor control
+	control    *floorControl // nil without floor control
 	othersTurn othersTurn
 	// toldCallKey is the ID of the latest burst that was under the call's own key.
 	toldCallKey int
 
 	reporter rtcpreport.Reporter
 	sent     rtcpreport.Sender
-	watch    watch
+	monitor  peerMonitor
 	stats    Stats
 	quality  quality
 	// legAtStart and legAtClose are what the leg, which may serve other calls, had counted by then.
@@ -93,13 +93,13 @@ func (s *Stream) Start(d Description, sink Sink, notify func(Event)) error {
 		notify = func(Event) {}
 	}
 	s.description, s.sink, s.notify = d, sink, notify
-	s.talker.Epoch, s.watch.since, s.quality.began = now, now, now
+	s.talker.Epoch, s.monitor.since, s.quality.began = now, now, now
 	cname := rand.Text()[:16] // RFC 7022 §4.2
 	s.reporter = *rtcpreport.New(now, cname, s.engine.Random("reports of "+s.Local().RTP.Addr().String()))
 	s.listener = *burst.NewListener(d.listening(wantsSamples(sink)), (*player)(s))
 	var err error
 	if d.Floor != nil {
-		if s.control, err = newControl(s, *d.Floor); err != nil {
+		if s.control, err = newFloorControl(s, *d.Floor); err != nil {
 			return err
 		}
 	}
@@ -137,13 +137,13 @@ func (s *Stream) Update(d Description) error {
 	}
 	now, before := time.Now(), s.description
 	d.Floor = before.Floor
-	s.description, s.watch.since = d, now
+	s.description, s.monitor.since = d, now
 	if changesFrameKey(before.Generator, d.Generator) {
 		s.talker.Rekey(d.Generator)
 	}
 	s.listener.Configure(d.listening(wantsSamples(s.sink)))
 	if d.NoSend || d.Send != before.Send || d.Encrypts() != before.Encrypts() {
-		s.suspendTurn(now)
+		s.suspendTalk(now)
 	}
 	s.advance(now)
 	return nil
@@ -182,7 +182,7 @@ func (s *Stream) advance(now time.Time) {
 		s.speak(now)
 		sooner(s.reporter.Deadline(), true)
 		sooner(s.talker.Deadline())
-		sooner(now.Add(consentPoll), s.turn != nil && !s.turn.waitsSince.IsZero())
+		sooner(now.Add(consentPoll), s.request != nil && !s.request.waitsSince.IsZero())
 		if s.control != nil {
 			s.control.deadlines(sooner)
 			sooner(s.othersTurn.deadline())
@@ -202,7 +202,7 @@ func (s *Stream) finish() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if now := time.Now(); s.state == running {
-		s.endTurn(now, ErrClosed)
+		s.endTalk(now, ErrClosed)
 		s.endOthersTurn(now)
 		s.sendReport(now, true)
 		s.state = finishing

@@ -42,8 +42,8 @@ var (
 // Speech waits for its host's first packet for less time than a floor server waits for speech.
 const consentWait, consentPoll = 3 * time.Second, 10 * time.Millisecond
 
-// turn is one call of Talk.
-type turn struct {
+// talkRequest is one call of Talk.
+type talkRequest struct {
 	speech *Speech
 	began  time.Time
 	// dropped is what had been counted when the turn began.
@@ -65,12 +65,12 @@ type turn struct {
 //
 // Without floor control it sends at once, and waits out a hold.
 func (s *Stream) Talk(ctx context.Context, speech *Speech) error {
-	return s.talk(ctx, &turn{speech: speech})
+	return s.talk(ctx, &talkRequest{speech: speech})
 }
 
-func (s *Stream) talk(ctx context.Context, t *turn) error {
+func (s *Stream) talk(ctx context.Context, t *talkRequest) error {
 	t.done = make(chan error, 1)
-	if err := s.beginTurn(t); err != nil {
+	if err := s.beginTalk(t); err != nil {
 		return err
 	}
 	select {
@@ -82,19 +82,19 @@ func (s *Stream) talk(ctx context.Context, t *turn) error {
 	}
 }
 
-func (s *Stream) beginTurn(t *turn) error {
+func (s *Stream) beginTalk(t *talkRequest) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
 	case s.state != running:
 		return ErrClosed
-	case s.turn != nil:
+	case s.request != nil:
 		return ErrTalking
 	case s.control != nil && s.description.NoSend:
 		return ErrOnHold
 	}
 	now := time.Now()
-	s.turn, t.dropped = t, s.pathStats()
+	s.request, t.dropped = t, s.pathStats()
 	if s.control != nil && !t.unasked {
 		s.control.press(now)
 	}
@@ -102,10 +102,10 @@ func (s *Stream) beginTurn(t *turn) error {
 	return nil
 }
 
-func (s *Stream) release(t *turn) {
+func (s *Stream) release(t *talkRequest) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.turn != t {
+	if s.request != t {
 		return
 	}
 	now := time.Now()
@@ -113,23 +113,23 @@ func (s *Stream) release(t *turn) {
 	if s.talker.Talking() {
 		s.talker.Finish()
 	} else {
-		s.endTurn(now, nil)
+		s.endTalk(now, nil)
 	}
 	s.advance(now)
 }
 
 // speak sends the packets that are due, if we may.
 func (s *Stream) speak(now time.Time) {
-	if s.turn == nil {
+	if s.request == nil {
 		return
 	}
-	permitted := !s.description.NoSend && (s.control == nil || s.turn.unasked || s.control.participant.MaySend())
+	permitted := !s.description.NoSend && (s.control == nil || s.request.unasked || s.control.participant.MaySend())
 	if !permitted && !s.talker.Talking() {
-		s.turn.waitsSince = time.Time{}
+		s.request.waitsSince = time.Time{}
 		return
 	}
 	if !permitted {
-		s.endTurn(now, fmt.Errorf("%w: the floor server has moved on", ErrRevoked))
+		s.endTalk(now, fmt.Errorf("%w: the floor server has moved on", ErrRevoked))
 		return
 	}
 	if !s.hasConsent(now) {
@@ -137,39 +137,39 @@ func (s *Stream) speak(now time.Time) {
 	}
 	if !s.talker.Talking() {
 		if err := s.beginBurst(now); err != nil {
-			s.endTurn(now, err)
+			s.endTalk(now, err)
 			return
 		}
 	}
 	for {
 		packet, over := s.talker.Next(now)
 		if over {
-			s.endTurn(now, nil)
+			s.endTalk(now, nil)
 		}
 		if packet == nil {
 			return
 		}
 		if err := s.sendSpeech(packet); err != nil {
-			s.endTurn(now, err)
+			s.endTalk(now, err)
 			return
 		}
-		if s.control != nil && !s.turn.unasked {
+		if s.control != nil && !s.request.unasked {
 			s.control.noteOwnSpeech(now)
 		}
 	}
 }
 
-// hasConsent suspends the turn while it has not, and ends it if that lasts.
+// hasConsent suspends the talk while it has not, and ends it if that lasts.
 func (s *Stream) hasConsent(now time.Time) bool {
 	host, unconfirmed := s.leg.Unconfirmed()
 	switch {
 	case !unconfirmed:
-		s.turn.waitsSince = time.Time{}
-	case s.turn.waitsSince.IsZero():
-		s.turn.waitsSince = now
-		s.suspendTurn(now)
-	case now.Sub(s.turn.waitsSince) >= consentWait:
-		s.endTurn(now, fmt.Errorf("%w: %v; turn on symmetric if the peer is behind a NAT, or else trust-addresses", ErrUnconfirmed, host))
+		s.request.waitsSince = time.Time{}
+	case s.request.waitsSince.IsZero():
+		s.request.waitsSince = now
+		s.suspendTalk(now)
+	case now.Sub(s.request.waitsSince) >= consentWait:
+		s.endTalk(now, fmt.Errorf("%w: %v; turn on symmetric if the peer is behind a NAT, or else trust-addresses", ErrUnconfirmed, host))
 	}
 	return !unconfirmed
 }
@@ -188,11 +188,11 @@ func (s *Stream) beginBurst(now time.Time) error {
 		s.talker.SSRC = s.control.participant.SSRC()
 		s.leg.Resume(s.talker.SSRC)
 	}
-	if err := s.talker.Begin(now, &s.turn.speech.speech, d.talking()); err != nil {
+	if err := s.talker.Begin(now, &s.request.speech.speech, d.talking()); err != nil {
 		return err
 	}
-	s.turn.began, s.untilSurvey = now, firstSurvey
-	s.turn.sent, s.turn.unsent = s.sent.Packets, s.leg.UnsentSpeech()
+	s.request.began, s.untilSurvey = now, firstSurvey
+	s.request.sent, s.request.unsent = s.sent.Packets, s.leg.UnsentSpeech()
 	if mark, err := s.reporter.Mark(now, s.sender(now)); err == nil {
 		s.leg.SendRTCP(mark)
 	}
@@ -201,7 +201,7 @@ func (s *Stream) beginBurst(now time.Time) error {
 }
 
 // endBurst stops the speech, and returns what cut it short if anything did.
-func (s *Stream) endBurst(t *turn, cause error) error {
+func (s *Stream) endBurst(t *talkRequest, cause error) error {
 	if !s.talker.Talking() {
 		return cause
 	}
@@ -214,7 +214,7 @@ func (s *Stream) endBurst(t *turn, cause error) error {
 }
 
 // checkSent lets pass the few packets that a busy system may refuse, which [Stats] counts.
-func (s *Stream) checkSent(t *turn) error {
+func (s *Stream) checkSent(t *talkRequest) error {
 	packets, unsent := s.sent.Packets-t.sent, s.leg.UnsentSpeech()-t.unsent
 	if packets == 0 || 2*unsent < packets {
 		return nil
@@ -225,10 +225,10 @@ func (s *Stream) checkSent(t *turn) error {
 
 // whyUnanswered does not blame the path if packets have come by it.
 func (s *Stream) whyUnanswered() error {
-	if s.turn == nil {
+	if s.request == nil {
 		return ErrNoFloorServer
 	}
-	switch dropped := s.pathStats().Since(s.turn.dropped); {
+	switch dropped := s.pathStats().Since(s.request.dropped); {
 	case dropped.Unauthentic > 0:
 		return unanswered("SRTCP refused what came; the two ends have different floor control keys")
 	case dropped.Foreign > 0:
@@ -247,30 +247,30 @@ func (u unanswered) Error() string {
 }
 func (unanswered) Is(target error) bool { return target == ErrNoFloorServer }
 
-// endTurn makes Talk return, and gives up the floor or the request for it.
-func (s *Stream) endTurn(now time.Time, cause error) {
-	t := s.turn
+// endTalk makes Talk return, and gives up the floor or the request for it.
+func (s *Stream) endTalk(now time.Time, cause error) {
+	t := s.request
 	if t == nil {
 		return
 	}
-	s.turn = nil
+	s.request = nil
 	t.done <- s.endBurst(t, cause)
 	if s.control != nil {
 		s.control.release(now)
 	}
 }
 
-// suspendTurn ends the burst for a change of the call. The speech goes on when it may.
-func (s *Stream) suspendTurn(now time.Time) {
+// suspendTalk ends the burst for a change of the call. The speech goes on when it may.
+func (s *Stream) suspendTalk(now time.Time) {
 	switch {
-	case s.turn == nil:
-	case s.turn.released:
-		s.endTurn(now, nil)
+	case s.request == nil:
+	case s.request.released:
+		s.endTalk(now, nil)
 	case s.control != nil && s.description.NoSend:
-		s.endTurn(now, ErrOnHold)
+		s.endTalk(now, ErrOnHold)
 	default:
-		if err := s.endBurst(s.turn, nil); err != nil {
-			s.endTurn(now, err)
+		if err := s.endBurst(s.request, nil); err != nil {
+			s.endTalk(now, err)
 		}
 	}
 }

@@ -17,23 +17,23 @@ type Bearer struct {
 	FloorKey srtpkey.Master
 }
 
-type tunedBearer struct {
-	sockets []*netio.Socket
-	opener  *opener
-	onFloor func(now time.Time, packet []byte)
+type joinedBearer struct {
+	sockets  []*netio.Socket
+	receiver *srtpReceiver
+	onFloor  func(now time.Time, packet []byte)
 }
 
-// Tune receives speech from a bearer too, and hands its floor messages to
+// JoinBearer receives speech from a bearer too, and hands its floor messages to
 // onFloor. Only the neighbour's host may send on it.
-func (l *Leg) Tune(b Bearer, onFloor func(now time.Time, packet []byte)) (err error) {
+func (l *Leg) JoinBearer(b Bearer, onFloor func(now time.Time, packet []byte)) (err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.untune()
-	tuned := &tunedBearer{onFloor: onFloor}
-	if tuned.opener, err = (*opener)(nil).next(srtpkey.Set{Receive: b.FloorKey}); err != nil {
+	l.leaveBearer()
+	joined := &joinedBearer{onFloor: onFloor}
+	if joined.receiver, err = (*srtpReceiver)(nil).next(srtpkey.Set{Receive: b.FloorKey}); err != nil {
 		return err
 	}
-	l.bearer = tuned
+	l.bearer = joined
 	groups := []netip.AddrPort{b.Media, b.Floor}
 	if b.Floor == b.Media {
 		groups = groups[:1]
@@ -41,28 +41,28 @@ func (l *Leg) Tune(b Bearer, onFloor func(now time.Time, packet []byte)) (err er
 	for _, group := range groups {
 		socket, err := l.engine.Join(group, l.Local().RTP.Addr())
 		if err == nil {
-			tuned.sockets = append(tuned.sockets, socket)
-			err = socket.Start(l.receiver(l.broadcast(tuned)))
+			joined.sockets = append(joined.sockets, socket)
+			err = socket.Start(l.receiver(l.broadcast(joined)))
 		}
 		if err != nil {
-			l.untune()
+			l.leaveBearer()
 			return err
 		}
 	}
 	return nil
 }
 
-func (l *Leg) broadcast(tuned *tunedBearer) checker {
+func (l *Leg) broadcast(joined *joinedBearer) checker {
 	const appType = 204
 	return func(now time.Time, from netip.AddrPort, data []byte) (kind, []byte) {
 		source := &channel{remote: from}
 		switch {
-		case l.bearer != tuned:
+		case l.bearer != joined:
 		case from.Addr().WithZone("") != l.rtp.remote.Addr():
 			l.stats.Foreign++
 		case len(data) > 1 && data[1] == appType:
-			packet, err := tuned.opener.openRTCP(data)
-			return l.judge(now, broadcastFloor, source, from, tuned.opener, err), packet
+			packet, err := joined.receiver.unprotectRTCP(data)
+			return l.judge(now, broadcastFloor, source, from, joined.receiver, err), packet
 		default:
 			return l.checkSpeech(now, source, from, data)
 		}
@@ -70,14 +70,14 @@ func (l *Leg) broadcast(tuned *tunedBearer) checker {
 	}
 }
 
-// Untune leaves the bearer, if there is one.
-func (l *Leg) Untune() {
+// LeaveBearer leaves the bearer, if there is one.
+func (l *Leg) LeaveBearer() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.untune()
+	l.leaveBearer()
 }
 
-func (l *Leg) untune() {
+func (l *Leg) leaveBearer() {
 	if l.bearer != nil {
 		for _, socket := range l.bearer.sockets {
 			socket.Close()

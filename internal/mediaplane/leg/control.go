@@ -6,23 +6,23 @@ import "github.com/tetraphone/tetraphone/media/srtpkey"
 // no one leg. It serves one direction, and is not safe for concurrent use. What
 // it returns is valid until its next call.
 type ControlKey struct {
-	sealer *sealer
-	opener *opener
+	sender   *srtpSender
+	receiver *srtpReceiver
 }
 
 // NewControlKey returns a ControlKey. The zero key protects nothing.
 func NewControlKey(key srtpkey.Master) (*ControlKey, error) {
 	keys := srtpkey.Set{Send: key, Receive: key}
-	sealer, err := (*sealer)(nil).next(keys)
+	sender, err := (*srtpSender)(nil).next(keys)
 	if err != nil {
 		return nil, err
 	}
-	opener, err := (*opener)(nil).next(keys)
-	return &ControlKey{sealer, opener}, err
+	receiver, err := (*srtpReceiver)(nil).next(keys)
+	return &ControlKey{sender, receiver}, err
 }
 
 // Seal protects a message as SRTCP.
-func (k *ControlKey) Seal(packet []byte) ([]byte, error) { return k.sealer.sealRTCP(packet) }
+func (k *ControlKey) Seal(packet []byte) ([]byte, error) { return k.sender.protectRTCP(packet) }
 
 // Open checks and decrypts a message.
-func (k *ControlKey) Open(packet []byte) ([]byte, error) { return k.opener.openRTCP(packet) }
+func (k *ControlKey) Open(packet []byte) ([]byte, error) { return k.receiver.unprotectRTCP(packet) }

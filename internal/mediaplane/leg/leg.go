@@ -63,14 +63,14 @@ type Leg struct {
 	started, closed  bool
 
 	// Each is nil without SRTP.
-	sendMedia, sendFloor         *sealer
-	receiveMedia, receiveControl *opener
+	sendMedia, sendFloor         *srtpSender
+	receiveMedia, receiveControl *srtpReceiver
 	// hasHopKey says that floor control has a key of its own, such as a CSK.
 	// The media's keys are then one call's, and else the session's.
 	hasHopKey             bool
 	sessionKeys, callKeys ownKeys
 
-	bearer *tunedBearer
+	bearer *joinedBearer
 	copies *copies
 
 	lastHeard time.Time
@@ -160,7 +160,7 @@ func (l *Leg) SendRTP(packet []byte) error {
 	if _, unconfirmed := l.unconfirmed(); unconfirmed {
 		return nil
 	}
-	sealed, err := l.sendMedia.sealRTP(packet)
+	sealed, err := l.sendMedia.protectRTP(packet)
 	l.send(&l.rtp, sealed, err)
 	return err
 }
@@ -186,7 +186,7 @@ func (l *Leg) UnsentSpeech() int64 {
 func (l *Leg) SendRTCP(packet []byte) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	sealed, err := l.sendMedia.sealRTCP(packet)
+	sealed, err := l.sendMedia.protectRTCP(packet)
 	l.send(&l.rtcp, sealed, err)
 }
 
@@ -195,7 +195,7 @@ func (l *Leg) SendRTCP(packet []byte) {
 func (l *Leg) SendReport(packet []byte) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	sealed, err := l.sendFloor.sealRTCP(packet)
+	sealed, err := l.sendFloor.protectRTCP(packet)
 	l.send(&l.rtcp, sealed, err)
 }
 
@@ -203,7 +203,7 @@ func (l *Leg) SendReport(packet []byte) {
 func (l *Leg) SendFloor(packet []byte) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	sealed, err := l.sendFloor.sealRTCP(packet)
+	sealed, err := l.sendFloor.protectRTCP(packet)
 	l.send(&l.floor, sealed, err)
 }
 
@@ -214,7 +214,7 @@ func (l *Leg) TrySendFloor(packet []byte) error {
 	if !l.floor.remote.IsValid() {
 		return errors.New("the call has no floor control")
 	}
-	sealed, err := l.sendFloor.sealRTCP(packet)
+	sealed, err := l.sendFloor.protectRTCP(packet)
 	if err != nil {
 		return fmt.Errorf("SRTCP cannot protect it: %w", err)
 	}
@@ -267,7 +267,7 @@ func (l *Leg) Close() {
 		l.stats.Overflowed = l.rtp.socket.Overflowed()
 	}
 	l.closed = true
-	l.untune()
+	l.leaveBearer()
 	for _, c := range []*channel{&l.rtp, &l.rtcp, &l.floor} {
 		if c.socket != nil {
 			c.socket.Close()

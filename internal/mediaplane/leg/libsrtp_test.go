@@ -54,7 +54,7 @@ func TestLibsrtpOpensOurPackets(t *testing.T) {
 		opened("rtp", "0", sealed, want)
 
 		request := []byte("\x80\xcc\x00\x03\x00\x00\x00\x07MCPT\x00\x02\x05\x00")
-		packet, err := l.sendFloor.sealRTCP(request)
+		packet, err := l.sendFloor.protectRTCP(request)
 		check(t, err)
 		opened("rtcp", "0", [][]byte{packet}, [][]byte{request})
 	}

@@ -111,7 +111,7 @@ func (l *Leg) checkSpeech(now time.Time, c *channel, from netip.AddrPort, data [
 		l.stats.Merged, l.stats.BearerLag = l.stats.Merged+1, lag
 		return dropped, nil
 	}
-	packet, err := l.receiveMedia.openRTP(data, &l.header)
+	packet, err := l.receiveMedia.unprotectRTP(data, &l.header)
 	verdict := l.judge(now, speechPacket, c, from, l.receiveMedia, err)
 	if verdict == speechPacket {
 		l.copies.note(l.header.SequenceNumber, arrival)
@@ -121,21 +121,21 @@ func (l *Leg) checkSpeech(now time.Time, c *channel, from netip.AddrPort, data [
 
 func (l *Leg) checkRTCP(now time.Time, from netip.AddrPort, data []byte) (kind, []byte) {
 	if l.hasHopKey {
-		if packet, err := l.receiveControl.openRTCP(data); err == nil || errors.Is(err, srtpindex.ErrUsed) {
+		if packet, err := l.receiveControl.unprotectRTCP(data); err == nil || errors.Is(err, srtpindex.ErrUsed) {
 			return l.judge(now, hopReport, &l.rtcp, from, l.receiveControl, err), packet
 		}
 	}
-	packet, err := l.receiveMedia.openRTCP(data)
+	packet, err := l.receiveMedia.unprotectRTCP(data)
 	return l.judge(now, mediaReport, &l.rtcp, from, l.receiveMedia, err), packet
 }
 
 func (l *Leg) checkFloor(now time.Time, from netip.AddrPort, data []byte) (kind, []byte) {
-	packet, err := l.receiveControl.openRTCP(data)
+	packet, err := l.receiveControl.unprotectRTCP(data)
 	return l.judge(now, floorControl, &l.floor, from, l.receiveControl, err), packet
 }
 
 // judge returns the kind if SRTP and the source will do, and else counts the packet as dropped.
-func (l *Leg) judge(now time.Time, as kind, c *channel, from netip.AddrPort, by *opener, err error) kind {
+func (l *Leg) judge(now time.Time, as kind, c *channel, from netip.AddrPort, by *srtpReceiver, err error) kind {
 	switch {
 	case errors.Is(err, errOwnSpeech): // as it does by a bearer
 	case errors.Is(err, srtpindex.ErrUsed):

@@ -38,7 +38,7 @@ func speech(sequence uint16) []byte {
 
 func (l *Leg) seal(t *testing.T, sequence uint16) []byte {
 	t.Helper()
-	sealed, err := l.sendMedia.sealRTP(speech(sequence))
+	sealed, err := l.sendMedia.protectRTP(speech(sequence))
 	check(t, err)
 	return bytes.Clone(sealed)
 }
@@ -61,7 +61,7 @@ func (l *Leg) opens(sealed []byte) bool {
 	if _, err := header.Unmarshal(sealed); err != nil {
 		return false
 	}
-	packet, err := l.receiveMedia.openRTP(sealed, &header)
+	packet, err := l.receiveMedia.unprotectRTP(sealed, &header)
 	return err == nil && bytes.Equal(packet, speech(header.SequenceNumber))
 }
 
@@ -141,12 +141,12 @@ func TestNoNumberIsSealedTwiceUnderOneKey(t *testing.T) {
 	// A peer can make an earlier key return.
 	check(t, errors.Join(l.rekey(second, second), l.rekey(first, first)))
 	for _, sequence := range []uint16{100, 101, 103} {
-		if _, err := l.sendMedia.sealRTP(speech(sequence)); !errors.Is(err, srtpindex.ErrUsed) {
+		if _, err := l.sendMedia.protectRTP(speech(sequence)); !errors.Is(err, srtpindex.ErrUsed) {
 			t.Errorf("number %d gave %v", sequence, err)
 		}
 	}
-	report, err1 := l.sendMedia.sealRTCP(floorMessage)
-	request, err2 := l.sendFloor.sealRTCP(floorMessage)
+	report, err1 := l.sendMedia.protectRTCP(floorMessage)
+	request, err2 := l.sendFloor.protectRTCP(floorMessage)
 	check(t, errors.Join(err1, err2))
 	if bytes.Equal(report, request) {
 		t.Error("floor messages and reports count apart under one key")
@@ -156,9 +156,9 @@ func TestNoNumberIsSealedTwiceUnderOneKey(t *testing.T) {
 func TestOwnFloorMessageIsNotTakenBack(t *testing.T) {
 	csk := srtpkey.New(srtpkey.AES128GCM)
 	l := keyed(t, srtpkey.Set{Send: csk, Receive: csk})
-	sealed, err := l.sendFloor.sealRTCP(floorMessage)
+	sealed, err := l.sendFloor.protectRTCP(floorMessage)
 	check(t, err)
-	if _, err := l.receiveControl.openRTCP(sealed); !errors.Is(err, srtpindex.ErrUsed) {
+	if _, err := l.receiveControl.unprotectRTCP(sealed); !errors.Is(err, srtpindex.ErrUsed) {
 		t.Errorf("a reflection was not seen: %v", err)
 	}
 }
@@ -297,7 +297,7 @@ func FuzzOpen(f *testing.F) {
 		unicast, _ := pairOf(srtpkey.AES128CMSHA1)
 		for _, keys := range []srtpkey.Set{unicast, groupKeys(t, gmk, "sip:bob@example.org")} {
 			l := keyed(t, keys)
-			if _, err := l.receiveMedia.openRTCP(data); err == nil || l.opens(data) {
+			if _, err := l.receiveMedia.unprotectRTCP(data); err == nil || l.opens(data) {
 				t.Fatal("a made-up packet was opened")
 			}
 		}

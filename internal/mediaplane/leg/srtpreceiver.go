@@ -27,14 +27,14 @@ var (
 	errOwnSpeech = errors.New("our own speech came back")
 )
 
-// opener checks and decrypts what is received. A nil opener leaves it as it
+// srtpReceiver checks and decrypts what is received. A nil srtpReceiver leaves it as it
 // is. What it returns is valid until its next call.
-type opener struct {
+type srtpReceiver struct {
 	// Either cipher is the neighbour's, or the group has one for each talker.
 	cipher *cipher
 	group  *groupCiphers
 	// previous serves each sender until it has used the new key.
-	previous *opener
+	previous *srtpReceiver
 	// reporters have sent RTCP under the new key, while there is a previous one.
 	reporters map[uint32]bool
 
@@ -42,8 +42,8 @@ type opener struct {
 	rtcpHeader rtcp.Header
 }
 
-// next returns the opener for keys, which is o if they have not changed.
-func (o *opener) next(keys srtpkey.Set) (next *opener, err error) {
+// next returns the srtpReceiver for keys, which is o if they have not changed.
+func (o *srtpReceiver) next(keys srtpkey.Set) (next *srtpReceiver, err error) {
 	switch {
 	case keys.IsZero():
 		return nil, nil
@@ -52,18 +52,18 @@ func (o *opener) next(keys srtpkey.Set) (next *opener, err error) {
 	case o != nil && o.cipher != nil && o.cipher.key.Equal(keys.Receive):
 		return o, nil
 	}
-	next = &opener{}
+	next = &srtpReceiver{}
 	if next.cipher, err = newCipher(keys.Receive, false); err != nil {
 		return nil, err
 	}
 	if o != nil && o.cipher != nil {
-		next.previous, next.reporters = &opener{cipher: o.cipher}, map[uint32]bool{}
+		next.previous, next.reporters = &srtpReceiver{cipher: o.cipher}, map[uint32]bool{}
 	}
 	return next, nil
 }
 
 // nextForGroup keeps no talker's key, since the group's may have been revoked.
-func (o *opener) nextForGroup(keys srtpkey.Set) (*opener, error) {
+func (o *srtpReceiver) nextForGroup(keys srtpkey.Set) (*srtpReceiver, error) {
 	group := &groupCiphers{keyOf: keys.Talker, mkiSize: len(keys.Send.MKI), history: &srtpkey.History{}, byMKI: map[string]*cipher{}}
 	if o != nil && o.group != nil {
 		group.mkiSize, group.history = o.group.mkiSize, o.group.history
@@ -71,7 +71,7 @@ func (o *opener) nextForGroup(keys srtpkey.Set) (*opener, error) {
 	if group.mkiSize == 0 {
 		return nil, errors.New("a group call must start with a key to send under, which has an MKI")
 	}
-	return &opener{group: group}, nil
+	return &srtpReceiver{group: group}, nil
 }
 
 // groupCiphers finds the key of a group's packet by its MKI.
@@ -109,14 +109,14 @@ func (g *groupCiphers) cipherFor(packet []byte) (*cipher, error) {
 	return c, nil
 }
 
-func (o *opener) openRTP(data []byte, header *rtp.Header) ([]byte, error) {
+func (o *srtpReceiver) unprotectRTP(data []byte, header *rtp.Header) ([]byte, error) {
 	switch {
 	case o == nil:
 		return data, nil
 	case len(data) < header.MarshalSize()+shortestTrailer:
 		return nil, errTooShort
 	case o.group != nil:
-		return o.openGroupRTP(data, header)
+		return o.unprotectGroupRTP(data, header)
 	}
 	latest, known := o.cipher.history.LatestRTP(o.cipher.source(header.SSRC))
 	packet, err := o.decryptRTP(o.cipher, latest.Near(header.SequenceNumber), data, header)
@@ -133,10 +133,10 @@ func (o *opener) openRTP(data []byte, header *rtp.Header) ([]byte, error) {
 	if known {
 		return nil, err
 	}
-	return o.previous.openRTP(data, header)
+	return o.previous.unprotectRTP(data, header)
 }
 
-func (o *opener) openGroupRTP(data []byte, header *rtp.Header) ([]byte, error) {
+func (o *srtpReceiver) unprotectGroupRTP(data []byte, header *rtp.Header) ([]byte, error) {
 	end := len(data) - rocSize
 	c, err := o.group.cipherFor(data[:end])
 	if err != nil {
@@ -148,7 +148,7 @@ func (o *opener) openGroupRTP(data []byte, header *rtp.Header) ([]byte, error) {
 	return o.decryptRTP(c, srtpindex.At(binary.BigEndian.Uint32(data[end:]), header.SequenceNumber), data, header)
 }
 
-func (o *opener) decryptRTP(c *cipher, index srtpindex.Index, data []byte, header *rtp.Header) ([]byte, error) {
+func (o *srtpReceiver) decryptRTP(c *cipher, index srtpindex.Index, data []byte, header *rtp.Header) ([]byte, error) {
 	packet, err := c.contextAt(header.SSRC, index).DecryptRTP(o.buffer[:0], data, header)
 	if err != nil {
 		return nil, err
@@ -157,7 +157,7 @@ func (o *opener) decryptRTP(c *cipher, index srtpindex.Index, data []byte, heade
 	return packet, c.history.ReceiveRTP(c.source(header.SSRC), index)
 }
 
-func (o *opener) openRTCP(data []byte) (packet []byte, err error) {
+func (o *srtpReceiver) unprotectRTCP(data []byte) (packet []byte, err error) {
 	switch {
 	case o == nil:
 		return data, nil
@@ -173,7 +173,7 @@ func (o *opener) openRTCP(data []byte) (packet []byte, err error) {
 	packet, err = c.contextFor(ssrc).DecryptRTCP(o.buffer[:0], data, &o.rtcpHeader)
 	switch {
 	case err != nil && o.previous != nil && !o.reporters[ssrc]:
-		return o.previous.openRTCP(data)
+		return o.previous.unprotectRTCP(data)
 	case err != nil:
 		return nil, err
 	case o.previous != nil && len(o.reporters) < srtpindex.MaxSources:

@@ -14,9 +14,9 @@ import (
 // ErrNoKey means that there is no key to send under.
 var ErrNoKey = errors.New("the group's key has been revoked or has expired, and there is no newer one; nothing was sent")
 
-// sealer protects what is sent under one key. A nil sealer leaves it as it is.
+// srtpSender protects what is sent under one key. A nil srtpSender leaves it as it is.
 // What it returns is valid until its next call.
-type sealer struct {
+type srtpSender struct {
 	cipher *cipher // nil while a group has no key
 	// numbering is by SSRC. It lasts for a call, and passes from key to key as
 	// the rollover counter must (RFC 3711 §3.3.1).
@@ -35,17 +35,17 @@ type numbering struct {
 	shift uint16
 }
 
-// next returns the sealer for keys, which is s if they have not changed.
-func (s *sealer) next(keys srtpkey.Set) (next *sealer, err error) {
+// next returns the srtpSender for keys, which is s if they have not changed.
+func (s *srtpSender) next(keys srtpkey.Set) (next *srtpSender, err error) {
 	switch {
 	case keys.IsZero():
 		return nil, nil
 	case s == nil:
-		next = &sealer{numbering: map[uint32]numbering{}}
+		next = &srtpSender{numbering: map[uint32]numbering{}}
 	case s.cipher != nil && s.cipher.key.Equal(keys.Send):
 		return s, nil
 	default:
-		next = &sealer{numbering: s.numbering}
+		next = &srtpSender{numbering: s.numbering}
 	}
 	isGroup := keys.Talker != nil
 	if !isGroup || !keys.Send.IsZero() {
@@ -54,7 +54,7 @@ func (s *sealer) next(keys srtpkey.Set) (next *sealer, err error) {
 	return next, err
 }
 
-func (s *sealer) sealRTP(packet []byte) (sealed []byte, err error) {
+func (s *srtpSender) protectRTP(packet []byte) (sealed []byte, err error) {
 	const sequenceOffset = 2
 	switch {
 	case s == nil:
@@ -76,7 +76,7 @@ func (s *sealer) sealRTP(packet []byte) (sealed []byte, err error) {
 }
 
 // claim returns the index under which a packet may leave.
-func (s *sealer) claim(ssrc uint32, sequence uint16) (srtpindex.Index, error) {
+func (s *srtpSender) claim(ssrc uint32, sequence uint16) (srtpindex.Index, error) {
 	n, inThisCall := s.numbering[ssrc]
 	how := srtpindex.Numbering{Resume: !inThisCall, CarriesROC: s.cipher.carriesROC}
 	index, err := s.cipher.history.SendRTP(s.cipher.source(ssrc), n.latest.Near(sequence+n.shift), how)
@@ -90,7 +90,7 @@ func (s *sealer) claim(ssrc uint32, sequence uint16) (srtpindex.Index, error) {
 	return index, nil
 }
 
-func (s *sealer) sealRTCP(packet []byte) (sealed []byte, err error) {
+func (s *srtpSender) protectRTCP(packet []byte) (sealed []byte, err error) {
 	switch {
 	case s == nil:
 		return packet, nil

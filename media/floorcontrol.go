@@ -11,9 +11,9 @@ import (
 // The members of our own floor server.
 const us, peer floor.MemberID = 0, 1
 
-// control joins the floor machines to a stream and its socket. As the focus we
+// floorControl joins the floor machines to a stream and its socket. As the focus we
 // take part like the peer, but our messages do not leave the process.
-type control struct {
+type floorControl struct {
 	stream      *Stream
 	config      Floor
 	participant *floor.Participant
@@ -22,9 +22,9 @@ type control struct {
 	buffer      []byte
 }
 
-func newControl(s *Stream, config Floor) (c *control, err error) {
+func newFloorControl(s *Stream, config Floor) (c *floorControl, err error) {
 	config.Participant.SSRC = cmp.Or(config.Participant.SSRC, s.talker.SSRC)
-	c = &control{stream: s, config: config}
+	c = &floorControl{stream: s, config: config}
 	if c.participant, err = floor.NewParticipant(config.Participant); err != nil || config.Focus == nil {
 		return c, err
 	}
@@ -34,7 +34,7 @@ func newControl(s *Stream, config Floor) (c *control, err error) {
 	return c, err
 }
 
-func (c *control) start(now time.Time) error {
+func (c *floorControl) start(now time.Time) error {
 	if c.server == nil {
 		c.act(now, c.participant.Start(now, c.config.Setup))
 		return nil
@@ -53,24 +53,24 @@ func (c *control) start(now time.Time) error {
 	return nil
 }
 
-func (c *control) press(now time.Time)   { c.act(now, c.participant.Press(now)) }
-func (c *control) release(now time.Time) { c.act(now, c.participant.Release(now)) }
+func (c *floorControl) press(now time.Time)   { c.act(now, c.participant.Press(now)) }
+func (c *floorControl) release(now time.Time) { c.act(now, c.participant.Release(now)) }
 
-func (c *control) tick(now time.Time) {
+func (c *floorControl) tick(now time.Time) {
 	c.act(now, c.participant.Tick(now))
 	if c.server != nil {
 		c.serve(now, c.server.Tick(now))
 	}
 }
 
-func (c *control) deadlines(each func(time.Time, bool)) {
+func (c *floorControl) deadlines(each func(time.Time, bool)) {
 	each(c.participant.Deadline())
 	if c.server != nil {
 		each(c.server.Deadline())
 	}
 }
 
-func (c *control) receive(now time.Time, datagram []byte) {
+func (c *floorControl) receive(now time.Time, datagram []byte) {
 	messages, err := floor.Parse(datagram)
 	if err != nil {
 		c.stream.stats.Malformed++
@@ -88,7 +88,7 @@ func (c *control) receive(now time.Time, datagram []byte) {
 }
 
 // admits reports whether a packet of the peer's is to be played.
-func (c *control) admits(now time.Time, ssrc uint32) bool {
+func (c *floorControl) admits(now time.Time, ssrc uint32) bool {
 	if c.server != nil {
 		route, out := c.server.Media(now, peer)
 		relayed := route.Relay()
@@ -103,7 +103,7 @@ func (c *control) admits(now time.Time, ssrc uint32) bool {
 }
 
 // noteOwnSpeech keeps our own server from taking us for silent.
-func (c *control) noteOwnSpeech(now time.Time) {
+func (c *floorControl) noteOwnSpeech(now time.Time) {
 	if c.server != nil {
 		_, out := c.server.Media(now, us)
 		c.serve(now, out)
@@ -111,7 +111,7 @@ func (c *control) noteOwnSpeech(now time.Time) {
 }
 
 // act does what the participant asks. Its news comes before what its messages bring about.
-func (c *control) act(now time.Time, out floor.Output) {
+func (c *floorControl) act(now time.Time, out floor.Output) {
 	for _, notice := range out.Notices {
 		c.notice(now, notice)
 	}
@@ -126,7 +126,7 @@ func (c *control) act(now time.Time, out floor.Output) {
 
 // serve does what the server asks. The peer's messages leave first, or those
 // that our own answers bring about would overtake them.
-func (c *control) serve(now time.Time, out floor.ServerOutput) {
+func (c *floorControl) serve(now time.Time, out floor.ServerOutput) {
 	for _, envelope := range out.Send {
 		if envelope.To == peer {
 			c.send(envelope.Message)
@@ -139,14 +139,14 @@ func (c *control) serve(now time.Time, out floor.ServerOutput) {
 	}
 }
 
-func (c *control) send(message floor.Message) {
+func (c *floorControl) send(message floor.Message) {
 	var err error
 	if c.buffer, err = message.AppendBinary(c.buffer[:0]); err == nil && c.stream.state == running && c.stream.description.Probe.passes(message, true) {
 		c.stream.leg.SendFloor(c.buffer)
 	}
 }
 
-func (c *control) notice(now time.Time, notice floor.Notice) {
+func (c *floorControl) notice(now time.Time, notice floor.Notice) {
 	s := c.stream
 	s.notify(FloorChanged{notice})
 	s.quality.noteFloor(notice, s.description.Group)
@@ -167,18 +167,18 @@ func (c *control) notice(now time.Time, notice floor.Notice) {
 		s.listener.Release(now, func(ssrc uint32) bool { return ssrc != n.SSRC })
 	case floor.Denied:
 		if n.Cause == floor.DenyReceiveOnly {
-			s.endTurn(now, ErrReceiveOnly)
+			s.endTalk(now, ErrReceiveOnly)
 		} else {
-			s.endTurn(now, fmt.Errorf("%w: %v", ErrDenied, n.Cause))
+			s.endTalk(now, fmt.Errorf("%w: %v", ErrDenied, n.Cause))
 		}
 	case floor.Revoked:
-		// One for the last packets of a burst that is over must not end the next turn.
+		// One for the last packets of a burst that is over must not end the next talk.
 		if s.talker.Talking() || n.Cause != floor.RevokeNoPermission {
-			s.endTurn(now, fmt.Errorf("%w: %v", ErrRevoked, n.Cause))
+			s.endTalk(now, fmt.Errorf("%w: %v", ErrRevoked, n.Cause))
 		}
 	case floor.TimedOut:
 		if n.Unanswered != floor.FloorRelease {
-			s.endTurn(now, s.whyUnanswered())
+			s.endTalk(now, s.whyUnanswered())
 		}
 	}
 }
@@ -195,13 +195,13 @@ func (s *Stream) FloorState() (floor.State, bool) {
 
 // RequestPosition asks where our queued request stands. A [floor.Queued] tells.
 func (s *Stream) RequestPosition() {
-	s.withControl(func(c *control, now time.Time) { c.act(now, c.participant.RequestPosition(now)) })
+	s.withControl(func(c *floorControl, now time.Time) { c.act(now, c.participant.RequestPosition(now)) })
 }
 
 // SetUrgency marks our floor messages as those of an emergency, an imminent
 // peril or a normal call. As the focus, we let the side that raised it pre-empt the other.
 func (s *Stream) SetUrgency(urgency floor.Indicator, ours bool) {
-	s.withControl(func(c *control, now time.Time) {
+	s.withControl(func(c *floorControl, now time.Time) {
 		kind := cmp.Or(c.config.Participant.Indicator&floor.Broadcast|urgency, floor.Normal)
 		c.participant.SetIndicator(kind)
 		if c.server == nil {
@@ -219,7 +219,7 @@ func (s *Stream) SetUrgency(urgency floor.Indicator, ours bool) {
 	})
 }
 
-func (s *Stream) withControl(f func(*control, time.Time)) {
+func (s *Stream) withControl(f func(*floorControl, time.Time)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.control != nil && s.state == running {

@@ -6,8 +6,8 @@ import (
 	"github.com/tetraphone/tetraphone/internal/mediaplane/rtcpreport"
 )
 
-// watch is what the checks on the peer remember.
-type watch struct {
+// peerMonitor is what the checks on the peer remember.
+type peerMonitor struct {
 	// since is when the call began or last changed.
 	since time.Time
 	// good and unauthentic count the packets at the last check.
@@ -48,20 +48,20 @@ func (s *Stream) sendReport(now time.Time, leaving bool) {
 // checkPeer runs with each report.
 func (s *Stream) checkPeer(now time.Time) {
 	if s.talker.Talking() {
-		if err := s.reporter.CheckSilence(now, s.turn.began); err != nil {
-			s.endTurn(now, err)
+		if err := s.reporter.CheckSilence(now, s.request.began); err != nil {
+			s.endTalk(now, err)
 		}
 	}
 	s.checkRejections()
 
 	d, last := &s.description, s.leg.LastHeard()
-	if last.Before(s.watch.since) {
-		last = s.watch.since
+	if last.Before(s.monitor.since) {
+		last = s.monitor.since
 	}
 	expectsSpeech := d.Floor == nil && !d.NoReceive
 	reports := s.reporter.Remote().Reports > 0 && !d.NoReceive && !d.NoSend
 	if silence := now.Sub(last); d.Timeout > 0 && silence >= d.Timeout && (expectsSpeech || reports) {
-		s.watch.since = now
+		s.monitor.since = now
 		s.notify(TimedOut{silence})
 	}
 }
@@ -69,9 +69,9 @@ func (s *Stream) checkPeer(now time.Time) {
 // checkRejections speaks up once when SRTP refuses more than it lets through.
 func (s *Stream) checkRejections() {
 	good, unauthentic := s.listener.Stats().Received, s.pathStats().Unauthentic
-	rejecting := unauthentic-s.watch.unauthentic > good-s.watch.good
-	if rejecting && !s.watch.rejecting {
+	rejecting := unauthentic-s.monitor.unauthentic > good-s.monitor.good
+	if rejecting && !s.monitor.rejecting {
 		s.notify(PacketsRejected{})
 	}
-	s.watch.good, s.watch.unauthentic, s.watch.rejecting = good, unauthentic, rejecting
+	s.monitor.good, s.monitor.unauthentic, s.monitor.rejecting = good, unauthentic, rejecting
 }
