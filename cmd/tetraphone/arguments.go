@@ -6,6 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
 	"github.com/tetraphone/tetraphone/internal/base/yamlfile"
 )
 
@@ -117,7 +118,7 @@ func checkFlag(command *cli.Command, path, arg string) error {
 	switch {
 	case slices.Contains(names, name):
 		return nil
-	case name == "password" || name == "access-token":
+	case name != "" && slices.ContainsFunc(config.All, func(s config.Setting) bool { return s.Name == name && s.Help == "" }):
 		return badUsage("there is no --%s, since other users can see a command line; set %s, or put it in the config file", name, variableFor(name))
 	case isNear:
 		return badUsage("%s has no flag --%s; did you mean --%s?", path, name, nearest)

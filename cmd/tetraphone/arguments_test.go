@@ -80,7 +80,7 @@ func TestFlagBeatsEnvironmentWhichBeatsFile(t *testing.T) {
 	user.holds(identity("--id sip:flag@example.org"), "sip:flag@")
 }
 
-func TestExampleSettingsShowEveryFlagAndLoadUncommented(t *testing.T) {
+func TestExampleSettingsShowEverySettingAndLoadUncommented(t *testing.T) {
 	example := terminal{t}.read(filepath.Join("..", "..", "configs", "phone.yaml"))
 	user := newTerminal(t)
 	uncommented := regexp.MustCompile(`(?m)^# ([a-z0-9_]+:)`).ReplaceAllString(example, "$1")
@@ -88,9 +88,9 @@ func TestExampleSettingsShowEveryFlagAndLoadUncommented(t *testing.T) {
 	if _, err := config.Load("all.yaml"); err != nil {
 		t.Error(err)
 	}
-	for _, section := range sectionsOf(&config.Settings{}) {
-		for _, s := range section.settings {
-			user.holds(uncommented, "\n"+strings.ReplaceAll(s.name, "-", "_"))
+	for _, s := range config.All {
+		if !strings.Contains(uncommented, "\n"+s.Key+":") {
+			t.Errorf("configs/phone.yaml lacks %s", s.Key)
 		}
 	}
 }

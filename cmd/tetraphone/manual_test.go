@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/tetraphone/tetraphone/internal/appkit/config"
 )
 
 func TestTheManualPageHasEveryCommandAndFlag(t *testing.T) {
@@ -30,6 +32,24 @@ func TestTheManualPageHasEveryCommandAndFlag(t *testing.T) {
 		}
 	}
 	check("", commands())
+}
+
+func TestTheManualHasEverySettingThatHasAVariable(t *testing.T) {
+	guide := terminal{t}.read("../../docs/configuration.md")
+	page := strings.NewReplacer(`\&`, "", `\-`, "-").Replace(newTerminal(t).do("manual"))
+	_, page, _ = strings.Cut(page, "\n.SH SETTINGS\n")
+	for _, s := range config.All {
+		switch variable := variableFor(s.Name); {
+		case s.Help != "":
+			if !strings.Contains(page, `\fB--`+s.Name+`\fR`) {
+				t.Errorf("the manual page lacks --%s", s.Name)
+			}
+		case s.Name != "":
+			if _, environment, _ := strings.Cut(page, "\n.SH ENVIRONMENT\n"); !strings.Contains(environment, variable) || !strings.Contains(guide, variable) {
+				t.Errorf("the manual's page.roff or docs/configuration.md lacks %s", variable)
+			}
+		}
+	}
 }
 
 func TestCompletion(t *testing.T) {

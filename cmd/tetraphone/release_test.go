@@ -22,9 +22,9 @@ import (
 func TestReleasedCommandsAndFlagsAreKept(t *testing.T) {
 	s := baseline.Surface{}
 	addCommands(s, "tetraphone", commands())
-	for _, section := range sectionsOf(&config.Settings{}) {
-		for _, setting := range section.settings {
-			s.Add("variable", variableFor(setting.name))
+	for _, setting := range config.All {
+		if setting.Name != "" {
+			s.Add("variable", variableFor(setting.Name))
 		}
 	}
 	s.Check(t, "commands")

@@ -66,7 +66,7 @@ func loadScenarios(c *cli.Context) (scenarios []*scenario.Scenario, err error) {
 			// The environment's identity is one user's, and the agents are several.
 			before := *s
 			err := override(c, s)
-			copyIdentity(s, before)
+			s.CopyIdentity(before)
 			return err
 		},
 	}
@@ -112,14 +112,8 @@ func baseSettings(c *cli.Context, ownFile string) (config.Settings, error) {
 		return config.Defaults(), nil
 	}
 	shared, err := config.Load(configPath(c))
-	copyIdentity(&shared, config.Settings{})
+	shared.CopyIdentity(config.Settings{})
 	return shared, err
-}
-
-// copyIdentity copies what no two agents can share.
-func copyIdentity(to *config.Settings, from config.Settings) {
-	to.ID, to.Username, to.UserID, to.ClientID = from.ID, from.Username, from.UserID, from.ClientID
-	to.Password, to.AccessToken, to.Listen, to.ListenTLS = from.Password, from.AccessToken, from.Listen, from.ListenTLS
 }
 
 func isYAML(path string) bool {

@@ -47,7 +47,7 @@ func openWorkspace(c *cli.Context, settings config.Settings) (*workspace, error)
 	signal.Ignore(syscall.SIGPIPE)
 	s := &settings
 	w := &workspace{settings: settings, show: console.NewPrinter(c.App.Writer, c.App.ErrWriter, bool(s.JSON)).Print}
-	w.inputs = slices.DeleteFunc([]string{s.Play, s.Keys, s.TLSCA, s.TLSCert, s.TLSKey, s.KMSCA, configPath(c)}, func(path string) bool { return path == "" })
+	w.inputs = slices.DeleteFunc(append(s.Inputs(), configPath(c)), func(path string) bool { return path == "" })
 	var err error
 	if s.Play != "" {
 		if w.script.Play, err = speechfile.Load(s.Play); err != nil {

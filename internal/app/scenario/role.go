@@ -39,8 +39,10 @@ type agentEntry struct {
 	Steps []yamlfile.Node `yaml:"steps,required"`
 }
 
-// notForAgents are the settings that steps and flags take the place of.
-var notForAgents = []string{"play", "record", "pcap", "json", "metrics", "input", "output", "input_gain", "output_gain", "contacts"}
+// isForAgents is false for the settings that steps and flags take the place of.
+func isForAgents(s config.Setting) bool {
+	return s.Section != config.Output && s.Section != config.Sound && s.Section != config.Phone
+}
 
 // readRole lays the settings over each other: the base, those of all agents,
 // the agent's own, and the overrides.
@@ -70,15 +72,13 @@ func (s *Scenario) readRole(shared, node yamlfile.Node, options Options) (_ *rol
 
 // settle checks the settings that a node has just given, and anchors its paths.
 func (s *Scenario) settle(node yamlfile.Node, settings *config.Settings) error {
-	paths := map[string]*string{
-		"keys": &settings.Keys, "kms_ca": &settings.KMSCA, "tls_ca": &settings.TLSCA, "tls_cert": &settings.TLSCert, "tls_key": &settings.TLSKey,
-	}
-	for _, setting := range node.Children() {
-		if slices.Contains(notForAgents, setting.Name()) {
-			return setting.Errorf("this setting has no use in a scenario; remove it, or indent it under \"steps\" if it is a step")
-		}
-		if path := paths[setting.Name()]; path != nil {
-			config.Anchor(s.File, path)
+	for _, given := range node.Children() {
+		switch i := slices.IndexFunc(config.All, func(s config.Setting) bool { return s.Key == given.Name() }); {
+		case i < 0: // the scenario's own
+		case !isForAgents(config.All[i]):
+			return given.Errorf("this setting has no use in a scenario; remove it, or indent it under \"steps\" if it is a step")
+		default:
+			config.All[i].Anchor(settings, s.File)
 		}
 	}
 	return nil

@@ -101,6 +101,7 @@ func fileSchema() *schema {
 			bare.Enum = append(bare.Enum, v.name)
 		}
 	}
+	notForAgents := namesOf(slices.DeleteFunc(slices.Clone(config.All), isForAgents), func(s config.Setting) string { return s.Key })
 	agent := without(schemaOf(reflect.TypeFor[agentEntry]()), notForAgents)
 	agent.Properties["steps"] = listOf(anyOf(append([]*schema{bare}, stepShapes()...)...))
 	root := object(map[string]*schema{
