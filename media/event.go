@@ -86,16 +86,24 @@ type LossSustained struct {
 }
 
 // SpeechMissing says that someone has had the floor for a second, and that none
-// of their speech has come.
+// of their speech has come, or that it has stopped for two while they keep the floor.
 type SpeechMissing struct {
 	// Talker is the MCPTT ID that floor control gave, if it did.
 	Talker string
+	// Stopped says that some of the speech did come.
+	Stopped bool
 	// Cause names what is likely to be wrong.
 	Cause error
 }
 
 // SpeechUnreceived says that the peer's reports show none of our speech.
-type SpeechUnreceived struct{}
+type SpeechUnreceived struct {
+	// SRTP says that the call has it, so that the peer may be refusing what comes.
+	SRTP bool
+}
+
+// SpeechInOtherFormat says that speech keeps coming under a payload type that was not agreed.
+type SpeechInOtherFormat struct{ PayloadType uint8 }
 
 // PacketsRejected says that SRTP has begun to refuse what comes, as for a wrong key.
 type PacketsRejected struct{}
@@ -107,17 +115,18 @@ type BearerMeasured struct{ Lag time.Duration }
 // TimedOut says that nothing has come for [Description.Timeout].
 type TimedOut struct{ Silence time.Duration }
 
-func (BurstStarted) isEvent()       {}
-func (BurstEnded) isEvent()         {}
-func (SpeechMuted) isEvent()        {}
-func (SpeechClear) isEvent()        {}
-func (TalkStarted) isEvent()        {}
-func (TalkEnded) isEvent()          {}
-func (FloorChanged) isEvent()       {}
-func (LossSustained) isEvent()      {}
-func (PacketsRejected) isEvent()    {}
-func (BearerMeasured) isEvent()     {}
-func (TimedOut) isEvent()           {}
-func (SpeechMissing) isEvent()      {}
-func (SpeechUnreceived) isEvent()   {}
-func (SpeechUnderCallKey) isEvent() {}
+func (BurstStarted) isEvent()        {}
+func (BurstEnded) isEvent()          {}
+func (SpeechMuted) isEvent()         {}
+func (SpeechClear) isEvent()         {}
+func (TalkStarted) isEvent()         {}
+func (TalkEnded) isEvent()           {}
+func (FloorChanged) isEvent()        {}
+func (LossSustained) isEvent()       {}
+func (PacketsRejected) isEvent()     {}
+func (BearerMeasured) isEvent()      {}
+func (TimedOut) isEvent()            {}
+func (SpeechMissing) isEvent()       {}
+func (SpeechUnreceived) isEvent()    {}
+func (SpeechUnderCallKey) isEvent()  {}
+func (SpeechInOtherFormat) isEvent() {}

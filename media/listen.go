@@ -1,6 +1,7 @@
 package media
 
 import (
+	"slices"
 	"time"
 
 	"github.com/pion/rtp"
@@ -8,6 +9,7 @@ import (
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
+	"github.com/tetraphone/tetraphone/media/payload"
 )
 
 // receiver is a Stream as its leg sees it.
@@ -20,7 +22,7 @@ func (r *receiver) RTP(now time.Time, header *rtp.Header, packet []byte) {
 	if !s.hears() {
 		return
 	}
-	payload, ok := leg.Payload(header, packet)
+	data, ok := leg.Payload(header, packet)
 	switch {
 	case !ok:
 		s.stats.Malformed++
@@ -31,9 +33,14 @@ func (r *receiver) RTP(now time.Time, header *rtp.Header, packet []byte) {
 	case s.control != nil && !s.control.admits(now, header.SSRC):
 		s.stats.WithoutFloor++
 		s.listener.PassOver(header)
-	case s.listener.Receive(now, header, payload) == nil: // it counts what it drops
+	case !slices.ContainsFunc(s.description.Receive, func(p payload.Params) bool { return p.Type == header.PayloadType }):
+		s.stats.Malformed++
+		s.listener.PassOver(header)
+		s.noteOtherFormat(header.PayloadType, len(data))
+	case s.listener.Receive(now, header, data) == nil: // it counts what it drops
 		s.talker.Request, s.quality.talker = s.listener.ModeRequest(), header.SSRC
 		s.othersTurn.notePacket(now, header.SSRC)
+		s.otherFormatRun = 0
 	}
 	s.noteBearerLag(now)
 	s.advance(now)
@@ -55,7 +62,7 @@ func (r *receiver) RTCP(now time.Time, packet []byte, _ bool) {
 		s.notify(LossSustained{verdict.Loss})
 	}
 	if verdict.Unreceived {
-		s.notify(SpeechUnreceived{})
+		s.notify(SpeechUnreceived{SRTP: !s.description.Keys.IsZero()})
 	}
 	if verdict.Stop != nil && s.talker.Talking() {
 		s.endTalk(now, verdict.Stop)

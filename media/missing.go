@@ -11,6 +11,9 @@ const (
 	// missingAfter is how long another may hold the floor with no packet. A
 	// shorter press need not have had any speech.
 	missingAfter = time.Second
+	// stoppedAfter is how long speech that has begun may pause. It leaves time
+	// for a Floor Idle that was lost to be repeated.
+	stoppedAfter = 2 * time.Second
 	// stragglers of the last talker may come this long after the floor has moved on.
 	stragglers = 200 * time.Millisecond
 )
@@ -22,6 +25,8 @@ type othersTurn struct {
 	// before is the SSRC of another talker, who was heard just before.
 	before      uint32
 	heard, told bool
+	// quietSince is the latest of its start, its last packet and our hold.
+	quietSince time.Time
 	// dropped is what had been counted when the turn began.
 	dropped Stats
 }
@@ -36,7 +41,7 @@ func (s *Stream) followFloor(now time.Time, notice floor.Notice) {
 			return
 		}
 		s.endOthersTurn(now)
-		next := othersTurn{talker: n.UserID, since: now, dropped: s.currentStats(now)}
+		next := othersTurn{talker: n.UserID, since: now, quietSince: now, dropped: s.currentStats(now)}
 		if n.SSRC != s.quality.talker && n.UserID != turn.talker {
 			next.before = s.quality.talker
 		}
@@ -47,12 +52,18 @@ func (s *Stream) followFloor(now time.Time, notice floor.Notice) {
 }
 
 func (t *othersTurn) notePacket(now time.Time, ssrc uint32) {
-	t.heard = t.heard || ssrc != t.before || now.Sub(t.since) > stragglers
+	if ssrc != t.before || now.Sub(t.since) > stragglers {
+		t.heard, t.quietSince = true, now
+	}
 }
 
 // deadline returns when the turn's speech counts as missing.
 func (t *othersTurn) deadline() (time.Time, bool) {
-	return t.since.Add(missingAfter), !t.since.IsZero() && !t.heard && !t.told
+	wait := missingAfter
+	if t.heard {
+		wait = stoppedAfter
+	}
+	return t.quietSince.Add(wait), !t.since.IsZero() && !t.told
 }
 
 func (s *Stream) checkOthersTurn(now time.Time) {
@@ -61,10 +72,10 @@ func (s *Stream) checkOthersTurn(now time.Time) {
 	switch {
 	case !waits:
 	case s.description.NoReceive:
-		turn.since = now // no speech is to come while we hold
+		turn.quietSince = now // no speech is to come while we hold
 	case !now.Before(due):
 		turn.told = true
-		s.notify(SpeechMissing{Talker: turn.talker, Cause: whyMissing(turn.dropped, s.currentStats(now))})
+		s.notify(SpeechMissing{Talker: turn.talker, Stopped: turn.heard, Cause: s.whyMissing(turn.dropped, s.currentStats(now))})
 	}
 }
 
@@ -78,7 +89,7 @@ func (s *Stream) endOthersTurn(now time.Time) {
 }
 
 // whyMissing names only the causes that the counts of dropped packets leave open.
-func whyMissing(before, now Stats) error {
+func (s *Stream) whyMissing(before, now Stats) error {
 	// Reports and floor messages are counted too, but they are few.
 	const several = 5
 	switch {
@@ -93,6 +104,23 @@ func whyMissing(before, now Stats) error {
 	case now.Malformed-before.Malformed >= several:
 		return errors.New("the packets that come are not of the agreed format or payload type")
 	}
-	return errors.New("the talker may be silent, or a firewall, NAT or media relay drops the speech; " +
-		"a relay that ends SRTP cannot pass what MIKEY has keyed")
+	const onThePath = "the talker may be silent, or a firewall, NAT or media relay drops the speech"
+	if keys := s.description.Keys; len(keys.Send.MKI) > 0 && now.Received == 0 {
+		return errors.New(onThePath + "; a relay that ends SRTP cannot pass what MIKEY has keyed")
+	}
+	return errors.New(onThePath)
+}
+
+// noteOtherFormat speaks up once if a second's packets in a row are of a type
+// that was not agreed, and are too long for key presses or comfort noise.
+func (s *Stream) noteOtherFormat(payloadType uint8, size int) {
+	const aSecond, shortestSpeech = 50, 12
+	s.stats.OtherFormat++
+	if size < shortestSpeech {
+		return
+	}
+	s.otherFormatRun++
+	if s.otherFormatRun == aSecond {
+		s.notify(SpeechInOtherFormat{payloadType})
+	}
 }

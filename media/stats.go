@@ -28,6 +28,7 @@ type Stats struct {
 	// Packets that were dropped, by cause.
 	Duplicates   int64
 	Malformed    int64
+	OtherFormat  int64 // among the malformed: of a payload type that was not agreed
 	Foreign      int64 // from an address that was not agreed
 	Unauthentic  int64 // by SRTP's check
 	WithoutFloor int64 // speech from someone who may not talk

@@ -49,6 +49,8 @@ type Stream struct {
 	listener   burst.Listener
 	control    *floorControl // nil without floor control
 	othersTurn othersTurn
+	// otherFormatRun counts the packets of speech in a row whose type was not agreed.
+	otherFormatRun int
 	// toldCallKey is the ID of the latest burst that was under the call's own key.
 	toldCallKey int
 
@@ -140,6 +142,9 @@ func (s *Stream) Update(d Description) error {
 	s.description, s.monitor.since = d, now
 	if changesFrameKey(before.Generator, d.Generator) {
 		s.talker.Rekey(d.Generator)
+	}
+	if d.NoReceive != before.NoReceive {
+		s.listener.Interrupt(now)
 	}
 	s.listener.Configure(d.listening(wantsSamples(s.sink)))
 	if d.NoSend || d.Send != before.Send || d.Encrypts() != before.Encrypts() {

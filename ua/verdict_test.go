@@ -124,7 +124,7 @@ func TestKeyPressesAmongTheSpeechAreNoLoss(t *testing.T) {
 		p.bob.Hears(ct.Frames(400, 1))
 		w.Pass(10 * time.Second)
 		ended, _ := ct.Await[media.BurstEnded](p.bob)
-		if stats := p.in.Stats(); presses < 100 || stats.Lost != 0 || stats.Received != 600 || ended.Quality.Lost != 0 || p.out.Stats().PeerLost != 0 {
+		if stats := p.in.Stats(); presses < 100 || len(ct.All[media.SpeechInOtherFormat](p.bob)) > 0 || stats.Lost != 0 || stats.Received != 600 || ended.Quality.Lost != 0 || p.out.Stats().PeerLost != 0 {
 			t.Errorf("with %d presses Bob counts %d lost, %d in the burst, and has told Alice %d", presses, stats.Lost, ended.Quality.Lost, p.out.Stats().PeerLost)
 		}
 	})
@@ -238,5 +238,32 @@ func TestAnSDESKeyThatHasServedTooManySSRCsIsChanged(t *testing.T) {
 			t.Fatalf("after %d SSRCs: %v", ssrc, err)
 		}
 		w.Say(p.out, ct.Frames(2, 1))
+	})
+}
+
+func TestSpeechThatStopsInMidTurnIsTold(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		p := connect(w, inClear(payload.BB), inClear(payload.BB))
+		done := w.Begin(p.out, ct.Frames(130, 1))
+		w.Pass(time.Second)
+		w.Drop(ct.Datagram.IsRTP)
+		w.Check(<-done)
+		// Without keys, none is to blame.
+		if missing := ct.All[media.SpeechMissing](p.bob); len(missing) != 1 || !missing[0].Stopped || strings.Contains(missing[0].Cause.Error(), "SRTP") {
+			t.Errorf("Bob was told %+v", missing)
+		}
+	})
+}
+
+func TestSpeechInAFormatThatWasNotAgreedIsNamed(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		config := inClear(payload.PCMA)
+		config.Floor.Off = true
+		p := connect(w, config, config)
+		spoil(w, ct.Datagram.IsRTP, func(d ct.Datagram) []byte { return slices.Concat(d.Data[:1], []byte{0}, d.Data[2:]) })
+		w.Say(p.out, ct.Frames(100, 1))
+		if told, stats := ct.All[media.SpeechInOtherFormat](p.bob), p.in.Stats(); len(told) != 1 || told[0].PayloadType != 0 || stats.OtherFormat != p.out.Stats().PacketsSent {
+			t.Errorf("Bob was told %+v, and counts %d", told, stats.OtherFormat)
+		}
 	})
 }

@@ -38,9 +38,18 @@ func describeMedia(event media.Event) Line {
 	case media.LossSustained:
 		return trouble("loss_sustained", fmt.Sprintf("the peer keeps missing %.0f%% of our speech", 100*e.Fraction), slog.Float64("loss", e.Fraction))
 	case media.SpeechMissing:
+		if e.Stopped {
+			return Warning(fmt.Sprintf("%s still has the floor, and the speech has stopped: %v", cmp.Or(e.Talker, "another user"), e.Cause))
+		}
 		return Warning(fmt.Sprintf("%s has had the floor for a second, and no speech has come: %v", cmp.Or(e.Talker, "another user"), e.Cause))
 	case media.SpeechUnreceived:
-		return Warning("the peer reports that it has received none of our speech; a firewall, NAT or media relay may drop it, or the peer may have another key")
+		text := "the peer reports that it has received none of our speech; a firewall, NAT or media relay may drop it"
+		if e.SRTP {
+			text += ", or the peer may have another key"
+		}
+		return Warning(text)
+	case media.SpeechInOtherFormat:
+		return Warning(fmt.Sprintf("speech comes as payload type %d, which was not agreed, and is not played; check the peer's formats", e.PayloadType))
 	case media.PacketsRejected:
 		return trouble("packets_rejected", "SRTP refuses the packets that arrive; the two ends may have different keys")
 	case media.FloorChanged:

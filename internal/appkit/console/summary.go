@@ -55,7 +55,8 @@ func describeEnd(e ua.Ended) Line {
 	}{
 		{"late", s.Late},
 		{"duplicate", s.Duplicates},
-		{"malformed", s.Malformed},
+		{"malformed", s.Malformed - s.OtherFormat},
+		{"other_format", s.OtherFormat},
 		{"foreign", s.Foreign},
 		{"unauthentic", s.Unauthentic},
 		{"without_floor", s.WithoutFloor},

@@ -238,6 +238,15 @@ func (l *Listener) Release(now time.Time, stillTalks func(ssrc uint32) bool) {
 	}
 }
 
+// Interrupt says that speech is about to be withheld, or has been, as on hold.
+// What is not sent to us meanwhile is no loss.
+func (l *Listener) Interrupt(now time.Time) {
+	l.Release(now, func(uint32) bool { return false })
+	for len(l.talkers) > 0 {
+		l.forget(0)
+	}
+}
+
 // Tick plays what is due. Calling it early is harmless.
 func (l *Listener) Tick(now time.Time) {
 	for i := 0; i < len(l.bursts); i++ {

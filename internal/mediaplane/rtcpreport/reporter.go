@@ -127,30 +127,35 @@ func (r *Reporter) Receive(now time.Time, data []byte, us Sender) (Verdict, erro
 			return verdict, nil
 		}
 	}
+	blocks, isReport := r.read(now, packets)
+	if !isReport {
+		return verdict, nil
+	}
+	r.remote.Reports++
+	block := r.blockOn(now, us.SSRC, blocks)
+	unreceived := r.breaker.showsNothing(block, len(blocks), us)
+	verdict = r.breaker.judge(now, block, us.Packets, r.remote.RoundTrip)
+	verdict.Unreceived = unreceived
+	return verdict, nil
+}
+
+// read returns all the blocks of a compound packet, which may be spread over
+// several reports (RFC 3550 §6.4.2). A talker's time mark is no report.
+func (r *Reporter) read(now time.Time, packets []rtcp.Packet) (blocks []rtcp.ReceptionReport, isReport bool) {
 	for _, packet := range packets {
-		var blocks []rtcp.ReceptionReport
 		switch p := packet.(type) {
 		case *rtcp.SenderReport:
 			if talker, known := r.talkers[p.SSRC]; known {
 				r.talkers[p.SSRC] = heard{talker.reported, shortNTP(p.NTPTime), now}
 			}
 			r.noteClock(p)
-			blocks = p.Reports
-			if len(blocks) == 0 && len(packets) == 2 && isMark(packets[1]) {
-				continue
-			}
+			blocks = append(blocks, p.Reports...)
+			isReport = isReport || len(p.Reports) > 0 || len(packets) != 2 || !isMark(packets[1])
 		case *rtcp.ReceiverReport:
-			blocks, r.breaker.listens = p.Reports, true
-		default:
-			continue
+			blocks, isReport, r.breaker.listens = append(blocks, p.Reports...), true, true
 		}
-		r.remote.Reports++
-		block := r.blockOn(now, us.SSRC, blocks)
-		unreceived := r.breaker.showsNothing(block, len(blocks), us) || verdict.Unreceived
-		verdict = r.breaker.judge(now, block, us.Packets, r.remote.RoundTrip)
-		verdict.Unreceived = unreceived
 	}
-	return verdict, nil
+	return blocks, isReport
 }
 
 // blockOn finds and notes the block about ssrc, or returns nil.

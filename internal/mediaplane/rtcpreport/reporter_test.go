@@ -137,3 +137,19 @@ func TestSilenceStopsAPeerWhoseReportsWereEmpty(t *testing.T) {
 }
 
 func newReporter(cname string) *Reporter { return New(epoch, cname, rand.New(rand.NewPCG(1, 1))) }
+
+func TestBlocksMayFollowInASecondReport(t *testing.T) {
+	r := newReporter("a")
+	for i := range uint32(4) {
+		data, err := rtcp.Marshal([]rtcp.Packet{
+			&rtcp.SenderReport{SSRC: them},
+			&rtcp.ReceiverReport{SSRC: them, Reports: []rtcp.ReceptionReport{{SSRC: us, LastSequenceNumber: 100 * i}}},
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if verdict := receive(t, r, time.Duration(i)*Interval, data, Sender{SSRC: us, Packets: 100 * int64(i+1), Talking: true}); verdict.Unreceived {
+			t.Fatalf("report %d was taken to show nothing", i)
+		}
+	}
+}
