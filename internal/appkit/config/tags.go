@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"encoding"
-	"fmt"
 	"reflect"
 	"strings"
 
@@ -46,8 +45,11 @@ type Setting struct {
 var All = declared()
 
 func declared() (all []Setting) {
-	formats := strings.ReplaceAll(strings.Trim(fmt.Sprint(payload.Formats()), "[]"), " ", ", ")
-	help := strings.NewReplacer("<", "`", ">", "`", "$FORMATS", formats)
+	var formats []string
+	for _, format := range payload.Formats() {
+		formats = append(formats, format.String())
+	}
+	help := strings.NewReplacer("<", "`", ">", "`", "$FORMATS", strings.Join(formats, ", "))
 	var section Section
 	for field := range reflect.TypeFor[Settings]().Fields() {
 		tag := field.Tag.Get
