@@ -67,6 +67,7 @@ type layout interface {
 
 const (
 	firstDynamicType = 96 // RFC 3551 §3
+	maxFrameOctets   = 80 // the largest of any format: 10 ms of G.711
 	ms               = time.Millisecond
 )
 

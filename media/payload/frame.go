@@ -6,8 +6,6 @@ const (
 	speechBits   = 137 // TS 100 392-19-2 §5.3.7
 	speechOctets = 18
 	signalBits   = 124 // §5.3.10
-
-	maxFrameOctets = 80 // 10 ms of G.711
 )
 
 // Status says what became of a frame's speech.

@@ -80,7 +80,7 @@ func FuzzUnpack(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, format uint8, aligned bool, wire []byte) {
-		p := Params{Format: Format(format % 7), OctetAligned: aligned, Encryption: ModeClear}
+		p := Params{Format: Format(int(format) % len(definitions)), OctetAligned: aligned, Encryption: ModeClear}
 		var contents Contents
 		err := p.Unpack(1<<32-1, wire, &contents)
 		if n := len(contents.Frames); (err == nil) != (n > 0) || n > maxFramesPerPacket {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/jitter"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
@@ -74,18 +75,13 @@ func (r *rules) check(c *checked, unpackErr error) []Breach {
 	}
 	switch {
 	case unpackErr != nil:
-		r.add(MalformedPayload, layoutClauses[c.params.Format], "%v", unpackErr)
+		r.add(MalformedPayload, burst.LayoutClause(c.params.Format), "%v", unpackErr)
 	case c.params.Format == payload.BB:
 		r.checkBB(c)
 	case c.params.Format == payload.TETRA:
 		r.checkBlocks(c)
 	}
 	return r.found
-}
-
-var layoutClauses = map[payload.Format]string{
-	payload.BB: bbStandard + "5.2.2", payload.TETRA: tetraStandard + "4.2",
-	payload.AMR: "RFC 4867 §4", payload.AMRWB: "RFC 4867 §4", payload.PCMA: "RFC 3551 §4.5.14", payload.PCMU: "RFC 3551 §4.5.14",
 }
 
 // follow holds a packet against those before it.

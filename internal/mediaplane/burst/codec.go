@@ -34,18 +34,25 @@ type codec struct {
 	newDecoder func() (decoder, error)
 }
 
-var codecs = map[payload.Format]codec{
-	payload.BB:    acelpCodec,
-	payload.TETRA: acelpCodec,
-	payload.AMRWB: amrCodec(amr.Wide),
-	payload.AMR:   amrCodec(amr.Narrow),
-	payload.PCMA:  g711Codec(g711.ALaw),
-	payload.PCMU:  g711Codec(g711.MuLaw),
+// formats has the codec of each payload format, and the clause that gives its layout.
+var formats = map[payload.Format]struct {
+	codec
+	clause string
+}{
+	payload.BB:    {acelpCodec, "TS 100 392-19-2 §5.2.2"},
+	payload.TETRA: {acelpCodec, "draft-ietf-payload-tetra-01 §4.2"},
+	payload.AMRWB: {amrCodec(amr.Wide), "RFC 4867 §4"},
+	payload.AMR:   {amrCodec(amr.Narrow), "RFC 4867 §4"},
+	payload.PCMA:  {g711Codec(g711.ALaw), "RFC 3551 §4.5.14"},
+	payload.PCMU:  {g711Codec(g711.MuLaw), "RFC 3551 §4.5.14"},
 }
+
+// LayoutClause returns the clause that a malformed payload of f breaches.
+func LayoutClause(f payload.Format) string { return formats[f].clause }
 
 // CheckBuiltIn returns an error, with the remedy, if this build cannot code f.
 func CheckBuiltIn(f payload.Format) error {
-	c, known := codecs[f]
+	c, known := formats[f]
 	switch {
 	case !known:
 		return payload.ErrUnsupported

@@ -214,7 +214,7 @@ func (l *Listener) begin(now time.Time, ssrc uint32, format payload.Format, at j
 		burst.decrypter.receiver = e2ee.NewReceiver(l.config.Generator)
 	}
 	if l.config.Decode {
-		decoder, err := codecs[format].newDecoder()
+		decoder, err := formats[format].newDecoder()
 		if err != nil {
 			return nil, err
 		}

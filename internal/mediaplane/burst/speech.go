@@ -59,7 +59,7 @@ func (s *Speech) frames(format payload.Format) (framer, error) {
 	if s.Open == nil && format.IsTETRA() {
 		return &codedFramer{speech: s}, nil
 	}
-	enc, err := codecs[format].newEncoder()
+	enc, err := formats[format].newEncoder()
 	if err != nil {
 		return nil, err
 	}
