@@ -51,14 +51,14 @@ func (a *Agent) outgoing(target sipstack.URI, message sipstack.Message) sipstack
 	return out
 }
 
-// user returns who we are in a request or dialog, whose neighbour may be our own
-// server. A stranger could pass on that one's challenge, and call as us with the digest.
+// user returns who we are in a request or dialog, whose neighbour may be our own server.
 func (a *Agent) user(ownNeighbour bool) sipstack.User {
 	s := a.settings
-	return sipstack.User{ID: s.id, ContactTags: mcptt.ContactTags, Credentials: sipstack.Credentials{
-		Username: cmp.Or(s.SIP.Username, s.id.User()), Password: s.SIP.Password.reveal,
-		ForNeighbour: ownNeighbour, For: a.service.isServer,
-	}}
+	return sipstack.User{
+		ID: s.id, ContactTags: mcptt.ContactTags,
+		Credentials: sipstack.Digest{Username: cmp.Or(s.SIP.Username, s.id.User()), Password: s.SIP.Password.reveal},
+		Challengers: sipstack.Challengers{Neighbour: ownNeighbour, Others: a.service.isServer},
+	}
 }
 
 // noteSilence takes back what we have said of our registration or authorisation

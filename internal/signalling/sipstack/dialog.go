@@ -24,7 +24,9 @@ type User struct {
 	ContactName string
 	// ContactTags are Contact's parameters, with semicolons between them.
 	ContactTags string
+	// Credentials may be nil.
 	Credentials Credentials
+	Challengers Challengers
 }
 
 // party is one end of a dialog.

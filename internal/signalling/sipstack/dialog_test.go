@@ -319,7 +319,7 @@ func TestTextCannotStartAField(t *testing.T) {
 		const smuggled = "x\r\nInjected: 1"
 		out := b.toPeer()
 		out.Target = out.Target.WithUser(smuggled)
-		out.From = User{ID: NewURI(smuggled, b.Addr()), ContactName: smuggled, ContactTags: smuggled, Credentials: Credentials{Username: smuggled, Password: us.Credentials.Password, ForNeighbour: true}}
+		out.From = User{ID: NewURI(smuggled, b.Addr()), ContactName: smuggled, ContactTags: smuggled, Credentials: Digest{Username: smuggled, Password: us.Credentials.(Digest).Password}, Challengers: Challengers{Neighbour: true}}
 		out.Headers = Headers{{Name: "Subject", Value: smuggled}, {Name: smuggled, Value: "2"}}
 		b.dialOut(t.Context(), out)
 		invite := b.peer.expect("INVITE sip:x%0D%0AInjected%3A%201@192.0.2.2:5060 SIP/2.0")

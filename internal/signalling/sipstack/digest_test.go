@@ -128,7 +128,7 @@ func TestChallengesEnd(t *testing.T) {
 			b := simulated(t, Config{})
 			out := b.toPeer()
 			if !c.hasPassword {
-				out.From.Credentials = Credentials{}
+				out.From.Credentials = nil
 			}
 			done := b.page(out)
 			for range c.requests {

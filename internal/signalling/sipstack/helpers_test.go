@@ -22,7 +22,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 const ourSDP, peerSDP = "v=0\r\ns=us\r\n", "v=0\r\ns=peer\r\n"
 
 var (
-	us       = User{ID: mustURI("sip:us@example.org"), Credentials: Credentials{Username: "us", Password: func() string { return "secret" }, ForNeighbour: true}}
+	us       = User{ID: mustURI("sip:us@example.org"), Credentials: Digest{Username: "us", Password: func() string { return "secret" }}, Challengers: Challengers{Neighbour: true}}
 	ourOffer = Message{Body: mcptt.Body{SDP: []byte(ourSDP)}}
 )
 

@@ -196,7 +196,7 @@ func (d *Dialog) transact(ctx context.Context, out *outgoing, link link, mayUpgr
 	d.localSequence++
 	out.sequence, out.link = d.localSequence, link
 	d.mu.Unlock()
-	out.credentials = d.prove(out)
+	out.credentials = d.answerChallenges(out)
 	request, err := d.build(out)
 	if err != nil {
 		return nil, err
