@@ -185,7 +185,7 @@ func (a *Agent) describeInvite(invite *sipstack.Request) CallInfo {
 	info := CallInfo{Incoming: true, Peer: invite.From.Name(), Focus: !invite.Contact().Has(mcptt.TagFocus)}
 	info.Security.Transport = Transport(invite.Flow.Transport)
 	if body := invite.Body.Info; body != nil {
-		info.Peer, info.Urgency = cmp.Or(body.CallingUserID, info.Peer), mcptt.UrgencyAfter(Normal, body)
+		info.Peer, info.Urgency = cmp.Or(body.CallingUserID, info.Peer), Normal.after(body)
 		if body.SessionType.IsGroup() || body.CallingGroupID != "" {
 			info.Kind, info.Group = Prearranged, cmp.Or(body.CallingGroupID, body.RequestURI, invite.From.Name())
 		}

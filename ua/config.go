@@ -2,15 +2,13 @@ package ua
 
 import (
 	"crypto/tls"
-	"fmt"
 	"log/slog"
 	"net/netip"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
+	"github.com/tetraphone/tetraphone/internal/base/enum"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
@@ -203,13 +201,13 @@ const (
 	Required
 )
 
-var policyNames = names[Policy]{"default", "off", "optional", "required"}
+var policyNames = enum.Names[Policy]{"default", "off", "optional", "required"}
 
 // String returns the policy's name.
-func (p Policy) String() string { return policyNames.of(p) }
+func (p Policy) String() string { return policyNames.Of(p) }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
-func (p *Policy) UnmarshalText(text []byte) error { return policyNames.read(p, text, Off) }
+func (p *Policy) UnmarshalText(text []byte) error { return policyNames.Read(p, text, Off) }
 
 // Transport is what SIP travels on. As text it is "auto", "udp", "tcp" or "tls".
 type Transport uint8
@@ -224,31 +222,10 @@ const (
 	TLS
 )
 
-var transportNames = names[Transport]{"auto", "udp", "tcp", "tls"}
+var transportNames = enum.Names[Transport]{"auto", "udp", "tcp", "tls"}
 
 // String returns the transport's name.
-func (t Transport) String() string { return transportNames.of(t) }
+func (t Transport) String() string { return transportNames.Of(t) }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
-func (t *Transport) UnmarshalText(text []byte) error { return transportNames.read(t, text, 0) }
-
-// names are those of an enumeration's values, in their order.
-type names[T ~uint8] []string
-
-func (n names[T]) of(value T) string {
-	if int(value) >= len(n) {
-		return fmt.Sprint(uint8(value))
-	}
-	return n[value]
-}
-
-// read does not repeat the text in its error, which may be a secret in the wrong place.
-func (n names[T]) read(into *T, text []byte, first T) error {
-	word := strings.ReplaceAll(strings.ToLower(strings.TrimSpace(string(text))), "_", "-")
-	i := slices.Index(n[first:], word)
-	if i < 0 {
-		return fmt.Errorf("choose among %s", strings.Join(n[first:], ", "))
-	}
-	*into = first + T(i)
-	return nil
-}
+func (t *Transport) UnmarshalText(text []byte) error { return transportNames.Read(t, text, 0) }

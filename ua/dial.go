@@ -205,7 +205,7 @@ func (d *dialling) outgoing(sdp []byte) sipstack.Outgoing {
 		return a.outgoing(d.target, message)
 	}
 	message.Headers = slices.Concat(message.Headers, mcptt.AcceptContact(), sipstack.Headers{mcptt.PreferredService()})
-	info := &mcptt.Info{SessionType: d.options.Kind.sessionType(), Broadcast: d.options.Kind == Broadcast}
+	info := &mcptt.Info{SessionType: mcptt.Kind(d.options.Kind).SessionType(), Broadcast: d.options.Kind == Broadcast}
 	message.Body.Info = info
 	if d.options.Kind == Private {
 		message.Body.Recipients = []string{cmp.Or(d.options.Identity, d.target.Name())}
@@ -222,19 +222,13 @@ func (d *dialling) outgoing(sdp []byte) sipstack.Outgoing {
 	return a.outgoing(d.target, message)
 }
 
-func (k Kind) sessionType() mcptt.SessionType {
-	return [...]mcptt.SessionType{
-		Private: mcptt.SessionPrivate, Prearranged: mcptt.SessionPrearranged, Chat: mcptt.SessionChat, Broadcast: mcptt.SessionPrearranged,
-	}[k]
-}
-
 func (d *dialling) takeAnswer(established *sipstack.Dialog, response *sipstack.Response) error {
 	c := d.call
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.dialog, c.identity = established, response.Contact().URI.String()
 	if info := response.Body.Info; info != nil {
-		c.info.Urgency = mcptt.UrgencyAfter(c.info.Urgency, info)
+		c.info.Urgency = c.info.Urgency.after(info)
 	}
 	if err := c.takeAnswer(response.Body.SDP); err != nil {
 		return fmt.Errorf("the callee's answer will not do: %w", err)

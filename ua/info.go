@@ -3,6 +3,8 @@ package ua
 import (
 	"time"
 
+	"github.com/tetraphone/tetraphone/internal/base/enum"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
@@ -78,7 +80,9 @@ const (
 )
 
 // String returns "none", "sdes", "mikey-pck" or "mikey-gmk".
-func (k Keying) String() string { return names[Keying]{"none", "sdes", "mikey-pck", "mikey-gmk"}.of(k) }
+func (k Keying) String() string {
+	return enum.Names[Keying]{"none", "sdes", "mikey-pck", "mikey-gmk"}.Of(k)
+}
 
 // Bearer is a way by which speech comes.
 type Bearer uint8
@@ -91,7 +95,7 @@ const (
 )
 
 // String returns "unicast" or "broadcast".
-func (b Bearer) String() string { return names[Bearer]{"unicast", "broadcast"}.of(b) }
+func (b Bearer) String() string { return enum.Names[Bearer]{"unicast", "broadcast"}.Of(b) }
 
 // State is how far a call has come.
 type State uint8
@@ -104,7 +108,7 @@ const (
 )
 
 // String returns "setting-up", "up" or "over".
-func (s State) String() string { return names[State]{"setting-up", "up", "over"}.of(s) }
+func (s State) String() string { return enum.Names[State]{"setting-up", "up", "over"}.Of(s) }
 
 // Kind is the kind of a call. As text it is "private", "prearranged", "chat" or "broadcast".
 type Kind uint8
@@ -120,13 +124,11 @@ const (
 	Broadcast
 )
 
-var kindNames = names[Kind]{"private", "prearranged", "chat", "broadcast"}
-
 // String returns the kind's name.
-func (k Kind) String() string { return kindNames.of(k) }
+func (k Kind) String() string { return mcptt.Kind(k).String() }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
-func (k *Kind) UnmarshalText(text []byte) error { return kindNames.read(k, text, 0) }
+func (k *Kind) UnmarshalText(text []byte) error { return (*mcptt.Kind)(k).UnmarshalText(text) }
 
 // Urgency is a call's priority (TS 24.379 §6.2.8). As text it is "normal",
 // "imminent-peril" or "emergency".
@@ -140,13 +142,11 @@ const (
 	Emergency
 )
 
-var urgencyNames = names[Urgency]{"normal", "imminent-peril", "emergency"}
-
 // String returns the urgency's name.
-func (u Urgency) String() string { return urgencyNames.of(u) }
+func (u Urgency) String() string { return mcptt.Urgency(u).String() }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
-func (u *Urgency) UnmarshalText(text []byte) error { return urgencyNames.read(u, text, 0) }
+func (u *Urgency) UnmarshalText(text []byte) error { return (*mcptt.Urgency)(u).UnmarshalText(text) }
 
 // AnswerMode says whether a call starts without the callee's doing (RFC 5373).
 // As text it is "auto", "manual" or "forced".
@@ -160,12 +160,12 @@ const (
 	AnswerForced
 )
 
-var answerModeNames = names[AnswerMode]{"default", "auto", "manual", "forced"}
+var answerModeNames = enum.Names[AnswerMode]{"default", "auto", "manual", "forced"}
 
 // String returns the mode's name.
-func (m AnswerMode) String() string { return answerModeNames.of(m) }
+func (m AnswerMode) String() string { return answerModeNames.Of(m) }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (m *AnswerMode) UnmarshalText(text []byte) error {
-	return answerModeNames.read(m, text, AnswerAuto)
+	return answerModeNames.Read(m, text, AnswerAuto)
 }

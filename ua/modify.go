@@ -59,7 +59,7 @@ func (c *Call) SetUrgency(ctx context.Context, urgency Urgency) error {
 	case urgency == Normal && info.Urgency == Normal:
 		return nil
 	}
-	body := mcptt.Body{Info: &mcptt.Info{SessionType: info.Kind.sessionType(), RequestURI: info.Group, ClientID: s.Service.ClientID}}
+	body := mcptt.Body{Info: &mcptt.Info{SessionType: mcptt.Kind(info.Kind).SessionType(), RequestURI: info.Group, ClientID: s.Service.ClientID}}
 	exchange := c.signalling().exchange(s.withUrgency(sipstack.Message{Body: body}, info.Urgency, urgency), false)
 	takeAnswer := exchange.Answer
 	exchange.Answer = func(response *sipstack.Response) error {
@@ -73,18 +73,12 @@ func (c *Call) SetUrgency(ctx context.Context, urgency Urgency) error {
 
 // withUrgency marks a message, which has mcptt-info, as changing a call's urgency.
 func (s *settings) withUrgency(message sipstack.Message, from, to Urgency) sipstack.Message {
-	info := message.Body.Info
-	if from == Emergency || to == Emergency {
-		info.Emergency = mcptt.Indicate(to == Emergency)
-	}
-	if to == Emergency {
-		info.Alert = mcptt.False
-	} else if from == ImminentPeril || to == ImminentPeril {
-		info.ImminentPeril = mcptt.Indicate(to == ImminentPeril)
-	}
+	message.Body.Info.RequestUrgency(mcptt.Urgency(from), mcptt.Urgency(to))
 	message.Headers = append(message.Headers, s.priorities[to].Header())
 	return message
 }
+
+func (u Urgency) after(info *mcptt.Info) Urgency { return Urgency(mcptt.Urgency(u).After(info)) }
 
 func (c *Call) setUrgency(urgency Urgency, ours bool) {
 	if urgency != c.info.Urgency {
@@ -177,7 +171,7 @@ func (c *Call) noteInfo(info *mcptt.Info) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if info != nil && c.info.State == Up {
-		c.setUrgency(mcptt.UrgencyAfter(c.info.Urgency, info), false)
+		c.setUrgency(c.info.Urgency.after(info), false)
 	}
 }
 

@@ -15,14 +15,13 @@ import (
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/signalling/offer"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
-	"github.com/tetraphone/tetraphone/ua"
 )
 
 // call is a private or group call.
 type call struct {
 	lab    *Lab
 	name   string // in Contact
-	kind   ua.Kind
+	kind   mcptt.Kind
 	group  *group // nil for a private call
 	config GroupConfig
 	caller *user
@@ -34,7 +33,7 @@ type call struct {
 	// mu is the lab's media lock.
 	mu      *sync.Mutex
 	terms   terms
-	urgency ua.Urgency
+	urgency mcptt.Urgency
 	floor   *floor.Server
 	// members holds those who are being set up too, and present only the others.
 	members  map[floor.MemberID]*member
@@ -52,7 +51,7 @@ type call struct {
 }
 
 // newCall makes a call. The caller holds the lab's lock.
-func (l *Lab) newCall(caller *user, kind ua.Kind, g *group, terms terms) (*call, error) {
+func (l *Lab) newCall(caller *user, kind mcptt.Kind, g *group, terms terms) (*call, error) {
 	c := &call{
 		lab: l, name: "call-" + strings.ToLower(rand.Text()[:8]), kind: kind, group: g, caller: caller, terms: terms,
 		mu: &l.media, ssrc: randomSSRC(), members: map[floor.MemberID]*member{}, owners: map[uint32]floor.MemberID{},
@@ -85,11 +84,11 @@ func (c *call) log(kind string, u *user, text string) {
 
 func (c *call) focus() sipstack.User { return c.lab.focus(c.name) }
 
-var urgencyBits = map[ua.Urgency]floor.Indicator{ua.ImminentPeril: floor.ImminentPeril, ua.Emergency: floor.Emergency}
+var urgencyBits = map[mcptt.Urgency]floor.Indicator{mcptt.ImminentPeril: floor.ImminentPeril, mcptt.Emergency: floor.Emergency}
 
 func (c *call) indicator() floor.Indicator {
 	indicator := urgencyBits[c.urgency]
-	if c.kind == ua.Broadcast {
+	if c.kind == mcptt.Broadcast {
 		indicator |= floor.Broadcast
 	}
 	return cmp.Or(indicator, floor.Normal)
@@ -116,9 +115,9 @@ func (c *call) remove(m *member, why string) {
 	switch {
 	case len(c.members) == 0:
 		c.release("nobody is left")
-	case m.isCaller && (c.kind == ua.Broadcast || !wasPresent && c.kind != ua.Chat):
+	case m.isCaller && (c.kind == mcptt.Broadcast || !wasPresent && c.kind != mcptt.Chat):
 		c.release("the caller has left")
-	case len(c.members) == 1 && wasPresent && c.kind != ua.Chat:
+	case len(c.members) == 1 && wasPresent && c.kind != mcptt.Chat:
 		c.release("one member is left")
 	}
 }
@@ -187,8 +186,8 @@ func (l *Lab) forgetCall(c *call) {
 // changeUrgency follows a member's request, and tells the others (TS 24.379 §6.3.3.1.6).
 func (c *call) changeUrgency(by *member, info *mcptt.Info) {
 	before, now := c.urgency, time.Now()
-	by.urgency = mcptt.UrgencyAfter(by.urgency, info)
-	c.urgency = mcptt.UrgencyAfter(before, info)
+	by.urgency = by.urgency.After(info)
+	c.urgency = before.After(info)
 	if c.urgency != before {
 		c.log("urgency", by.user, c.urgency.String())
 		c.floor.SetIndicator(c.indicator())
@@ -204,19 +203,11 @@ func (c *call) changeUrgency(by *member, info *mcptt.Info) {
 
 // infoFor describes the call to a member.
 func (c *call) infoFor(m *member, from *user) *mcptt.Info {
-	info := &mcptt.Info{SessionType: mcptt.SessionPrivate, RequestURI: m.user.name(), CallingUserID: from.name(), Broadcast: c.kind == ua.Broadcast}
+	info := &mcptt.Info{SessionType: c.kind.SessionType(), RequestURI: m.user.name(), CallingUserID: from.name(), Broadcast: c.kind == mcptt.Broadcast}
 	if c.group != nil {
-		info.SessionType, info.CallingGroupID = mcptt.SessionPrearranged, c.group.name()
+		info.CallingGroupID = c.group.name()
 	}
-	if c.kind == ua.Chat {
-		info.SessionType = mcptt.SessionChat
-	}
-	if c.urgency == ua.Emergency || m.told == ua.Emergency {
-		info.Emergency = mcptt.Indicate(c.urgency == ua.Emergency)
-	}
-	if c.urgency == ua.ImminentPeril || m.told == ua.ImminentPeril {
-		info.ImminentPeril = mcptt.Indicate(c.urgency == ua.ImminentPeril)
-	}
+	info.ChangeUrgency(m.told, c.urgency)
 	m.told = c.urgency
 	return info
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/internal/appkit/config"
 	"github.com/tetraphone/tetraphone/internal/base/yamlfile"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -70,9 +71,9 @@ type GroupConfig struct {
 
 	ID string `yaml:"id,required"`
 	// Type is prearranged, which is the default, or chat.
-	Type        ua.Kind  `yaml:"type"`
-	Members     []string `yaml:"members"`
-	ReceiveOnly []string `yaml:"receive_only"`
+	Type        mcptt.Kind `yaml:"type"`
+	Members     []string   `yaml:"members"`
+	ReceiveOnly []string   `yaml:"receive_only"`
 
 	Formats         []payload.Format `yaml:"formats"`
 	MaxParticipants int              `yaml:"max_participants"`

@@ -21,7 +21,7 @@ const (
 	maxGroups       = 20_000
 	defaultPriority = 10
 
-	chat = ua.Chat
+	chat = mcptt.Chat
 )
 
 // user is a subscriber. The lab's lock guards its client.
@@ -151,7 +151,7 @@ func (d directory) addUsers(entry UserConfig, open bool) error {
 }
 
 func (d directory) addGroups(entry GroupConfig, timers Timers) error {
-	entry.Type = cmp.Or(entry.Type, ua.Prearranged)
+	entry.Type = cmp.Or(entry.Type, mcptt.Prearranged)
 	if err := checkGroup(entry, timers); err != nil {
 		return err
 	}
@@ -196,7 +196,7 @@ func checkGroup(entry GroupConfig, timers Timers) error {
 	const longestDelay = 10 * time.Second
 	faults := entry.Faults
 	switch {
-	case !slices.Contains([]ua.Kind{ua.Prearranged, ua.Chat}, entry.Type):
+	case !slices.Contains([]mcptt.Kind{mcptt.Prearranged, mcptt.Chat}, entry.Type):
 		return entry.Place.Of("type").Errorf("a group is prearranged or chat; a broadcast is a kind of call to a prearranged group")
 	case faults.Loss < 0 || faults.Loss > 100:
 		return entry.Place.Of("faults").Errorf("loss is a percentage, from 0 to 100")

@@ -7,7 +7,6 @@ import (
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/signalling/offer"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
-	"github.com/tetraphone/tetraphone/ua"
 )
 
 // entry is a user's wish to start or join a call, by INVITE or by a REFER on
@@ -90,7 +89,7 @@ func (l *Lab) route(e *entry) error {
 	callee, isGroup := l.users[nameOf(e.target)], l.groups[nameOf(e.target)] != nil
 	l.mu.Unlock()
 	switch {
-	case e.user.noEmergency && e.urgency() != ua.Normal:
+	case e.user.noEmergency && e.urgency() != mcptt.Normal:
 		return errNoEmergency
 	case e.info.SessionType.IsGroup(), isGroup && e.info.SessionType == 0:
 		return l.callGroup(e)
@@ -104,7 +103,7 @@ func (l *Lab) route(e *entry) error {
 	return l.callUser(e, callee)
 }
 
-func (e *entry) urgency() ua.Urgency { return mcptt.UrgencyAfter(ua.Normal, e.info) }
+func (e *entry) urgency() mcptt.Urgency { return mcptt.Normal.After(e.info) }
 
 // seat gives the user its place in a call. A REFER is accepted with that, and
 // told the outcome later on the media plane.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/floor"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/rtcpreport"
-	"github.com/tetraphone/tetraphone/ua"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 )
 
 // Floor implements leg.Handler.
@@ -65,7 +65,7 @@ func (c *call) serve(out floor.ServerOutput) {
 		if m := c.members[event.Member]; m != nil && event.Kind != floor.EventInactive {
 			c.log(floorEvents[event.Kind], m.user, "")
 		}
-		if event.Kind == floor.EventInactive && (c.kind == ua.Prearranged || c.kind == ua.Broadcast) && c.urgency == ua.Normal {
+		if event.Kind == floor.EventInactive && (c.kind == mcptt.Prearranged || c.kind == mcptt.Broadcast) && c.urgency == mcptt.Normal {
 			c.release("nobody has talked for the hang time")
 		}
 	}

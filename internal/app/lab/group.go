@@ -11,7 +11,6 @@ import (
 
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
-	"github.com/tetraphone/tetraphone/ua"
 )
 
 // ringLimit is how long a member of a group is rung.
@@ -66,7 +65,7 @@ func (l *Lab) groupCall(e *entry) (*call, []*user, error) {
 	}
 	kind := g.config.Type
 	if e.info.Broadcast && kind != chat {
-		kind = ua.Broadcast
+		kind = mcptt.Broadcast
 	}
 	c, err := l.newCall(e.user, kind, g, terms)
 	if err != nil {
@@ -88,7 +87,7 @@ func (e *entry) checkKind(g *group) error {
 	case !isChat && e.info.SessionType == mcptt.SessionChat:
 		return refuseFor(sipstack.NotFound, mcptt.CauseGroupIsPrearranged)
 	// Joining a chat group, or an emergency, affiliates by itself (§9.2.2.3.7).
-	case !isChat && !g.affiliates[e.user] && e.urgency() == ua.Normal:
+	case !isChat && !g.affiliates[e.user] && e.urgency() == mcptt.Normal:
 		return refuseFor(sipstack.Forbidden, mcptt.CauseNotAffiliated)
 	}
 	return nil

@@ -246,7 +246,7 @@ func (n *line) renegotiate(request *sipstack.Request) (sdp []byte, err error) {
 	n.lab.media.Lock()
 	defer n.lab.media.Unlock()
 	m, info := n.member, request.Body.Info
-	if m != nil && n.user.noEmergency && mcptt.UrgencyAfter(m.call.urgency, info) != m.call.urgency {
+	if m != nil && n.user.noEmergency && m.call.urgency.After(info) != m.call.urgency {
 		return nil, errNoEmergency
 	}
 	switch {

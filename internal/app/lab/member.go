@@ -11,7 +11,6 @@ import (
 	"github.com/tetraphone/tetraphone/internal/mediaplane/rtcpreport"
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
-	"github.com/tetraphone/tetraphone/ua"
 )
 
 // member is one client in a call. The media lock guards it.
@@ -27,7 +26,7 @@ type member struct {
 	// requested says that it asked for the floor as it joined.
 	requested bool
 	// urgency is the member's own, and told the call's as the member knows it.
-	urgency, told ua.Urgency
+	urgency, told mcptt.Urgency
 
 	aliases     map[uint32]uint32 // the SSRC that each of its own is relayed under
 	converters  []*converter
@@ -185,7 +184,7 @@ func (m *member) joinFloor(now time.Time) error {
 	out, err := c.floor.Join(now, m.id, config)
 	c.serve(out)
 	// An implicit request never pre-empts, but an urgent caller's is meant to.
-	if err == nil && requested && m.urgency != ua.Normal && !c.floor.HasFloor(m.id) {
+	if err == nil && requested && m.urgency != mcptt.Normal && !c.floor.HasFloor(m.id) {
 		c.serve(c.floor.Receive(now, m.id, floor.Message{Type: floor.FloorRequest, Fields: []floor.Field{m.priority()}}))
 	}
 	return err

@@ -7,7 +7,6 @@ import (
 	"github.com/tetraphone/tetraphone/internal/signalling/offer"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media/payload"
-	"github.com/tetraphone/tetraphone/ua"
 )
 
 // callUser offers the callee what the caller has offered, and answers the
@@ -17,7 +16,7 @@ func (l *Lab) callUser(e *entry, callee *user) error {
 		return err
 	}
 	l.mu.Lock()
-	c, err := l.newCall(e.user, ua.Private, nil, e.terms)
+	c, err := l.newCall(e.user, mcptt.Private, nil, e.terms)
 	mode := cmp.Or(e.mode, callee.answerMode, mcptt.AnswerManual)
 	l.mu.Unlock()
 	if err != nil {

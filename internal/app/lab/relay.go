@@ -15,9 +15,9 @@ import (
 	"github.com/tetraphone/tetraphone/internal/app/lab/iwf"
 	"github.com/tetraphone/tetraphone/internal/base/srtpindex"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/rtcpreport"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/signalling/offer"
 	"github.com/tetraphone/tetraphone/media/payload"
-	"github.com/tetraphone/tetraphone/ua"
 )
 
 const (
@@ -153,7 +153,7 @@ func (m *member) takeReport(packet []byte, hopByHop bool) {
 			return
 		}
 	}
-	if passes := c.kind == ua.Private || rtcpreport.MayBeMark(packet) && c.floor.HasFloor(m.id); hopByHop || !passes {
+	if passes := c.kind == mcptt.Private || rtcpreport.MayBeMark(packet) && c.floor.HasFloor(m.id); hopByHop || !passes {
 		return
 	}
 	for _, other := range c.present {

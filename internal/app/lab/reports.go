@@ -7,13 +7,13 @@ import (
 
 	"github.com/tetraphone/tetraphone/internal/mediaplane/jitter"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/rtcpreport"
-	"github.com/tetraphone/tetraphone/ua"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 )
 
 // showPresence sends a group's members reports, by whose absence they can tell
 // that we are gone, and in which a talker sees how its speech has come.
 func (c *call) showPresence(now time.Time) {
-	if c.kind == ua.Private {
+	if c.kind == mcptt.Private {
 		return
 	}
 	for _, m := range c.present {

@@ -14,7 +14,6 @@ import (
 	"github.com/tetraphone/tetraphone/internal/signalling/offer"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media/payload"
-	"github.com/tetraphone/tetraphone/ua"
 )
 
 const (
@@ -183,7 +182,7 @@ func (c *call) board(n *line) (*member, error) {
 		return nil, refuse(sipstack.RequestPending, "the pre-established session is in use")
 	}
 	// The client then tries on demand, where the media can be agreed anew.
-	if err := c.terms.checkLine(n); err != nil && c.kind != ua.Private {
+	if err := c.terms.checkLine(n); err != nil && c.kind != mcptt.Private {
 		return nil, refuse(sipstack.RequestPending, "%v", err)
 	}
 	return c.seatStanding(n)
@@ -204,7 +203,7 @@ func (c *call) connectStanding(u *user, mode mcptt.AnswerMode) (*member, <-chan 
 	defer c.mu.Unlock()
 	s := c.lab.sessionOf[u]
 	// A Connect cannot ring, nor say that a call is a broadcast or urgent.
-	if s == nil || s.line.member != nil || s.pending != nil || !mode.IsAutomatic() || c.kind == ua.Broadcast || c.urgency != ua.Normal ||
+	if s == nil || s.line.member != nil || s.pending != nil || !mode.IsAutomatic() || c.kind == mcptt.Broadcast || c.urgency != mcptt.Normal ||
 		c.terms.checkLine(s.line) != nil {
 		return nil, nil
 	}
@@ -239,7 +238,7 @@ func (s *standing) connect(m *member, outcome chan<- error) {
 }
 
 func (m *member) sessionIdentity() floor.SessionIdentity {
-	kind := map[ua.Kind]floor.SessionType{ua.Private: floor.SessionPrivate, ua.Chat: floor.SessionChat}[m.call.kind]
+	kind := map[mcptt.Kind]floor.SessionType{mcptt.Private: floor.SessionPrivate, mcptt.Chat: floor.SessionChat}[m.call.kind]
 	return floor.SessionIdentity{Type: cmp.Or(kind, floor.SessionPrearranged), URI: m.identity.String()}
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/app/lab"
 	"github.com/tetraphone/tetraphone/internal/app/load"
 	f "github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -59,7 +60,7 @@ func TestChatMembersEnterLate(t *testing.T) {
 	ct.Run(t, func(w *ct.World) {
 		users := atLab(w, sixUsers, ct.Address("chat"), func(config *lab.Config, _ *lab.Options) {
 			config.Groups = append(config.Groups, lab.GroupConfig{
-				ID: "chat", Type: ua.Chat, Members: []string{"user{1..6}"}, NoQueueing: true, Faults: lab.Faults{Delay: 50 * time.Millisecond},
+				ID: "chat", Type: mcptt.Chat, Members: []string{"user{1..6}"}, NoQueueing: true, Faults: lab.Faults{Delay: 50 * time.Millisecond},
 			})
 		})
 		plan := load.Plan{Dial: ua.DialOptions{Kind: ua.Chat}, Arrivals: steady(6, 2), Hold: load.Fixed(6 * time.Second), Talk: load.Fixed(4 * time.Second)}

@@ -11,6 +11,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/app/lab"
 	"github.com/tetraphone/tetraphone/internal/app/load"
 	f "github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
 	"github.com/tetraphone/tetraphone/internal/testkit/simnet"
 	"github.com/tetraphone/tetraphone/ua"
@@ -25,7 +26,7 @@ func wantVerdict(w *ct.World, report *f.Report, want f.Verdict) {
 
 func inGroup(w *ct.World, kind ua.Kind, faults lab.Faults) option {
 	return atLab(w, sixUsers, ct.Address("crew"), func(config *lab.Config, _ *lab.Options) {
-		config.Groups = append(config.Groups, lab.GroupConfig{ID: "crew", Type: kind, Members: []string{"user{1..6}"}, Faults: faults})
+		config.Groups = append(config.Groups, lab.GroupConfig{ID: "crew", Type: mcptt.Kind(kind), Members: []string{"user{1..6}"}, Faults: faults})
 	})
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/app/lab"
 	"github.com/tetraphone/tetraphone/internal/appkit/console"
 	"github.com/tetraphone/tetraphone/internal/network/netio"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/speech/soundcard"
 	"github.com/tetraphone/tetraphone/internal/testkit/simnet"
 	"github.com/tetraphone/tetraphone/ua"
@@ -137,7 +138,7 @@ func (w *world) member(name string) *user {
 	password, crew := ua.NewSecret("secret"), []string{"alice", "bob", "carol"}
 	config := lab.Config{Domain: "example.org", Timers: lab.Timers{MaxTalk: 10 * time.Second}, Groups: []lab.GroupConfig{
 		{ID: "fire", Members: crew, ReceiveOnly: []string{"trainee"}},
-		{ID: "canteen", Type: ua.Chat, Members: crew},
+		{ID: "canteen", Type: mcptt.Chat, Members: crew},
 	}}
 	for _, id := range append(crew, "trainee") {
 		config.Users = append(config.Users, lab.UserConfig{ID: id, Password: password})

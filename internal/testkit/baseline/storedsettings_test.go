@@ -13,6 +13,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/app/lab"
 	"github.com/tetraphone/tetraphone/internal/appkit/config"
 	"github.com/tetraphone/tetraphone/internal/base/yamlfile"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/testkit/baseline"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
@@ -128,10 +129,10 @@ func TestAStoredLabFileOpensWhole(t *testing.T) {
 		},
 		Groups: []lab.GroupConfig{
 			{ID: "fire", Members: crew, ReceiveOnly: []string{"trainee"}},
-			{ID: "canteen", Type: ua.Chat, Members: append(crew, "trainee"), QueueLimit: 8},
+			{ID: "canteen", Type: mcptt.Chat, Members: append(crew, "trainee"), QueueLimit: 8},
 			{ID: "command", Members: crew, DualFloor: true},
 			{ID: "stadium", Members: []string{"dispatcher", "user{1..500}"}, MaxParticipants: 501},
-			{ID: "tunnel", Type: ua.Chat, Members: crew[:3], Faults: lab.Faults{Loss: 5, Delay: 80 * ms, Jitter: 40 * ms}},
+			{ID: "tunnel", Type: mcptt.Chat, Members: crew[:3], Faults: lab.Faults{Loss: 5, Delay: 80 * ms, Jitter: 40 * ms}},
 		},
 	}
 	shipped := baseline.Read(t, first+"lab.yaml")
