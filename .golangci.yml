@@ -42,6 +42,9 @@ linters:
         signalling:
           files: ["!$test", "**/internal/signalling/**"]
           deny: [*app, *appkit, &ua {pkg: github.com/tetraphone/tetraphone/ua}]
+        sipstack:
+          files: ["!$test", "**/internal/signalling/{sipstack,siptext}/**"]
+          deny: [{pkg: github.com/tetraphone/tetraphone/internal/signalling/mcptt, desc: MCPTT is built on SIP}]
         media:
           files: ["!$test", "${config-path}/media/*.go"]
           deny: [*app, *appkit, *ua, &signalling {pkg: github.com/tetraphone/tetraphone/internal/signalling/}]

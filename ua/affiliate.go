@@ -140,11 +140,11 @@ func (s *service) subscribe(ctx context.Context) error {
 	s.mu.Lock()
 	s.affiliation.subscription = subscription
 	s.mu.Unlock()
-	subscription.Serve(sipstack.Handlers{Request: s.onNotify})
+	subscription.Serve(sipstack.Handlers{Request: mcptt.Decoding(s.onNotify)})
 	return nil
 }
 
-func (s *service) onNotify(request *sipstack.Request) {
+func (s *service) onNotify(request *mcptt.Request) {
 	if request.Method != sipstack.MethodNotify {
 		request.RejectMethod()
 		return

@@ -20,6 +20,7 @@ import (
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/internal/base/serial"
 	"github.com/tetraphone/tetraphone/internal/base/shrinking"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 )
@@ -27,7 +28,7 @@ import (
 // Agent is one user on one SIP address.
 type Agent struct {
 	settings            *settings
-	sip                 *sipstack.Endpoint
+	sip                 mcptt.Endpoint
 	media               *media.Engine
 	profile             *e2ee.Profile
 	service             *service
@@ -53,10 +54,10 @@ func New(config Config) (*Agent, error) {
 	if a.profile, err = e2ee.NewProfile(e2ee.Config{Keys: s.Security.TrafficKeys}); err != nil {
 		return nil, invalidError{err}
 	}
-	a.sip, err = sipstack.Listen(sipstack.Config{
+	a.sip, err = mcptt.Listen(sipstack.Config{
 		Listen: s.SIP.Listen, Advertise: s.SIP.Advertise, Transport: sipstack.Transport(s.SIP.Transport),
 		TLS: s.SIP.TLS, ListenTLS: s.SIP.ListenTLS, DSCP: s.SIP.DSCP, SessionTimer: s.SIP.SessionTimer,
-		Methods: []sipstack.Method{sipstack.MethodMessage, sipstack.MethodInfo, sipstack.MethodNotify}, Handle: a.handle, TrustAddresses: s.Security.TrustAddresses,
+		Methods: []sipstack.Method{sipstack.MethodMessage, sipstack.MethodInfo, sipstack.MethodNotify}, Handle: mcptt.Decoding(a.handle), TrustAddresses: s.Security.TrustAddresses,
 		OnSilence: func(method sipstack.Method, to netip.AddrPort) { a.service.noteSilence(method, to) },
 		Network:   s.Network, Tap: s.Tap, Logger: s.Logger,
 	})
@@ -118,7 +119,7 @@ func (a *Agent) Calls() []*Call {
 	return slices.SortedFunc(slices.Values(a.calls.Values()), func(x, y *Call) int { return x.id - y.id })
 }
 
-func (a *Agent) handle(request *sipstack.Request) {
+func (a *Agent) handle(request *mcptt.Request) {
 	if request.Method == sipstack.MethodInvite {
 		a.receiveCall(request)
 	} else {

@@ -19,17 +19,17 @@ func (a *Agent) Alert(ctx context.Context, group string, active bool) error {
 	if err != nil {
 		return err
 	}
-	message := sipstack.Message{Headers: append(mcptt.AcceptContact(), mcptt.PreferredService())}
-	message.Body.Info = &mcptt.Info{RequestURI: uri.Name(), Alert: mcptt.Indicate(active), ClientID: s.Service.ClientID}
+	body := mcptt.Body{Info: &mcptt.Info{RequestURI: uri.Name(), Alert: mcptt.Indicate(active), ClientID: s.Service.ClientID}}
 	if active {
-		message.Body.Location = &mcptt.Location{Emergency: true}
+		body.Location = &mcptt.Location{Emergency: true}
 	}
+	message := sipstack.Message{Headers: append(mcptt.AcceptContact(), mcptt.PreferredService()), Body: body}
 	_, err = a.sip.Do(ctx, sipstack.MethodMessage, a.outgoing(s.server, message))
 	return publicError(err)
 }
 
 // receiveMessage takes alerts, keys and bearer announcements, from our own server alone.
-func (s *service) receiveMessage(request *sipstack.Request) {
+func (s *service) receiveMessage(request *mcptt.Request) {
 	info := request.Body.Info
 	switch {
 	case !s.trusts(request.Flow):
@@ -47,7 +47,7 @@ func (s *service) receiveMessage(request *sipstack.Request) {
 	case len(request.Body.MIKEY) > 0:
 		if err := s.takeKeys(request.Body.MIKEY); err != nil {
 			s.agent.emit(nil, Warning{"a group key was refused: " + err.Error()})
-			request.RejectWith(sipstack.NotAcceptableHere, mcptt.CauseMIKEYFailed.Warning(""))
+			request.RejectWith(sipstack.NotAcceptableHere, mcptt.CauseMIKEYFailed.Warning())
 			return
 		}
 	case info == nil:

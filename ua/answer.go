@@ -39,7 +39,7 @@ func (c *Call) Answer(options AnswerOptions) error {
 	if err == nil && invite.Body.SDP == nil {
 		c.mu.Lock()
 		c.dialog = d
-		if err = c.takeAnswer(ack.Body.SDP); err != nil {
+		if err = c.takeAnswer(ack.SDP); err != nil {
 			err = fmt.Errorf("the caller's answer will not do: %w", err)
 		}
 		c.mu.Unlock()
@@ -67,7 +67,7 @@ var errNotRinging = errors.New("the call is not ringing here")
 
 // Decline turns down an incoming call, as MCPTT does: with 480 and warning 110.
 func (c *Call) Decline() error {
-	return c.decline(sipstack.TemporarilyUnavailable, mcptt.CauseDeclined.Warning(""))
+	return c.decline(sipstack.TemporarilyUnavailable, mcptt.CauseDeclined.Warning())
 }
 
 // DeclineWith turns down an incoming call with a status from 400 to 699.
@@ -75,10 +75,10 @@ func (c *Call) DeclineWith(status int) error {
 	if status < 400 || status > 699 {
 		return invalid("a call is declined with a status from 400 to 699, not %d", status)
 	}
-	return c.decline(sipstack.Status(status), mcptt.Warning{})
+	return c.decline(sipstack.Status(status), sipstack.Warning{})
 }
 
-func (c *Call) decline(status sipstack.Status, warning mcptt.Warning) error {
+func (c *Call) decline(status sipstack.Status, warning sipstack.Warning) error {
 	switch invite := c.takeInvite(); {
 	case invite != nil:
 		invite.RejectWith(status, warning)
@@ -92,7 +92,7 @@ func (c *Call) decline(status sipstack.Status, warning mcptt.Warning) error {
 }
 
 // takeInvite returns the INVITE to the one caller who may answer it.
-func (c *Call) takeInvite() *sipstack.Request {
+func (c *Call) takeInvite() *mcptt.Request {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	invite := c.invite
@@ -100,7 +100,7 @@ func (c *Call) takeInvite() *sipstack.Request {
 	return invite
 }
 
-func (c *Call) user(invite *sipstack.Request) sipstack.User {
+func (c *Call) user(invite *mcptt.Request) sipstack.User {
 	user := c.agent.user(c.agent.service.trusts(invite.Flow))
 	if c.Info().Focus {
 		user.ContactTags += ";" + mcptt.TagFocus
@@ -109,9 +109,9 @@ func (c *Call) user(invite *sipstack.Request) sipstack.User {
 }
 
 // receiveCall checks an INVITE, so that only a call that can be answered rings.
-func (a *Agent) receiveCall(invite *sipstack.Request) {
+func (a *Agent) receiveCall(invite *mcptt.Request) {
 	info := a.describeInvite(invite)
-	refuse := func(status sipstack.Status, warning mcptt.Warning, reason error) {
+	refuse := func(status sipstack.Status, warning sipstack.Warning, reason error) {
 		invite.RejectWith(status, warning)
 		a.emit(nil, Refused{Peer: info.Peer, Status: int(status), Reason: reason.Error()})
 	}
@@ -126,7 +126,7 @@ func (a *Agent) receiveCall(invite *sipstack.Request) {
 	}
 	c, err := a.newCall(info)
 	if err != nil {
-		refuse(sipstack.BusyHere, mcptt.Warning{}, err)
+		refuse(sipstack.BusyHere, sipstack.Warning{}, err)
 		return
 	}
 	if status, err := c.prepareAnswer(invite); err != nil {
@@ -149,7 +149,7 @@ func (a *Agent) receiveCall(invite *sipstack.Request) {
 	c.awaitAnswer(invite, quiet)
 }
 
-func (c *Call) ring(invite *sipstack.Request) error {
+func (c *Call) ring(invite *mcptt.Request) error {
 	if c.Info().Kind == Private {
 		return invite.Ring(c.user(invite), sipstack.Ringing)
 	}
@@ -157,7 +157,7 @@ func (c *Call) ring(invite *sipstack.Request) error {
 }
 
 // awaitAnswer ends a call that is given up, or rings for too long.
-func (c *Call) awaitAnswer(invite *sipstack.Request, quiet bool) {
+func (c *Call) awaitAnswer(invite *mcptt.Request, quiet bool) {
 	var ring <-chan time.Time
 	if quiet {
 		ring = time.After(autoAnswerWait)
@@ -170,7 +170,7 @@ func (c *Call) awaitAnswer(invite *sipstack.Request, quiet bool) {
 			_ = c.ring(invite) // too late if it has just been answered
 			continue
 		case <-limit.Done():
-			_ = c.decline(sipstack.TemporarilyUnavailable, mcptt.Warning{Text: "nobody answered"})
+			_ = c.decline(sipstack.TemporarilyUnavailable, sipstack.Warning{Text: "nobody answered"})
 		case <-invite.Answered():
 			if invite.Cancelled() && c.takeInvite() != nil {
 				c.fail(ErrCancelled)
@@ -181,7 +181,7 @@ func (c *Call) awaitAnswer(invite *sipstack.Request, quiet bool) {
 }
 
 // describeInvite follows TS 24.379 §10.1.1.2.1.2 and §11.1.1.2.1.2.
-func (a *Agent) describeInvite(invite *sipstack.Request) CallInfo {
+func (a *Agent) describeInvite(invite *mcptt.Request) CallInfo {
 	info := CallInfo{Incoming: true, Peer: invite.From.Name(), Focus: !invite.Contact().Has(mcptt.TagFocus)}
 	info.Security.Transport = Transport(invite.Flow.Transport)
 	if body := invite.Body.Info; body != nil {
@@ -203,7 +203,7 @@ func (a *Agent) describeInvite(invite *sipstack.Request) CallInfo {
 }
 
 // prepareAnswer agrees on the media, or makes the offer if the caller has not.
-func (c *Call) prepareAnswer(invite *sipstack.Request) (sipstack.Status, error) {
+func (c *Call) prepareAnswer(invite *mcptt.Request) (sipstack.Status, error) {
 	a, info := c.agent, c.Info()
 	var offered *offer.Description
 	var err error
@@ -243,13 +243,13 @@ func (c *Call) prepareAnswer(invite *sipstack.Request) (sipstack.Status, error) 
 }
 
 // warningFor tells the peer why its offer is refused.
-func warningFor(err error) mcptt.Warning {
+func warningFor(err error) sipstack.Warning {
 	if refusal, ok := errors.AsType[offer.Refusal](err); ok {
-		return mcptt.Warning{Code: refusal.Code, Text: refusal.Text}
+		return sipstack.Warning{Code: refusal.Code, Text: refusal.Text}
 	}
 	if errors.Is(err, errMIKEY) {
 		// Which check failed stays with us, so that a forger learns nothing.
-		return mcptt.CauseMIKEYFailed.Warning("")
+		return mcptt.CauseMIKEYFailed.Warning()
 	}
-	return mcptt.Warning{Text: err.Error()}
+	return sipstack.Warning{Text: err.Error()}
 }

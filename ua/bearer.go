@@ -67,7 +67,7 @@ func (a *Agent) UseBearers(on bool) {
 }
 
 // takeAnnouncement joins or leaves the general purpose subchannel of each bearer.
-func (b *bearers) takeAnnouncement(request *sipstack.Request) error {
+func (b *bearers) takeAnnouncement(request *mcptt.Request) error {
 	for _, announced := range request.Body.Usage.Announcements {
 		tmgi := strings.ToUpper(announced.TMGI)
 		var socket *netio.Socket
@@ -106,7 +106,7 @@ func (b *bearers) replace(tmgi string, socket *netio.Socket, announcer sipstack.
 	return nil
 }
 
-func (b *bearers) tune(request *sipstack.Request, line int) (*netio.Socket, error) {
+func (b *bearers) tune(request *mcptt.Request, line int) (*netio.Socket, error) {
 	announcement, err := offer.ParseAnnouncement(request.Body.SDP, line)
 	if err != nil {
 		return nil, err

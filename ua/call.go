@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/signalling/offer"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
@@ -39,8 +40,8 @@ type Call struct {
 	upSince   time.Time
 	err       error
 
-	invite    *sipstack.Request // until it is answered
-	answer    []byte            // our SDP for it
+	invite    *mcptt.Request // until it is answered
+	answer    []byte         // our SDP for it
 	dialog    *sipstack.Dialog
 	stream    *media.Stream
 	session   *offer.Session
@@ -172,7 +173,7 @@ func (c *Call) establish(d *sipstack.Dialog, sink media.Sink) error {
 	case c.setUp.Err() != nil:
 		c.fail(nil)
 	case d != nil:
-		d.Serve(sipstack.Handlers{Request: c.onRequest, Ended: c.onEnded, Refresh: c.exchange(sipstack.Message{}, false)})
+		d.Serve(sipstack.Handlers{Request: mcptt.Decoding(c.onRequest), Ended: c.onEnded, Refresh: c.exchange(nil, nil, false)})
 	}
 	return err
 }

@@ -24,7 +24,7 @@ import (
 // deviant is a server that departs from the standard as VectorCore was seen to.
 type deviant struct {
 	*ct.World
-	sip           *sipstack.Endpoint
+	sip           mcptt.Endpoint
 	self          sipstack.User
 	speech, floor net.PacketConn
 	member        chan netip.AddrPort // where the invited member takes speech
@@ -36,7 +36,7 @@ func startDeviant(w *ct.World) *deviant {
 	s := &deviant{World: w, member: make(chan netip.AddrPort, 1), subscriptions: make(chan *sipstack.Dialog, 1)}
 	s.self = sipstack.User{ID: sipstack.NewURI("mcptt", host), ContactTags: mcptt.TagFocus}
 	var err error
-	s.sip, err = sipstack.Listen(sipstack.Config{Listen: host, Network: w.Net, Methods: []sipstack.Method{sipstack.MethodPublish, sipstack.MethodSubscribe}, Handle: s.handle})
+	s.sip, err = mcptt.Listen(sipstack.Config{Listen: host, Network: w.Net, Methods: []sipstack.Method{sipstack.MethodPublish, sipstack.MethodSubscribe}, Handle: mcptt.Decoding(s.handle)})
 	w.Check(err)
 	s.speech, err = w.Net.ListenPacket(netip.AddrPortFrom(host.Addr(), 4000))
 	w.Check(err)
@@ -62,7 +62,7 @@ func (s *deviant) sdp(rest string) []byte {
 	return fmt.Appendf(nil, "v=0\r\no=- 1 1 IN IP4 %[1]v\r\ns=-\r\nc=IN IP4 %[1]v\r\nt=0 0\r\nm=audio 4000 RTP/AVP 99\r\n%s", s.sip.Addr().Addr(), rest)
 }
 
-func (s *deviant) handle(request *sipstack.Request) {
+func (s *deviant) handle(request *mcptt.Request) {
 	switch {
 	case request.Method == sipstack.MethodInvite:
 		// It claims a grant that nobody asked for.

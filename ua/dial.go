@@ -140,7 +140,7 @@ func (d *dialling) rideOn(p *session) error {
 
 // followKind takes the kind of group that a refusal names, once.
 func (d *dialling) followKind(refusal sipstack.Refusal) bool {
-	kind, isWrong := map[mcptt.Cause]Kind{mcptt.CauseGroupIsChat: Chat, mcptt.CauseGroupIsPrearranged: Prearranged}[refusal.Cause()]
+	kind, isWrong := map[mcptt.Cause]Kind{mcptt.CauseGroupIsChat: Chat, mcptt.CauseGroupIsPrearranged: Prearranged}[mcptt.CauseOf(refusal)]
 	if !isWrong || d.triedOther || d.options.Kind != Chat && d.options.Kind != Prearranged {
 		return false
 	}
@@ -197,32 +197,40 @@ func refusesMultipart(refusal sipstack.Refusal) bool {
 // outgoing returns the INVITE (TS 24.379 §10.1.1.2.1.1, §11.1.1.2.1.1).
 func (d *dialling) outgoing(sdp []byte) sipstack.Outgoing {
 	a, s := d.call.agent, d.call.agent.settings
-	message := sipstack.Message{Body: mcptt.Body{SDP: sdp}}
+	var headers sipstack.Headers
 	if d.options.Kind == Private {
-		message.Headers = mcptt.AnswerMode(d.options.AnswerMode).Headers()
+		headers = mcptt.AnswerMode(d.options.AnswerMode).Headers()
 	}
 	if d.plain {
-		return a.outgoing(d.target, message)
+		return a.outgoing(d.target, sipstack.Message{Headers: headers, Body: mcptt.Body{SDP: sdp}})
 	}
-	message.Headers = slices.Concat(message.Headers, mcptt.AcceptContact(), sipstack.Headers{mcptt.PreferredService()})
-	info := &mcptt.Info{SessionType: mcptt.Kind(d.options.Kind).SessionType(), Broadcast: d.options.Kind == Broadcast}
-	message.Body.Info = info
-	if d.options.Kind == Private {
-		message.Body.Recipients = []string{cmp.Or(d.options.Identity, d.target.Name())}
-	} else {
-		info.RequestURI, info.ClientID = d.target.Name(), s.Service.ClientID
-	}
+	headers = slices.Concat(headers, mcptt.AcceptContact(), sipstack.Headers{mcptt.PreferredService()})
 	if d.options.Urgency != Normal {
-		message = s.withUrgency(message, Normal, d.options.Urgency)
+		headers = append(headers, s.priorities[d.options.Urgency].Header())
 	}
+	target := d.target
 	if d.call.viaServer {
-		return a.outgoing(s.server, message)
+		target = s.server
 	}
-	info.CallingUserID = s.Service.UserID
-	return a.outgoing(d.target, message)
+	return a.outgoing(target, sipstack.Message{Headers: headers, Body: d.body(sdp)})
 }
 
-func (d *dialling) takeAnswer(established *sipstack.Dialog, response *sipstack.Response) error {
+// body says who is called, and how.
+func (d *dialling) body(sdp []byte) mcptt.Body {
+	service := d.call.agent.settings.Service
+	info := &mcptt.Info{SessionType: mcptt.Kind(d.options.Kind).SessionType(), Broadcast: d.options.Kind == Broadcast}
+	info.RequestUrgency(mcptt.Normal, mcptt.Urgency(d.options.Urgency))
+	if !d.call.viaServer {
+		info.CallingUserID = service.UserID
+	}
+	if d.options.Kind == Private {
+		return mcptt.Body{SDP: sdp, Info: info, Recipients: []string{cmp.Or(d.options.Identity, d.target.Name())}}
+	}
+	info.RequestURI, info.ClientID = d.target.Name(), service.ClientID
+	return mcptt.Body{SDP: sdp, Info: info}
+}
+
+func (d *dialling) takeAnswer(established *sipstack.Dialog, response *mcptt.Response) error {
 	c := d.call
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -3,6 +3,7 @@ package ua
 import (
 	"errors"
 
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 )
@@ -38,7 +39,7 @@ func (e *RefusedError) Error() string { return e.text }
 // publicError turns a refusal by the SIP layer into a RefusedError.
 func publicError(err error) error {
 	if refusal, ok := errors.AsType[sipstack.Refusal](err); ok {
-		return &RefusedError{Status: int(refusal.Status), Warning: int(refusal.Cause()), text: err.Error()}
+		return &RefusedError{Status: int(refusal.Status), Warning: int(mcptt.CauseOf(refusal)), text: err.Error()}
 	}
 	return err
 }

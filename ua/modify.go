@@ -29,7 +29,7 @@ func (c *Call) Hold(ctx context.Context, on bool) error {
 		return errors.New("a call on a pre-established session cannot be held; hang up instead")
 	}
 	before := set(on)
-	err := c.modify(ctx, c.exchange(sipstack.Message{}, false))
+	err := c.modify(ctx, c.exchange(nil, nil, false))
 	if err != nil {
 		set(before)
 		c.mu.Lock()
@@ -44,7 +44,7 @@ func (c *Call) Rekey(ctx context.Context) error {
 	if c.Info().Security.Keying != SDES {
 		return errors.New("only a call with SDES keys can change them")
 	}
-	return c.modify(ctx, c.signalling().exchange(sipstack.Message{}, true))
+	return c.modify(ctx, c.signalling().exchange(nil, nil, true))
 }
 
 // SetUrgency upgrades the call to an emergency or imminent peril, or cancels
@@ -59,8 +59,9 @@ func (c *Call) SetUrgency(ctx context.Context, urgency Urgency) error {
 	case urgency == Normal && info.Urgency == Normal:
 		return nil
 	}
-	body := mcptt.Body{Info: &mcptt.Info{SessionType: mcptt.Kind(info.Kind).SessionType(), RequestURI: info.Group, ClientID: s.Service.ClientID}}
-	exchange := c.signalling().exchange(s.withUrgency(sipstack.Message{Body: body}, info.Urgency, urgency), false)
+	change := &mcptt.Info{SessionType: mcptt.Kind(info.Kind).SessionType(), RequestURI: info.Group, ClientID: s.Service.ClientID}
+	change.RequestUrgency(mcptt.Urgency(info.Urgency), mcptt.Urgency(urgency))
+	exchange := c.signalling().exchange(sipstack.Headers{s.priorities[urgency].Header()}, change, false)
 	takeAnswer := exchange.Answer
 	exchange.Answer = func(response *sipstack.Response) error {
 		c.mu.Lock()
@@ -69,13 +70,6 @@ func (c *Call) SetUrgency(ctx context.Context, urgency Urgency) error {
 		return takeAnswer(response)
 	}
 	return c.modify(ctx, exchange)
-}
-
-// withUrgency marks a message, which has mcptt-info, as changing a call's urgency.
-func (s *settings) withUrgency(message sipstack.Message, from, to Urgency) sipstack.Message {
-	message.Body.Info.RequestUrgency(mcptt.Urgency(from), mcptt.Urgency(to))
-	message.Headers = append(message.Headers, s.priorities[to].Header())
-	return message
 }
 
 func (u Urgency) after(info *mcptt.Info) Urgency { return Urgency(mcptt.Urgency(u).After(info)) }
@@ -105,16 +99,15 @@ func (c *Call) signalling() *Call {
 	return c
 }
 
-// exchange returns a new offer of ours, which travels in message.
-func (c *Call) exchange(message sipstack.Message, newKey bool) sipstack.Exchange {
+// exchange returns a new offer of ours, which travels with headers and info, if any.
+func (c *Call) exchange(headers sipstack.Headers, info *mcptt.Info, newKey bool) sipstack.Exchange {
 	return sipstack.Exchange{
 		Offer: func() sipstack.Message {
 			c.mu.Lock()
 			defer c.mu.Unlock()
-			message.Body.SDP = c.session.Offer(newKey)
-			return message
+			return sipstack.Message{Headers: headers, Body: mcptt.Body{SDP: c.session.Offer(newKey), Info: info}}
 		},
-		Answer: func(response *sipstack.Response) error { return c.applyAnswer(response.Body.SDP) },
+		Answer: func(response *sipstack.Response) error { return c.applyAnswer(mcptt.SDPIn(response.Body)) },
 	}
 }
 
@@ -147,7 +140,7 @@ func (c *Call) apply() error {
 }
 
 // onRequest takes the peer's requests in the call.
-func (c *Call) onRequest(request *sipstack.Request) {
+func (c *Call) onRequest(request *mcptt.Request) {
 	switch request.Method {
 	case sipstack.MethodInvite, sipstack.MethodUpdate:
 		c.onOffer(request)
@@ -176,15 +169,15 @@ func (c *Call) noteInfo(info *mcptt.Info) {
 }
 
 // onOffer answers a re-INVITE or UPDATE. A re-INVITE without SDP asks for our offer.
-func (c *Call) onOffer(request *sipstack.Request) {
+func (c *Call) onOffer(request *mcptt.Request) {
 	asksForOffer := request.Method == sipstack.MethodInvite && request.Body.SDP == nil
-	var reply sipstack.Message
+	var reply mcptt.Body
 	var err error
 	c.mu.Lock()
 	if asksForOffer {
-		reply.Body.SDP = c.session.Offer(false)
+		reply.SDP = c.session.Offer(false)
 	} else if request.Body.SDP != nil {
-		reply.Body.SDP, err = c.answerAgain(request.Body.SDP)
+		reply.SDP, err = c.answerAgain(request.Body.SDP)
 	}
 	c.mu.Unlock()
 	if err != nil {
@@ -193,8 +186,8 @@ func (c *Call) onOffer(request *sipstack.Request) {
 		return
 	}
 	c.noteInfo(request.Body.Info)
-	if ack, err := request.Confirm(reply); err == nil && asksForOffer {
-		_ = c.applyAnswer(ack.Body.SDP) // which ends the call itself
+	if ack, err := request.Confirm(sipstack.Message{Body: reply}); err == nil && asksForOffer {
+		_ = c.applyAnswer(ack.SDP) // which ends the call itself
 	}
 }
 

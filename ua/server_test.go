@@ -19,7 +19,7 @@ import (
 // host is a SIP peer that agrees to everything, and whose media goes nowhere.
 type host struct {
 	*ct.World
-	sip  *sipstack.Endpoint
+	sip  mcptt.Endpoint
 	self sipstack.User
 	// calls has the dialog of each call that it has taken.
 	calls chan *sipstack.Dialog
@@ -28,7 +28,7 @@ type host struct {
 func startHost(w *ct.World, address netip.AddrPort) *host {
 	h := &host{World: w, self: sipstack.User{ID: sipstack.NewURI("mcptt", address)}, calls: make(chan *sipstack.Dialog, 16)}
 	var err error
-	h.sip, err = sipstack.Listen(sipstack.Config{Listen: address, Network: w.Net, Methods: []sipstack.Method{sipstack.MethodRegister, sipstack.MethodPublish}, Handle: h.handle})
+	h.sip, err = mcptt.Listen(sipstack.Config{Listen: address, Network: w.Net, Methods: []sipstack.Method{sipstack.MethodRegister, sipstack.MethodPublish}, Handle: mcptt.Decoding(h.handle)})
 	w.Check(err)
 	w.AtEnd(func(context.Context) { h.sip.Close() })
 	h.sip.Serve()
@@ -39,7 +39,7 @@ func (h *host) session(keying offer.Keying) *offer.Session {
 	return offer.NewSession(offer.Local{RTP: netip.AddrPortFrom(h.sip.Addr().Addr(), 4000), Formats: offer.Offerable(payload.Formats(), e2ee.Optional), Keying: keying, E2EE: e2ee.Optional})
 }
 
-func (h *host) handle(request *sipstack.Request) {
+func (h *host) handle(request *mcptt.Request) {
 	if request.Method != sipstack.MethodInvite {
 		_ = request.Respond(sipstack.OK, sipstack.Message{})
 		return

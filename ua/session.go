@@ -58,7 +58,7 @@ func (s *service) preEstablish(ctx context.Context) error {
 	s.session = c.carries
 	s.mu.Unlock()
 	a.emit(nil, PreEstablished{Up: true})
-	c.dialog.Serve(sipstack.Handlers{Request: c.onRequest, Ended: c.onEnded, Refresh: c.exchange(sipstack.Message{}, false)})
+	c.dialog.Serve(sipstack.Handlers{Request: mcptt.Decoding(c.onRequest), Ended: c.onEnded, Refresh: c.exchange(nil, nil, false)})
 	return nil
 }
 
@@ -82,7 +82,7 @@ func (p *session) setUp(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	out.Body.SDP = c.session.Offer(false)
+	out.Body = mcptt.Body{SDP: c.session.Offer(false)}
 	d, response, err := a.sip.Invite(ctx, out, nil)
 	if err != nil {
 		return err
@@ -191,11 +191,11 @@ var errSessionUnusable = errors.New("the pre-established session cannot take the
 // ride asks for the call on a session that it has boarded, and returns once the server connects it.
 func (d *dialling) ride(p *session) error {
 	c := d.call
-	invite := d.outgoing(nil).Message
-	target := cmp.Or(append(invite.Body.Recipients, invite.Body.Info.RequestURI)...)
+	invite := d.body(nil)
+	target := cmp.Or(append(invite.Recipients, invite.Info.RequestURI)...)
 	p.carrier.mu.Lock()
 	connected := p.connected
-	referral := mcptt.Referral{Target: target, Headers: mcptt.AnswerMode(d.options.AnswerMode).Headers(), Body: mcptt.Body{Info: invite.Body.Info}}
+	referral := mcptt.Referral{Target: target, Headers: mcptt.AnswerMode(d.options.AnswerMode).Headers(), Body: mcptt.Body{Info: invite.Info}}
 	if c.keys.offered != nil || d.options.RequestFloor {
 		referral.Body.SDP = p.carrier.session.ForReferral(c.keys.offered, d.options.RequestFloor)
 	}

@@ -133,7 +133,7 @@ func (b *bearer) announce(u *user) error {
 }
 
 // takeStatus follows a client's listening status (§14.2.3).
-func (l *Lab) takeStatus(u *user, request *sipstack.Request) error {
+func (l *Lab) takeStatus(u *user, request *mcptt.Request) error {
 	status := request.Body.Usage.Status
 	if l.bearer == nil || status == nil {
 		return refuse(sipstack.BadRequest, "there is no bearer, or no listening status")

@@ -218,7 +218,7 @@ func refusalFor(err error) refusal {
 		return r
 	}
 	if r, ok := errors.AsType[offer.Refusal](err); ok {
-		return refusal{sipstack.NotAcceptableHere, mcptt.Warning{Code: r.Code, Text: r.Text}}
+		return refusal{sipstack.NotAcceptableHere, sipstack.Warning{Code: r.Code, Text: r.Text}}
 	}
 	if r, ok := errors.AsType[sipstack.Refusal](err); ok && r.Status >= sipstack.Forbidden && r.Status != sipstack.ProxyAuthRequired {
 		passed := refusal{status: r.Status}

@@ -13,7 +13,7 @@ import (
 // its pre-established session.
 type entry struct {
 	user    *user
-	request *sipstack.Request
+	request *mcptt.Request
 	target  string
 	info    *mcptt.Info
 	mode    mcptt.AnswerMode
@@ -27,7 +27,7 @@ type entry struct {
 }
 
 // invite takes an INVITE that starts or joins a call, or pre-establishes a session.
-func (l *Lab) invite(u *user, request *sipstack.Request) error {
+func (l *Lab) invite(u *user, request *mcptt.Request) error {
 	if err := l.checkAuthorised(u); err != nil {
 		return err
 	}
@@ -82,7 +82,7 @@ func keyingOf(audio *offer.Audio) offer.Keying {
 	return offer.NoSRTP
 }
 
-var errNoFormat = refusal{sipstack.NotAcceptableHere, mcptt.Warning{Code: mcptt.WarnIncompatibleFormat, Text: "no common format: the offer has none that is used here"}}
+var errNoFormat = refusal{sipstack.NotAcceptableHere, sipstack.Warning{Code: sipstack.WarnIncompatibleFormat, Text: "no common format: the offer has none that is used here"}}
 
 func (l *Lab) route(e *entry) error {
 	l.mu.Lock()

@@ -76,7 +76,7 @@ func (l *Lab) hasCSK(u *user) bool {
 
 func refusalForKey(err error) refusal {
 	if errors.Is(err, errNoServerKeys) {
-		return refusal{sipstack.NotAcceptableHere, mcptt.Warning{Cause: mcptt.CauseMIKEYFailed, Text: err.Error()}}
+		return refusal{sipstack.NotAcceptableHere, mcptt.CauseMIKEYFailed.Because(err.Error())}
 	}
 	return refuseFor(sipstack.NotAcceptableHere, mcptt.CauseMIKEYFailed)
 }

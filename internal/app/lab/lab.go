@@ -54,7 +54,7 @@ type Lab struct {
 	config     Config
 	options    Options
 	id         sipstack.URI
-	sip        *sipstack.Endpoint
+	sip        mcptt.Endpoint
 	sockets    *netio.Engine
 	challenger *sipstack.Challenger
 	keys       *keyService
@@ -98,9 +98,9 @@ func Start(config Config, options Options) (*Lab, error) {
 	l.sessions, l.sessionOf = map[string]*standing{}, map[*user]*standing{}
 	l.id, _ = l.parse("mcptt") // which newDirectory has checked
 	l.keys = &keyService{server: l.id.Name(), groupServer: l.id.WithUser("gms").Name(), fixed: options.Keyring, kms: options.KMS}
-	l.sip, err = sipstack.Listen(sipstack.Config{
+	l.sip, err = mcptt.Listen(sipstack.Config{
 		Listen: options.Listen, KeepFlows: true, TrustAddresses: config.TrustAddresses, Network: options.Media.Network, Tap: options.Media.Tap,
-		Methods: []sipstack.Method{sipstack.MethodRegister, sipstack.MethodPublish, sipstack.MethodSubscribe, sipstack.MethodMessage, sipstack.MethodRefer}, Handle: l.handle,
+		Methods: []sipstack.Method{sipstack.MethodRegister, sipstack.MethodPublish, sipstack.MethodSubscribe, sipstack.MethodMessage, sipstack.MethodRefer}, Handle: mcptt.Decoding(l.handle),
 		Extensions: []string{"multiple-refer", "norefersub", "tdialog"},
 	})
 	if err != nil {
@@ -184,29 +184,29 @@ func (l *Lab) log(event Event) {
 // refusal is a reason to turn a request down.
 type refusal struct {
 	status  sipstack.Status
-	warning mcptt.Warning
+	warning sipstack.Warning
 }
 
-func (r refusal) Error() string { return fmt.Sprintf("%d %s", r.status, r.warning.Explain()) }
+func (r refusal) Error() string { return fmt.Sprintf("%d %s", r.status, mcptt.Explain(r.warning)) }
 
 func refuse(status sipstack.Status, format string, args ...any) refusal {
-	return refusal{status, mcptt.Warning{Text: fmt.Sprintf(format, args...)}}
+	return refusal{status, sipstack.Warning{Text: fmt.Sprintf(format, args...)}}
 }
 
 func refuseFor(status sipstack.Status, cause mcptt.Cause) refusal {
-	return refusal{status, cause.Warning("")}
+	return refusal{status, cause.Warning()}
 }
 
 // errAnswered means that a request has had its response, or needs none any more.
 var errAnswered = errors.New("answered")
 
-func (l *Lab) handle(request *sipstack.Request) {
+func (l *Lab) handle(request *mcptt.Request) {
 	if err := l.dispatch(request); err != nil && !errors.Is(err, errAnswered) {
 		l.reject(request, err)
 	}
 }
 
-func (l *Lab) dispatch(request *sipstack.Request) error {
+func (l *Lab) dispatch(request *mcptt.Request) error {
 	if request.Method == sipstack.MethodRefer {
 		return l.refer(request)
 	}
@@ -217,19 +217,19 @@ func (l *Lab) dispatch(request *sipstack.Request) error {
 	case request.Method == sipstack.MethodMessage && request.Body.Usage != nil:
 		return l.takeStatus(u, request)
 	}
-	return map[sipstack.Method]func(*user, *sipstack.Request) error{
+	return map[sipstack.Method]func(*user, *mcptt.Request) error{
 		sipstack.MethodRegister: l.register, sipstack.MethodPublish: l.publish, sipstack.MethodSubscribe: l.subscribe, sipstack.MethodMessage: l.relayAlert, sipstack.MethodInvite: l.invite,
 	}[request.Method](u, request)
 }
 
-func (l *Lab) reject(request *sipstack.Request, err error) {
+func (l *Lab) reject(request *mcptt.Request, err error) {
 	r := refusalFor(err)
 	request.RejectWith(r.status, r.warning)
 	l.log(Event{Kind: "refused", User: request.From.Name(), Text: fmt.Sprintf("%s: %v", request.Method, r)})
 }
 
 // identify returns the user who has proved to send a request, under no other name.
-func (l *Lab) identify(request *sipstack.Request) (*user, error) {
+func (l *Lab) identify(request *mcptt.Request) (*user, error) {
 	if l.life.Err() != nil {
 		return nil, refuse(sipstack.ServiceUnavailable, "the lab is closing")
 	}
@@ -246,7 +246,7 @@ func (l *Lab) identify(request *sipstack.Request) (*user, error) {
 	if l.config.Open {
 		return u, nil
 	}
-	if err := l.challenger.Authenticate(request, u.password.Reveal(), u.id.User(), u.id.User()+"@"+u.id.Host()); err != nil {
+	if err := l.challenger.Authenticate(request.Request, u.password.Reveal(), u.id.User(), u.id.User()+"@"+u.id.Host()); err != nil {
 		if errors.Is(err, sipstack.ErrChallenged) {
 			return nil, errAnswered
 		}

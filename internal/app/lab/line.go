@@ -116,7 +116,7 @@ func (n *line) takeAnswer(sdp []byte) error {
 	defer n.lab.media.Unlock()
 	err := cmp.Or(n.checkKeys(), n.applyAnswer(sdp))
 	if err != nil {
-		n.refused = sipstack.Reason{Status: sipstack.NotAcceptableHere, Text: refusalFor(err).warning.Explain()}
+		n.refused = sipstack.Reason{Status: sipstack.NotAcceptableHere, Text: mcptt.Explain(refusalFor(err).warning)}
 	}
 	return err
 }
@@ -156,7 +156,7 @@ func (n *line) start(now time.Time) error {
 		return err
 	}
 	n.check.Set(now.Add(n.lab.config.Timers.MemberCheck))
-	n.dialog.Serve(sipstack.Handlers{Request: n.onRequest, Refresh: n.exchange(nil), Ended: func(cause error) {
+	n.dialog.Serve(sipstack.Handlers{Request: mcptt.Decoding(n.onRequest), Refresh: n.exchange(nil), Ended: func(cause error) {
 		why := "hung up"
 		if cause != nil {
 			why = cause.Error()
@@ -215,7 +215,7 @@ func (n *line) exchange(info func() *mcptt.Info) sipstack.Exchange {
 			return sipstack.Message{Body: body}
 		},
 		Answer: func(response *sipstack.Response) error {
-			err := n.takeAnswer(response.Body.SDP)
+			err := n.takeAnswer(mcptt.SDPIn(response.Body))
 			if err != nil {
 				n.drop(err.Error())
 			}
@@ -224,7 +224,7 @@ func (n *line) exchange(info func() *mcptt.Info) sipstack.Exchange {
 	}
 }
 
-func (n *line) onRequest(request *sipstack.Request) {
+func (n *line) onRequest(request *mcptt.Request) {
 	if request.Method != sipstack.MethodInvite && request.Method != sipstack.MethodUpdate {
 		request.RejectMethod()
 		return
@@ -236,13 +236,13 @@ func (n *line) onRequest(request *sipstack.Request) {
 	}
 	ack, err := request.Confirm(sipstack.Message{Body: mcptt.Body{SDP: sdp}})
 	if err == nil && sdp != nil && request.Body.SDP == nil {
-		if err := n.takeAnswer(ack.Body.SDP); err != nil {
+		if err := n.takeAnswer(ack.SDP); err != nil {
 			n.drop(err.Error())
 		}
 	}
 }
 
-func (n *line) renegotiate(request *sipstack.Request) (sdp []byte, err error) {
+func (n *line) renegotiate(request *mcptt.Request) (sdp []byte, err error) {
 	n.lab.media.Lock()
 	defer n.lab.media.Unlock()
 	m, info := n.member, request.Body.Info

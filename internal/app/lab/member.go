@@ -87,7 +87,7 @@ func (m *member) priority() floor.Priority {
 }
 
 // accept answers a member's INVITE, and returns once that is acknowledged.
-func (m *member) accept(invite *sipstack.Request, sdp []byte) error {
+func (m *member) accept(invite *mcptt.Request, sdp []byte) error {
 	c := m.call
 	body := mcptt.Body{SDP: sdp}
 	c.mu.Lock()

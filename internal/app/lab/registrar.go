@@ -60,7 +60,7 @@ func (s *client) route() (route, bool) {
 }
 
 // register follows RFC 3261 §10.3.
-func (l *Lab) register(u *user, request *sipstack.Request) error {
+func (l *Lab) register(u *user, request *mcptt.Request) error {
 	if request.To.Name() != u.name() {
 		return refuse(sipstack.Forbidden, "a user can register only itself")
 	}

@@ -14,12 +14,12 @@ import (
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
 
-func eventOf(request *sipstack.Request) string {
+func eventOf(request *mcptt.Request) string {
 	event, _, _ := strings.Cut(request.Headers.Get("Event"), ";")
 	return strings.ToLower(strings.TrimSpace(event))
 }
 
-func lifetimeOf(request *sipstack.Request) time.Duration {
+func lifetimeOf(request *mcptt.Request) time.Duration {
 	if lifetime, given := request.Headers.Seconds("Expires"); given {
 		return lifetime
 	}
@@ -27,7 +27,7 @@ func lifetimeOf(request *sipstack.Request) time.Duration {
 }
 
 // publish takes service settings and affiliations (TS 24.379 §7.3, §9.2.2).
-func (l *Lab) publish(u *user, request *sipstack.Request) error {
+func (l *Lab) publish(u *user, request *mcptt.Request) error {
 	if info := request.Body.Info; info != nil && info.RequestURI != "" && !u.is(info.RequestURI) {
 		return refuse(sipstack.Forbidden, "a user can publish only about itself")
 	}
@@ -70,7 +70,7 @@ func (l *Lab) publish(u *user, request *sipstack.Request) error {
 }
 
 // authorise checks the access token, and takes the client's settings and CSK.
-func (l *Lab) authorise(u *user, request *sipstack.Request) error {
+func (l *Lab) authorise(u *user, request *mcptt.Request) error {
 	info := cmp.Or(request.Body.Info, &mcptt.Info{})
 	// Settings may follow an authorisation by REGISTER without the token (§7.2.3).
 	settingsAlone := info.AccessToken.IsZero() && l.checkAuthorised(u) == nil
@@ -103,13 +103,11 @@ func (l *Lab) checkAuthorised(u *user) error {
 	if u.authorised || u.token.IsZero() || l.config.Open {
 		return nil
 	}
-	return refusal{sipstack.Forbidden, mcptt.Warning{
-		Cause: mcptt.CauseAuthorisationFailed, Text: "service authorisation is missing; name the MCPTT server and give the access token",
-	}}
+	return refusal{sipstack.Forbidden, mcptt.CauseAuthorisationFailed.Because("service authorisation is missing; name the MCPTT server and give the access token")}
 }
 
 // affiliate replaces a user's groups with those wanted that it may use, and returns them.
-func (l *Lab) affiliate(u *user, request *sipstack.Request, wanted *mcptt.Presence) []*group {
+func (l *Lab) affiliate(u *user, request *mcptt.Request, wanted *mcptt.Presence) []*group {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, g := range u.groups {
@@ -137,7 +135,7 @@ type subscription struct {
 	notices serial.Queue
 }
 
-func (l *Lab) subscribe(u *user, request *sipstack.Request) error {
+func (l *Lab) subscribe(u *user, request *mcptt.Request) error {
 	if eventOf(request) != mcptt.EventPresence {
 		return refuse(sipstack.BadEvent, "only presence can be subscribed to here")
 	}
@@ -159,7 +157,7 @@ func (l *Lab) subscribe(u *user, request *sipstack.Request) error {
 	u.subscription = s
 	l.mu.Unlock()
 
-	refreshed := func(request *sipstack.Request) {
+	refreshed := func(request *mcptt.Request) {
 		if lifetimeOf(request) > 0 {
 			l.notify(u, "")
 			return
@@ -170,17 +168,17 @@ func (l *Lab) subscribe(u *user, request *sipstack.Request) error {
 		})
 	}
 	refreshed(request)
-	d.Serve(sipstack.Handlers{Request: func(request *sipstack.Request) {
+	d.Serve(sipstack.Handlers{Request: mcptt.Decoding(func(request *mcptt.Request) {
 		if request.Method != sipstack.MethodSubscribe {
 			request.RejectMethod()
 		} else if _, err := request.Confirm(expiring(request)); err == nil {
 			refreshed(request)
 		}
-	}})
+	})})
 	return nil
 }
 
-func expiring(request *sipstack.Request) sipstack.Message {
+func expiring(request *mcptt.Request) sipstack.Message {
 	return sipstack.Message{Headers: sipstack.Headers{}.With("Expires", sipstack.Seconds(lifetimeOf(request)))}
 }
 
@@ -212,7 +210,7 @@ func (l *Lab) send(s *subscription, state string, presence *mcptt.Presence) {
 }
 
 // relayAlert passes an emergency alert to a group's affiliates (TS 24.379 §12.1.3).
-func (l *Lab) relayAlert(u *user, request *sipstack.Request) error {
+func (l *Lab) relayAlert(u *user, request *mcptt.Request) error {
 	info := request.Body.Info
 	if info == nil || info.Alert == mcptt.Absent {
 		return refuse(sipstack.BadRequest, "only emergency alerts are taken in a MESSAGE")
@@ -247,7 +245,7 @@ func (l *Lab) relayAlert(u *user, request *sipstack.Request) error {
 	return err
 }
 
-var errNoEmergency = refusal{sipstack.Forbidden, mcptt.Warning{Cause: mcptt.CauseNotAllowed, Text: "this user may not declare an emergency"}}
+var errNoEmergency = refusal{sipstack.Forbidden, mcptt.CauseNotAllowed.Because("this user may not declare an emergency")}
 
 // groupFor returns a group that u may use. The caller holds the lock.
 func (l *Lab) groupFor(u *user, address string) (*group, error) {

@@ -100,7 +100,7 @@ func (s *standing) end(why string) {
 
 // sessionFor returns the session that a REFER names. Knowing its dialog proves
 // the sender as well as a password would (RFC 4538), and saves a round trip.
-func (l *Lab) sessionFor(request *sipstack.Request) *standing {
+func (l *Lab) sessionFor(request *mcptt.Request) *standing {
 	l.media.Lock()
 	s := l.sessions[request.Target.User()]
 	l.media.Unlock()
@@ -118,7 +118,7 @@ func (l *Lab) sessionFor(request *sipstack.Request) *standing {
 }
 
 // refer starts or leaves a call on a session (TS 24.379 §10.1.1.3.1.2, §6.3.2.1.7).
-func (l *Lab) refer(request *sipstack.Request) error {
+func (l *Lab) refer(request *mcptt.Request) error {
 	s := l.sessionFor(request)
 	if s == nil {
 		return refuse(sipstack.NoSuchCall, "there is no such pre-established session")

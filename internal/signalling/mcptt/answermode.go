@@ -3,6 +3,8 @@ package mcptt
 import (
 	"errors"
 	"strings"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 // AnswerMode says whether a call starts without the callee's doing
@@ -49,14 +51,14 @@ func answerModeNamed(value string) AnswerMode {
 }
 
 // Headers returns the field that asks for the mode, or none.
-func (m AnswerMode) Headers() []Header {
+func (m AnswerMode) Headers() sipstack.Headers {
 	switch m {
 	case AnswerAuto:
-		return []Header{{HeaderAnswerMode, "Auto"}}
+		return sipstack.Headers{{Name: HeaderAnswerMode, Value: "Auto"}}
 	case AnswerManual:
-		return []Header{{HeaderAnswerMode, "Manual"}}
+		return sipstack.Headers{{Name: HeaderAnswerMode, Value: "Manual"}}
 	case AnswerForced:
-		return []Header{{HeaderPrivAnswerMode, "Auto"}}
+		return sipstack.Headers{{Name: HeaderPrivAnswerMode, Value: "Auto"}}
 	default:
 		return nil
 	}

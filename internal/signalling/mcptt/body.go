@@ -2,14 +2,15 @@ package mcptt
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
-// The media types of a body and its parts.
+// The media types of MCPTT's parts.
 const (
-	TypeMultipart  = "multipart/mixed"
-	TypeSDP        = "application/sdp"
 	TypeInfo       = "application/vnd.3gpp.mcptt-info+xml"
 	TypeRecipients = "application/resource-lists+xml"
 	TypePresence   = "application/pidf+xml"
@@ -17,6 +18,8 @@ const (
 	TypeLocation   = "application/vnd.3gpp.mcptt-location-info+xml"
 	TypeMIKEY      = "application/mikey"
 )
+
+var errRepeatedPart = errors.New("the body has more than one such part")
 
 // Body is the body of a SIP message. Every part is optional.
 type Body struct {
@@ -32,13 +35,13 @@ type Body struct {
 	MIKEY [][]byte
 
 	// Ignored lists the media types of the parts that [ParseBody] skipped, for
-	// a caller that would answer 415. [Body.Marshal] does not use it.
+	// a caller that would answer 415. [Body.Parts] does not use it.
 	Ignored []string
 }
 
 // xmlPart ties one kind of XML part to its field of Body.
 type xmlPart struct {
-	mediaType, root string
+	mediaType, root, disposition string
 
 	present  func(*Body) bool
 	document func(*Body) *element
@@ -54,7 +57,7 @@ var xmlParts = []xmlPart{
 		read:     func(b *Body, r *fieldReader, root *element) { b.Info = r.info(root) },
 	},
 	{
-		mediaType: TypeRecipients, root: recipientsRoot,
+		mediaType: TypeRecipients, root: recipientsRoot, disposition: "recipient-list", // RFC 5366 §4
 		present:  func(b *Body) bool { return len(b.Recipients) > 0 },
 		document: func(b *Body) *element { return recipientsDocument(b.Recipients) },
 		read:     func(b *Body, r *fieldReader, root *element) { b.Recipients = r.recipients(root) },
@@ -85,45 +88,29 @@ var xmlParts = []xmlPart{
 	},
 }
 
-// Marshal returns the Content-Type and the content: nothing for an empty body,
-// a lone part as it is, and several as multipart/mixed.
-func (b Body) Marshal() (contentType string, content []byte, err error) {
-	parts, err := b.parts()
-	if err != nil {
-		return "", nil, err
-	}
-	switch len(parts) {
-	case 0:
-		return "", nil, nil
-	case 1:
-		return parts[0].mediaType, parts[0].content, nil
-	default:
-		return joinParts(parts)
-	}
-}
-
-func (b *Body) parts() ([]part, error) {
+// Parts implements [sipstack.Body].
+func (b Body) Parts() (sipstack.Parts, error) {
 	if b.Location != nil && b.Location.Coordinate != nil {
 		if err := b.Location.Coordinate.check(); err != nil {
 			return nil, err
 		}
 	}
-	var parts []part
+	var parts sipstack.Parts
 	if len(b.SDP) > 0 {
-		parts = append(parts, part{TypeSDP, b.SDP})
+		parts = append(parts, sipstack.Part{Type: sipstack.TypeSDP, Content: b.SDP})
 	}
 	for _, kind := range xmlParts {
-		if !kind.present(b) {
+		if !kind.present(&b) {
 			continue
 		}
-		content, err := marshalXML(kind.document(b))
+		content, err := marshalXML(kind.document(&b))
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", kind.mediaType, err)
 		}
-		parts = append(parts, part{kind.mediaType, content})
+		parts = append(parts, sipstack.Part{Type: kind.mediaType, Content: content, Disposition: kind.disposition})
 	}
 	for _, message := range b.MIKEY {
-		parts = append(parts, part{TypeMIKEY, message})
+		parts = append(parts, sipstack.Part{Type: TypeMIKEY, Content: message})
 	}
 	return parts, nil
 }
@@ -131,40 +118,47 @@ func (b *Body) parts() ([]part, error) {
 // ParseBody reads a message's content, given its Content-Type. Empty content is
 // an empty Body. The result shares no memory with content.
 func ParseBody(contentType string, content []byte) (Body, error) {
-	if len(content) > MaxBodySize {
-		return Body{}, fmt.Errorf("the body has %d octets; the limit is %d", len(content), MaxBodySize)
-	}
-	parts, err := splitParts(contentType, content)
+	parts, err := sipstack.SplitBody(contentType, content)
 	if err != nil {
 		return Body{}, err
 	}
+	return decode(parts)
+}
+
+// SDPIn returns the SDP of a body, or nil if any of its parts cannot be read.
+func SDPIn(parts sipstack.Parts) []byte {
+	body, _ := decode(parts)
+	return body.SDP
+}
+
+func decode(parts sipstack.Parts) (Body, error) {
 	var body Body
 	for _, p := range parts {
 		if err := body.read(p); err != nil {
-			return Body{}, fmt.Errorf("%s: %w", p.mediaType, err)
+			return Body{}, fmt.Errorf("%s: %w", p.Type, err)
 		}
 	}
 	return body, nil
 }
 
-func (b *Body) read(p part) error {
-	switch p.mediaType {
-	case TypeSDP:
+func (b *Body) read(p sipstack.Part) error {
+	switch p.Type {
+	case sipstack.TypeSDP:
 		if b.SDP != nil {
 			return errRepeatedPart
 		}
-		b.SDP = bytes.Clone(p.content)
+		b.SDP = bytes.Clone(p.Content)
 		return nil
 	case TypeMIKEY:
-		b.MIKEY = append(b.MIKEY, bytes.Clone(p.content))
+		b.MIKEY = append(b.MIKEY, bytes.Clone(p.Content))
 		return nil
 	}
-	i := slices.IndexFunc(xmlParts, func(kind xmlPart) bool { return kind.mediaType == p.mediaType })
+	i := slices.IndexFunc(xmlParts, func(kind xmlPart) bool { return kind.mediaType == p.Type })
 	if i < 0 {
-		b.Ignored = append(b.Ignored, p.mediaType)
+		b.Ignored = append(b.Ignored, p.Type)
 		return nil
 	}
-	return xmlParts[i].parse(b, p.content)
+	return xmlParts[i].parse(b, p.Content)
 }
 
 func (kind xmlPart) parse(b *Body, content []byte) error {

@@ -8,6 +8,9 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/tetraphone/tetraphone/internal/base/printable"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 const (
@@ -148,7 +151,7 @@ var deviant = map[string]sample{
 
 func TestWritesWhatTheSchemasAsk(t *testing.T) {
 	for name, s := range canonical {
-		contentType, content, err := s.body.Marshal()
+		contentType, content, err := sipstack.MarshalBody(s.body)
 		if err != nil || contentType != s.contentType || string(content) != xml.Header+s.content {
 			t.Errorf("%s: wrote %s, %v:\n%s\nwant\n%s", name, contentType, err, content, s.content)
 		}
@@ -169,9 +172,9 @@ func TestReadsWhatSendersWrite(t *testing.T) {
 }
 
 func TestPrivateCallIsMultipart(t *testing.T) {
-	contentType, content, err := Body{SDP: []byte(offer), Info: &Info{SessionType: SessionPrivate}, Recipients: []string{bob}}.Marshal()
+	contentType, content, err := sipstack.MarshalBody(Body{SDP: []byte(offer), Info: &Info{SessionType: SessionPrivate}, Recipients: []string{bob}})
 	boundary, _ := strings.CutPrefix(contentType, "multipart/mixed;boundary=")
-	want := join(boundary, TypeSDP, offer, TypeInfo, xml.Header+params("<session-type>private</session-type>"),
+	want := join(boundary, sipstack.TypeSDP, offer, TypeInfo, xml.Header+params("<session-type>private</session-type>"),
 		TypeRecipients, xml.Header+canonical["callee"].content)
 	got := strings.Replace(string(content), "Content-Disposition: recipient-list\r\nContent-Type: "+TypeRecipients, "Content-Type: "+TypeRecipients, 1)
 	if err != nil || got != want || got == string(content) {
@@ -187,7 +190,7 @@ func TestValuesThatCannotBeWritten(t *testing.T) {
 		{Location: &Location{Coordinate: &Coordinate{Latitude: 91}}},
 		{Location: &Location{Coordinate: &Coordinate{Longitude: math.NaN()}}},
 	} {
-		if _, content, err := body.Marshal(); err == nil || strings.Contains(err.Error(), "SECRET") {
+		if _, content, err := sipstack.MarshalBody(body); err == nil || strings.Contains(err.Error(), "SECRET") {
 			t.Errorf("wrote %q, %v", content, err)
 		}
 	}
@@ -209,7 +212,7 @@ func TestBodyRoundTrip(t *testing.T) {
 			body.Settings = &Settings{draw(), AnswerMode(rapid.Uint8Max(uint8(AnswerManual)).Draw(t, "mode"))}
 			body.Presence = &Presence{draw(), []ClientAffiliations{{draw(), []Affiliation{{draw(), Deaffiliating}}}, {ClientID: draw()}}, draw()}
 		}
-		contentType, content, err := body.Marshal()
+		contentType, content, err := sipstack.MarshalBody(body)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -234,24 +237,24 @@ func FuzzParseBody(f *testing.F) {
 	for _, samples := range []map[string]sample{canonical, deviant} {
 		for _, s := range samples {
 			f.Add(s.contentType, []byte(s.content))
-			f.Add(mixed, []byte(join("b1", TypeSDP, offer, s.contentType, s.content)))
+			f.Add(mixed, []byte(join("b1", sipstack.TypeSDP, offer, s.contentType, s.content)))
 		}
 	}
 	f.Fuzz(func(t *testing.T, contentType string, content []byte) {
 		body, err := ParseBody(contentType, content)
 		if err != nil {
-			if text := err.Error(); printable(text) != text || len(text) > 1000 {
+			if text := err.Error(); printable.Line(text) != text || len(text) > 1000 {
 				t.Fatalf("the error is not fit for a response: %q", text)
 			}
 			return
 		}
-		contentType, content, err = body.Marshal()
+		contentType, content, err = sipstack.MarshalBody(body)
 		if err != nil {
 			t.Fatalf("what was read cannot be written: %v", err)
 		}
 		again, err := ParseBody(contentType, content)
 		body.Ignored = nil
-		if len(content) <= MaxBodySize && len(body.MIKEY) < MaxParts/2 &&
+		if len(content) <= sipstack.MaxBodySize && len(body.MIKEY) < sipstack.MaxParts/2 &&
 			(err != nil || !reflect.DeepEqual(again, body)) {
 			t.Fatalf("%+v came back as %+v, %v, from %s", body, again, err, content)
 		}

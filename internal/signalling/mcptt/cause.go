@@ -1,6 +1,13 @@
 package mcptt
 
-import "strconv"
+import (
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
+)
 
 // Cause is an MCPTT warning code (TS 24.379 §4.4), which says why a request was
 // refused. Zero means none.
@@ -53,7 +60,53 @@ func (c Cause) String() string {
 	return "MCPTT warning " + strconv.Itoa(int(c))
 }
 
-// Warning returns the warning with which host gives this cause.
-func (c Cause) Warning(host string) Warning {
-	return Warning{Code: WarnMiscellaneous, Host: host, Cause: c, Text: causeWords[c]}
+// Warning returns the warning that gives this cause in its usual words.
+func (c Cause) Warning() sipstack.Warning { return c.Because(causeWords[c]) }
+
+// Because returns a warning that has the cause before its text (§4.4):
+//
+//	399 mcptt.example.org "120 user is not affiliated to this group"
+func (c Cause) Because(text string) sipstack.Warning {
+	return sipstack.Warning{Code: sipstack.WarnMiscellaneous, Text: strings.TrimSpace(fmt.Sprintf("%d %s", c, text))}
+}
+
+var causePattern = regexp.MustCompile(`^([1-9]\d\d)(?: +|$)`)
+
+// splitCause returns a warning's cause, if any, and the rest of its text.
+func splitCause(w sipstack.Warning) (Cause, string) {
+	text := w.Explain()
+	match := causePattern.FindStringSubmatch(text)
+	if match == nil || w.Code != sipstack.WarnMiscellaneous {
+		return 0, text
+	}
+	code, _ := strconv.Atoi(match[1]) // which is three digits
+	return Cause(code), text[len(match[0]):]
+}
+
+// CauseOf returns the first cause that a refusal gives, or zero.
+func CauseOf(refusal sipstack.Refusal) Cause {
+	for _, warning := range refusal.Warnings() {
+		if cause, _ := splitCause(warning); cause != 0 {
+			return cause
+		}
+	}
+	return 0
+}
+
+// Explain returns a warning in words for the user, such as "too many
+// participants (MCPTT warning 122)".
+func Explain(w sipstack.Warning) string {
+	cause, text := splitCause(w)
+	words := causeWords[cause]
+	switch {
+	case cause == 0:
+		return text
+	case words == "" && text == "":
+		return cause.String()
+	case strings.Contains(strings.ToLower(text), strings.ToLower(words)):
+		words = text
+	case text != "":
+		words += ": " + text
+	}
+	return fmt.Sprintf("%s (MCPTT warning %d)", words, cause)
 }

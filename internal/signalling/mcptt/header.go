@@ -1,9 +1,6 @@
 package mcptt
 
-// Header is one SIP header field.
-type Header struct {
-	Name, Value string
-}
+import "github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 
 // The names of the header fields whose values this package knows.
 const (
@@ -13,7 +10,6 @@ const (
 	HeaderAnswerMode       = "Answer-Mode"
 	HeaderPrivAnswerMode   = "Priv-Answer-Mode"
 	HeaderResourcePriority = "Resource-Priority"
-	HeaderWarning          = "Warning"
 )
 
 // Service identifies MCPTT in P-Preferred-Service and P-Asserted-Service.
@@ -53,17 +49,21 @@ const InfoPackage = "g.3gpp.mcptt-info"
 
 // PreferredService returns the field that a client puts in every request
 // outside a dialog, except REGISTER.
-func PreferredService() Header { return Header{HeaderPreferredService, Service} }
+func PreferredService() sipstack.Header {
+	return sipstack.Header{Name: HeaderPreferredService, Value: Service}
+}
 
 // AssertedService returns what a server sends in place of [PreferredService].
-func AssertedService() Header { return Header{HeaderAssertedService, Service} }
+func AssertedService() sipstack.Header {
+	return sipstack.Header{Name: HeaderAssertedService, Value: Service}
+}
 
 // AcceptContact returns the fields that steer an initial INVITE or a MESSAGE
 // to an MCPTT client or server (RFC 3841).
-func AcceptContact() []Header {
+func AcceptContact() sipstack.Headers {
 	const anyContact, strictly = "*;", ";require;explicit"
-	return []Header{
-		{HeaderAcceptContact, anyContact + TagMCPTT + strictly},
-		{HeaderAcceptContact, anyContact + serviceTag + strictly},
+	return sipstack.Headers{
+		{Name: HeaderAcceptContact, Value: anyContact + TagMCPTT + strictly},
+		{Name: HeaderAcceptContact, Value: anyContact + serviceTag + strictly},
 	}
 }

@@ -8,18 +8,20 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 func TestServiceHeaders(t *testing.T) {
 	const icsi = `+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
-	got := append(AcceptContact(), PreferredService(), AssertedService(), Header{"Contact", ContactTags}, ResourcePriority{Level: 15}.Header())
-	want := []Header{
-		{"Accept-Contact", "*;+g.3gpp.mcptt;require;explicit"},
-		{"Accept-Contact", "*;" + icsi + ";require;explicit"},
-		{"P-Preferred-Service", "urn:urn-7:3gpp-service.ims.icsi.mcptt"},
-		{"P-Asserted-Service", "urn:urn-7:3gpp-service.ims.icsi.mcptt"},
-		{"Contact", "+g.3gpp.mcptt;" + icsi},
-		{"Resource-Priority", "mcpttp.15"},
+	got := append(AcceptContact(), PreferredService(), AssertedService(), sipstack.Header{Name: "Contact", Value: ContactTags}, ResourcePriority{Level: 15}.Header())
+	want := sipstack.Headers{
+		{Name: "Accept-Contact", Value: "*;+g.3gpp.mcptt;require;explicit"},
+		{Name: "Accept-Contact", Value: "*;" + icsi + ";require;explicit"},
+		{Name: "P-Preferred-Service", Value: "urn:urn-7:3gpp-service.ims.icsi.mcptt"},
+		{Name: "P-Asserted-Service", Value: "urn:urn-7:3gpp-service.ims.icsi.mcptt"},
+		{Name: "Contact", Value: "+g.3gpp.mcptt;" + icsi},
+		{Name: "Resource-Priority", Value: "mcpttp.15"},
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %v", got)

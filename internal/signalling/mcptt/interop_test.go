@@ -12,13 +12,15 @@ import (
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/pcapgo"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 func TestTsharkReadsEveryPart(t *testing.T) {
-	contentType, content, err := Body{
+	contentType, content, err := sipstack.MarshalBody(Body{
 		SDP: []byte(offer), Info: canonical["every element of mcptt-info"].body.Info, Recipients: []string{bob},
 		Presence: canonical["affiliation"].body.Presence, Settings: canonical["settings"].body.Settings,
-	}.Marshal()
+	})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -42,7 +44,7 @@ func TestTsharkReadsEveryPart(t *testing.T) {
 	}
 	fields := strings.Split(strings.TrimSpace(string(out)), "\t")
 	if len(fields) != 3 || !strings.Contains(fields[0], "sip:mime_multipart:sdp:xml") ||
-		fields[1] != strings.Join([]string{TypeSDP, TypeInfo, TypeRecipients, TypePresence, TypeSettings}, ",") ||
+		fields[1] != strings.Join([]string{sipstack.TypeSDP, TypeInfo, TypeRecipients, TypePresence, TypeSettings}, ",") ||
 		!strings.Contains(fields[2], "prearranged,"+alice) {
 		t.Errorf("tshark read %q", fields)
 	}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"strconv"
 	"strings"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 // ResourcePriority is a value of the Resource-Priority field in one of MCPTT's
@@ -34,7 +36,9 @@ func ParseResourcePriority(value string) (ResourcePriority, bool) {
 }
 
 // Header returns the field that asks for the priority.
-func (p ResourcePriority) Header() Header { return Header{HeaderResourcePriority, p.String()} }
+func (p ResourcePriority) Header() sipstack.Header {
+	return sipstack.Header{Name: HeaderResourcePriority, Value: p.String()}
+}
 
 // String returns the value as it is sent.
 func (p ResourcePriority) String() string {

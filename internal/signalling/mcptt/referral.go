@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net/url"
 	"strings"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 // Referral is a call that a REFER asks for on a pre-established session
@@ -12,18 +14,18 @@ import (
 // whose URI headers hold what an INVITE would.
 type Referral struct {
 	Target  string
-	Headers []Header
+	Headers sipstack.Headers
 	Body    Body
 }
 
 // Entry returns the list entry.
 func (r Referral) Entry() (string, error) {
-	contentType, content, err := r.Body.Marshal()
+	contentType, content, err := sipstack.MarshalBody(r.Body)
 	if err != nil {
 		return "", err
 	}
 	var fields []string
-	for _, header := range append(r.Headers, Header{"Content-Type", contentType}, Header{"body", string(content)}) {
+	for _, header := range r.Headers.With("Content-Type", contentType).With("body", string(content)) {
 		fields = append(fields, header.Name+"="+strings.ReplaceAll(url.QueryEscape(header.Value), "+", "%20"))
 	}
 	return r.Target + "?" + strings.Join(fields, "&"), nil
@@ -45,7 +47,7 @@ func ParseReferral(entry string) (referral Referral, err error) {
 		case strings.EqualFold(name, "Content-Type"):
 			contentType = value
 		case name != "":
-			referral.Headers = append(referral.Headers, Header{name, value})
+			referral.Headers = referral.Headers.With(name, value)
 		}
 	}
 	if referral.Body, err = ParseBody(contentType, []byte(content)); err != nil {

@@ -5,6 +5,9 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/tetraphone/tetraphone/internal/base/printable"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 func nestedXML(depth int) string {
@@ -12,7 +15,7 @@ func nestedXML(depth int) string {
 }
 
 func nestedParts(depth int) string {
-	contentType, content := TypeSDP, offer
+	contentType, content := sipstack.TypeSDP, offer
 	for level := depth; level > 0; level-- {
 		boundary := fmt.Sprint("b", level)
 		contentType, content = "multipart/mixed;boundary="+boundary, join(boundary, contentType, content)
@@ -26,10 +29,10 @@ func TestLimits(t *testing.T) {
 		limit       int
 		content     func(n int) string
 	}{
-		{TypeSDP, MaxBodySize, func(n int) string { return strings.Repeat("v", n) }},
+		{sipstack.TypeSDP, sipstack.MaxBodySize, func(n int) string { return strings.Repeat("v", n) }},
 		{TypeInfo, MaxXMLDepth, nestedXML},
-		{mixed, MaxMultipartDepth, nestedParts},
-		{mixed, MaxParts, func(n int) string { return join("b1", slices.Repeat([]string{"text/plain", ""}, n)...) }},
+		{mixed, sipstack.MaxMultipartDepth, nestedParts},
+		{mixed, sipstack.MaxParts, func(n int) string { return join("b1", slices.Repeat([]string{"text/plain", ""}, n)...) }},
 	} {
 		if _, err := ParseBody(tc.contentType, []byte(tc.content(tc.limit))); err != nil {
 			t.Errorf("at the limit of %d: %v", tc.limit, err)
@@ -45,11 +48,11 @@ func TestRefusalNamesTheCauseAndNoSecret(t *testing.T) {
 	for _, tc := range []struct{ contentType, content, want string }{
 		{"", offer, "no Content-Type"},
 		{"/\r\nVia: x", offer, "bad Content-Type"},
-		{TypeMultipart, join("b1", TypeSDP, offer), "no boundary"},
-		{mixed, join("b2", TypeSDP, offer), "does not use the boundary"},
+		{sipstack.TypeMultipart, join("b1", sipstack.TypeSDP, offer), "no boundary"},
+		{mixed, join("b2", sipstack.TypeSDP, offer), "does not use the boundary"},
 		{mixed, "--b1\r\nContent-Type: application/sdp\r\n\r\nSECRET", "cut short"},
 		{mixed, "--b1\r\na=crypto SECRET\r\n\r\n--b1--", "bad part header"},
-		{mixed, join("b1", TypeSDP, offer, TypeSDP, offer), "application/sdp: the body has more than one"},
+		{mixed, join("b1", sipstack.TypeSDP, offer, sipstack.TypeSDP, offer), "application/sdp: the body has more than one"},
 		{mixed, join("b1", TypeInfo, params(), TypeInfo, params()), "more than one"},
 		{mixed, join("b1", TypeMIKEY+"\r\nContent-Transfer-Encoding: base64", "SECRET!"), "base64"},
 		{TypeInfo, "SECRET", "no XML element"},
@@ -69,14 +72,14 @@ func TestRefusalNamesTheCauseAndNoSecret(t *testing.T) {
 		{TypeSettings, "<poc-settings><entity><am-settings><answer-mode>x</answer-mode></am-settings></entity></poc-settings>", "automatic or manual"},
 	} {
 		_, err := ParseBody(tc.contentType, []byte(tc.content))
-		if text := fmt.Sprint(err); !strings.Contains(text, tc.want) || strings.Contains(text, "SECRET") || printable(text) != text {
+		if text := fmt.Sprint(err); !strings.Contains(text, tc.want) || strings.Contains(text, "SECRET") || printable.Line(text) != text {
 			t.Errorf("%q: got %q, want %q", tc.content, text, tc.want)
 		}
 	}
 }
 
 func TestTruncatedBodyIsNeverTakenForWhole(t *testing.T) {
-	content := strings.TrimSpace(join("b1", TypeSDP, offer, TypeInfo, params("<emergency-ind>true</emergency-ind>")))
+	content := strings.TrimSpace(join("b1", sipstack.TypeSDP, offer, TypeInfo, params("<emergency-ind>true</emergency-ind>")))
 	for n := 1; n < len(content); n++ {
 		if body, err := ParseBody(mixed, []byte(content[:n])); err == nil {
 			t.Fatalf("%q gives %+v", content[:n], body)

@@ -3,6 +3,8 @@ package mcptt
 import (
 	"reflect"
 	"testing"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 func TestUsageReadsBack(t *testing.T) {
@@ -11,7 +13,7 @@ func TestUsageReadsBack(t *testing.T) {
 		{Status: &ListeningStatus{Listening: true, GeneralPurpose: true, TMGI: "000001"}},
 		{Status: &ListeningStatus{SessionID: "sip:call@example.org", TMGI: "000001"}},
 	} {
-		contentType, content, err := Body{Usage: usage}.Marshal()
+		contentType, content, err := sipstack.MarshalBody(Body{Usage: usage})
 		if got, parseErr := ParseBody(contentType, content); err != nil || parseErr != nil || !reflect.DeepEqual(got.Usage, usage) {
 			t.Errorf("%s gave %+v, %v, %v", content, got.Usage, err, parseErr)
 		}

@@ -4,16 +4,27 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/tetraphone/tetraphone/internal/base/printable"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
+const maxWarnings, maxWarningText = 8, 300
+
+func from(host string, cause Cause) sipstack.Warning {
+	warning := cause.Warning()
+	warning.Host = host
+	return warning
+}
+
 func TestWarningOnTheWire(t *testing.T) {
-	for want, w := range map[string]Warning{
-		`399 mcptt.example.org "110 user declined the call invitation"`: CauseDeclined.Warning("mcptt.example.org"),
-		`305 [::1]:5060 "no \"bb\" \\ here"`:                            {Code: WarnIncompatibleFormat, Host: "[::1]:5060", Text: `no "bb" \ here`},
+	for want, w := range map[string]sipstack.Warning{
+		`399 mcptt.example.org "110 user declined the call invitation"`: from("mcptt.example.org", CauseDeclined),
+		`305 [::1]:5060 "no \"bb\" \\ here"`:                            {Code: sipstack.WarnIncompatibleFormat, Host: "[::1]:5060", Text: `no "bb" \ here`},
 		`399 - "a  Via: x"`:                                             {Host: "a\r\nb", Text: "a\r\nVia: x"},
-		`399 h "177"`:                                                   Cause(177).Warning("h"),
+		`399 h "177"`:                                                   from("h", 177),
 	} {
-		if got := w.Header(); got != (Header{"Warning", want}) {
+		if got := w.Header(); got != (sipstack.Header{Name: "Warning", Value: want}) {
 			t.Errorf("got %v, want %s", got, want)
 		}
 	}
@@ -37,8 +48,8 @@ var warningCases = map[string][]string{
 func TestWarningsInWords(t *testing.T) {
 	for value, want := range warningCases {
 		var got []string
-		for _, w := range ParseWarnings(value) {
-			got = append(got, w.Explain())
+		for _, w := range sipstack.ParseWarnings(value) {
+			got = append(got, Explain(w))
 		}
 		if !slices.Equal(got, want) {
 			t.Errorf("%s: got %q, want %q", value, got, want)
@@ -48,8 +59,9 @@ func TestWarningsInWords(t *testing.T) {
 
 func TestEveryCommonCauseHasWords(t *testing.T) {
 	for _, cause := range []Cause{100, 101, 102, 107, 110, 116, 117, 118, 120, 122, 136, 145, 149} {
-		w := cause.Warning("h")
-		if got := ParseWarnings(w.String()); w.Text != cause.String() || !slices.Equal(got, []Warning{w}) {
+		w := from("h", cause)
+		read, text := splitCause(w)
+		if got := sipstack.ParseWarnings(w.String()); read != cause || text != cause.String() || !slices.Equal(got, []sipstack.Warning{w}) {
 			t.Errorf("%d: %+v came back as %+v", cause, w, got)
 		}
 	}
@@ -60,12 +72,12 @@ func FuzzWarnings(f *testing.F) {
 		f.Add(value)
 	}
 	f.Fuzz(func(t *testing.T, value string) {
-		for _, w := range ParseWarnings(value) {
-			if again := ParseWarnings(w.String()); !slices.Equal(again, []Warning{w}) || printable(w.Explain()) != w.Explain() {
+		for _, w := range sipstack.ParseWarnings(value) {
+			if again := sipstack.ParseWarnings(w.String()); !slices.Equal(again, []sipstack.Warning{w}) || printable.Line(Explain(w)) != Explain(w) {
 				t.Fatalf("%+v came back as %+v", w, again)
 			}
 		}
-		if line := (Warning{Host: value, Text: value}).String(); printable(line) != line || len(ParseWarnings(line)) != 1 {
+		if line := (sipstack.Warning{Host: value, Text: value}).String(); printable.Line(line) != line || len(sipstack.ParseWarnings(line)) != 1 {
 			t.Fatalf("%q is not one value on one line", line)
 		}
 	})

@@ -13,6 +13,8 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/tetraphone/tetraphone/internal/base/printable"
 )
 
 // element is a node of a small XML document. Names are written as they stand,
@@ -104,7 +106,7 @@ func (r *fieldReader) attribute(e *element, name string) string {
 func (r *fieldReader) requiredAttribute(e *element, name string) string {
 	value := r.attribute(e, name)
 	if value == "" {
-		r.fail(fmt.Errorf("%s has no %s", excerpt(e.name), name))
+		r.fail(fmt.Errorf("%s has no %s", printable.Excerpt(e.name), name))
 	}
 	return value
 }
@@ -192,7 +194,7 @@ func parseXML(content []byte, rootName string) (*element, error) {
 			continue
 		}
 		if !strings.EqualFold(start.Name.Local, rootName) {
-			return nil, fmt.Errorf("the root element is %s but must be %s", excerpt(start.Name.Local), rootName)
+			return nil, fmt.Errorf("the root element is %s but must be %s", printable.Excerpt(start.Name.Local), rootName)
 		}
 		return parseElement(decoder, start, 1)
 	}
@@ -243,9 +245,9 @@ func explainXMLError(err error) error {
 	}
 	syntax, ok := errors.AsType[*xml.SyntaxError](err)
 	if !ok {
-		return errors.New(excerpt(err.Error()))
+		return errors.New(printable.Excerpt(err.Error()))
 	}
 	// What follows a stray ampersand may be the rest of an access token.
 	cause, _, _ := strings.Cut(syntax.Msg, " &")
-	return fmt.Errorf("bad XML on line %d: %s", syntax.Line, excerpt(cause))
+	return fmt.Errorf("bad XML on line %d: %s", syntax.Line, printable.Excerpt(cause))
 }

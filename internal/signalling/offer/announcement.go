@@ -8,7 +8,7 @@ import (
 
 	"github.com/pion/sdp/v3"
 
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 
@@ -54,19 +54,19 @@ func ParseAnnouncement(text []byte, line int) (a Announcement, err error) {
 	tidied, _, err := tidy(string(text))
 	var session sdp.SessionDescription
 	if err != nil || session.UnmarshalString(tidied) != nil {
-		return a, refuse(mcptt.WarnMiscellaneous, "the announcement's SDP is malformed")
+		return a, refuse(sipstack.WarnMiscellaneous, "the announcement's SDP is malformed")
 	}
 	if line == 0 {
 		line = len(session.MediaDescriptions)
 	}
 	if line < 1 || line > len(session.MediaDescriptions) {
-		return a, refuse(mcptt.WarnMiscellaneous, "the announcement's SDP has no m= line %d", line)
+		return a, refuse(sipstack.WarnMiscellaneous, "the announcement's SDP has no m= line %d", line)
 	}
 	m := media{&session, session.MediaDescriptions[line-1]}
 	host, _, _ := strings.Cut(m.host(), "/")
 	addr, err := netip.ParseAddr(host)
 	if err != nil || !addr.IsMulticast() || !m.isOpen() {
-		return a, refuse(mcptt.WarnIncompatibleAddress, "the general purpose subchannel has no multicast address and port")
+		return a, refuse(sipstack.WarnIncompatibleAddress, "the general purpose subchannel has no multicast address and port")
 	}
 	a.Control = netip.AddrPortFrom(addr, uint16(m.section.MediaName.Port.Value))
 	a.MIKEY, err = m.mikey()

@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"net/netip"
 
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
@@ -105,13 +105,13 @@ type FloorOptions struct {
 
 // Refusal says why an offer or answer will not do. It is fit for a 488's Warning.
 type Refusal struct { //nolint:errname // it reads better where it is used
-	Code mcptt.WarnCode
+	Code sipstack.WarnCode
 	Text string
 }
 
 // Error returns the text.
 func (r Refusal) Error() string { return r.Text }
 
-func refuse(code mcptt.WarnCode, format string, args ...any) Refusal {
+func refuse(code sipstack.WarnCode, format string, args ...any) Refusal {
 	return Refusal{code, fmt.Sprintf(format, args...)}
 }

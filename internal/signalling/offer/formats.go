@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/tetraphone/tetraphone/e2ee"
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 
@@ -75,7 +75,7 @@ func common(local *Local, peer *Audio) ([]match, error) {
 	case len(matches) > 0:
 		return matches, nil
 	case modeClash:
-		return nil, refuse(mcptt.WarnIncompatibleFormat, "no common encryption mode: one end requires end-to-end encryption, and the other has it off or has no key")
+		return nil, refuse(sipstack.WarnIncompatibleFormat, "no common encryption mode: one end requires end-to-end encryption, and the other has it off or has no key")
 	}
 	return nil, noCommonFormat(local, peer)
 }
@@ -102,7 +102,7 @@ func noCommonFormat(local *Local, peer *Audio) error {
 	if local.E2EE == e2ee.Required {
 		hint = " (end-to-end encryption is required)"
 	}
-	return refuse(mcptt.WarnIncompatibleFormat, "no common format: %.150s against %s%s",
+	return refuse(sipstack.WarnIncompatibleFormat, "no common format: %.150s against %s%s",
 		strings.Join(peer.names[:min(len(peer.names), mostNames)], ", "), strings.Join(slices.Compact(ours), ", "), hint)
 }
 

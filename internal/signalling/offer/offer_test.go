@@ -11,7 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/tetraphone/tetraphone/e2ee"
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
@@ -125,17 +125,17 @@ func TestAnswers(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string]Refusal{
-		head + "m=audio 5000 RTP/AVP 18 96\r\na=rtpmap:96 opus/48000/2\r\n":                             {mcptt.WarnIncompatibleFormat, "no common format: type 18, opus against TETRA_ACELP_BB, TETRA (end"},
-		head + "m=audio 5000 RTP/AVP 96\r\na=rtpmap:96 TETRA_ACELP_BB/8000\r\n":                         {mcptt.WarnIncompatibleFormat, "no common encryption mode"},
-		head + "m=audio 5000 RTP/AVP 96\r\na=rtpmap:96 TETRA_ACELP_BB/8000\r\na=fmtp:96 payload-type=1": {mcptt.WarnIncompatibleFormat, "payload-type does not include 0"},
-		head + "m=audio 5000 RTP/SAVP 99\r\na=crypto:1 AEAD_AES_128_GCM inline:c2VjcmV0\r\n":            {mcptt.WarnUnknownAttribute, "no common SRTP keying"},
-		head + "m=audio 5000 RTP/AVP 99\r\nc=IN IP6 2001:db8::1\r\n":                                    {mcptt.WarnIncompatibleAddress, "cannot be reached"},
-		head + "m=audio 5000 RTP/AVP 99\r\nc=IN IP4 224.0.0.1\r\n":                                      {mcptt.WarnIncompatibleAddress, "not a unicast"},
-		head + "m=audio 5000 RTP/AVP 99\r\na=key-mgmt:mikey !\r\n":                                      {mcptt.WarnUnknownAttribute, "base64"},
-		head + "m=audio 0 RTP/AVP 99\r\n":                                                               {mcptt.WarnMediaTypeUnavailable, "no audio stream"},
-		head + "m=audio 70000 RTP/AVP 99\r\n":                                                           {mcptt.WarnMiscellaneous, "malformed SDP"},
-		head + strings.Repeat("m=audio 5000 RTP/AVP 99\r\n", 17):                                        {mcptt.WarnMiscellaneous, "the limit is 16"},
-		"v=0\r\nm=audio 5000 RTP/AVP 99\r\n":                                                            {mcptt.WarnMiscellaneous, "no c= line"},
+		head + "m=audio 5000 RTP/AVP 18 96\r\na=rtpmap:96 opus/48000/2\r\n":                             {sipstack.WarnIncompatibleFormat, "no common format: type 18, opus against TETRA_ACELP_BB, TETRA (end"},
+		head + "m=audio 5000 RTP/AVP 96\r\na=rtpmap:96 TETRA_ACELP_BB/8000\r\n":                         {sipstack.WarnIncompatibleFormat, "no common encryption mode"},
+		head + "m=audio 5000 RTP/AVP 96\r\na=rtpmap:96 TETRA_ACELP_BB/8000\r\na=fmtp:96 payload-type=1": {sipstack.WarnIncompatibleFormat, "payload-type does not include 0"},
+		head + "m=audio 5000 RTP/SAVP 99\r\na=crypto:1 AEAD_AES_128_GCM inline:c2VjcmV0\r\n":            {sipstack.WarnUnknownAttribute, "no common SRTP keying"},
+		head + "m=audio 5000 RTP/AVP 99\r\nc=IN IP6 2001:db8::1\r\n":                                    {sipstack.WarnIncompatibleAddress, "cannot be reached"},
+		head + "m=audio 5000 RTP/AVP 99\r\nc=IN IP4 224.0.0.1\r\n":                                      {sipstack.WarnIncompatibleAddress, "not a unicast"},
+		head + "m=audio 5000 RTP/AVP 99\r\na=key-mgmt:mikey !\r\n":                                      {sipstack.WarnUnknownAttribute, "base64"},
+		head + "m=audio 0 RTP/AVP 99\r\n":                                                               {sipstack.WarnMediaTypeUnavailable, "no audio stream"},
+		head + "m=audio 70000 RTP/AVP 99\r\n":                                                           {sipstack.WarnMiscellaneous, "malformed SDP"},
+		head + strings.Repeat("m=audio 5000 RTP/AVP 99\r\n", 17):                                        {sipstack.WarnMiscellaneous, "the limit is 16"},
+		"v=0\r\nm=audio 5000 RTP/AVP 99\r\n":                                                            {sipstack.WarnMiscellaneous, "no c= line"},
 	} {
 		d, err := Parse([]byte(text))
 		if err == nil {

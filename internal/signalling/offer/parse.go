@@ -12,7 +12,7 @@ import (
 
 	"github.com/pion/sdp/v3"
 
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 
@@ -22,16 +22,16 @@ const firstDynamicType = 96
 func Parse(text []byte) (*Description, error) {
 	tidied, lines, err := tidy(string(text))
 	if err != nil {
-		return nil, refuse(mcptt.WarnMiscellaneous, "malformed SDP: %v", err)
+		return nil, refuse(sipstack.WarnMiscellaneous, "malformed SDP: %v", err)
 	}
 	var session sdp.SessionDescription
 	if session.UnmarshalString(tidied) != nil || len(session.MediaDescriptions) != len(lines) {
-		return nil, refuse(mcptt.WarnMiscellaneous, "malformed SDP: check the ports of its m= lines and its c= lines")
+		return nil, refuse(sipstack.WarnMiscellaneous, "malformed SDP: check the ports of its m= lines and its c= lines")
 	}
 	d := &Description{lines: lines}
 	audio := chooseAudio(lines, session.MediaDescriptions)
 	if audio < 0 {
-		return nil, refuse(mcptt.WarnMediaTypeUnavailable, "the SDP has no audio stream on RTP/AVP or RTP/SAVP")
+		return nil, refuse(sipstack.WarnMediaTypeUnavailable, "the SDP has no audio stream on RTP/AVP or RTP/SAVP")
 	}
 	lines[audio].role = audioLine
 	if d.Audio, err = readAudio(media{&session, session.MediaDescriptions[audio]}, lines[audio]); err != nil {
@@ -109,7 +109,7 @@ func (m media) host() string {
 
 func (m media) address() (netip.AddrPort, error) {
 	if m.host() == "" {
-		return netip.AddrPort{}, refuse(mcptt.WarnMiscellaneous, "malformed SDP: a stream has no c= line")
+		return netip.AddrPort{}, refuse(sipstack.WarnMiscellaneous, "malformed SDP: a stream has no c= line")
 	}
 	return unicast(m.host(), m.section.MediaName.Port.Value)
 }
@@ -122,7 +122,7 @@ func (m media) mikey() ([]byte, error) {
 	}
 	message, err := decodeBase64(encoded)
 	if err != nil || len(message) == 0 {
-		return nil, refuse(mcptt.WarnUnknownAttribute, "a=key-mgmt does not hold base64")
+		return nil, refuse(sipstack.WarnUnknownAttribute, "a=key-mgmt does not hold base64")
 	}
 	return message, nil
 }
@@ -132,7 +132,7 @@ func unicast(host string, port int) (netip.AddrPort, error) {
 	addr = addr.Unmap()
 	switch {
 	case err != nil || addr.IsMulticast() || addr == netip.AddrFrom4([4]byte{255, 255, 255, 255}) || port <= 0 || port > 0xffff:
-		return netip.AddrPort{}, refuse(mcptt.WarnIncompatibleAddress, "the media address %.60q, port %d, is not a unicast IP address", host, port)
+		return netip.AddrPort{}, refuse(sipstack.WarnIncompatibleAddress, "the media address %.60q, port %d, is not a unicast IP address", host, port)
 	case addr.IsUnspecified():
 		return netip.AddrPort{}, nil
 	}

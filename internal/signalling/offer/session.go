@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/e2ee"
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
@@ -153,7 +153,7 @@ func (s *Session) timed(params payload.Params) payload.Params {
 func (s *Session) TakeAnswer(answer *Description) (Agreement, error) {
 	offered, local := s.offered, s.Local
 	if offered == nil {
-		return Agreement{}, refuse(mcptt.WarnMiscellaneous, "an answer came with no offer")
+		return Agreement{}, refuse(sipstack.WarnMiscellaneous, "an answer came with no offer")
 	}
 	local.Formats = offered.Audio.Formats
 	matches, err := common(&local, &answer.Audio)
@@ -265,7 +265,7 @@ func (s *Session) begin(peer *Description) (Agreement, error) {
 	}
 	for _, addr := range addrs {
 		if theirs := addr.Addr(); addr.IsValid() && theirs.Is4() != ours.Is4() {
-			return Agreement{}, refuse(mcptt.WarnIncompatibleAddress, "the media address %v cannot be reached from %v", theirs, ours)
+			return Agreement{}, refuse(sipstack.WarnIncompatibleAddress, "the media address %v cannot be reached from %v", theirs, ours)
 		}
 	}
 	return Agreement{RTP: peer.Audio.RTP, RTCP: peer.Audio.RTCP, Direction: s.direction() & peer.Audio.Direction.reversed()}, nil
@@ -275,21 +275,21 @@ func (s *Session) checkKeys(agreement *Agreement, peer *Audio) error {
 	keyed, keying := !agreement.SDES.IsZero(), s.Local.Keying
 	switch {
 	case keying == External && !peer.Secure:
-		return refuse(mcptt.WarnIncompatibleTransport, "SRTP with MIKEY keys is required, and the other end has clear RTP/AVP")
+		return refuse(sipstack.WarnIncompatibleTransport, "SRTP with MIKEY keys is required, and the other end has clear RTP/AVP")
 	case keying == External:
 		return nil
 	case keyed && agreement.SDES.Send.Equal(agreement.SDES.Receive):
-		return refuse(mcptt.WarnUnknownAttribute, "the peer uses our own SRTP key")
+		return refuse(sipstack.WarnUnknownAttribute, "the peer uses our own SRTP key")
 	case keyed:
 		return nil
 	case peer.Secure && keying == NoSRTP:
-		return refuse(mcptt.WarnIncompatibleTransport, "one end requires SRTP, and the other has it off")
+		return refuse(sipstack.WarnIncompatibleTransport, "one end requires SRTP, and the other has it off")
 	case peer.Secure:
-		return refuse(mcptt.WarnUnknownAttribute, "no common SRTP keying: use a=crypto with %v or %v", srtpkey.AES128GCM, srtpkey.AES128CMSHA1)
+		return refuse(sipstack.WarnUnknownAttribute, "no common SRTP keying: use a=crypto with %v or %v", srtpkey.AES128GCM, srtpkey.AES128CMSHA1)
 	case keying == SDESRequired:
-		return refuse(mcptt.WarnIncompatibleTransport, "SRTP is required, and the other end has clear RTP with no usable key")
+		return refuse(sipstack.WarnIncompatibleTransport, "SRTP is required, and the other end has clear RTP with no usable key")
 	case s.agreed != nil && !s.agreed.SDES.IsZero():
-		return refuse(mcptt.WarnIncompatibleTransport, "a call that has SRTP cannot give it up")
+		return refuse(sipstack.WarnIncompatibleTransport, "a call that has SRTP cannot give it up")
 	}
 	return nil
 }
@@ -297,7 +297,7 @@ func (s *Session) checkKeys(agreement *Agreement, peer *Audio) error {
 // checkFloor keeps a push-to-talk call from turning into one with an open microphone.
 func (s *Session) checkFloor(agreement *Agreement) error {
 	if s.agreed != nil && s.agreed.Floor != nil && agreement.Floor == nil {
-		return refuse(mcptt.WarnMediaTypeUnavailable, "a call that has floor control cannot give it up")
+		return refuse(sipstack.WarnMediaTypeUnavailable, "a call that has floor control cannot give it up")
 	}
 	return nil
 }

@@ -79,55 +79,55 @@ func (r *Request) Ring(user User, status Status) error {
 }
 
 // Accept answers an INVITE or SUBSCRIBE that starts a dialog. For an INVITE it
-// returns when the caller has acknowledged, with the ACK's content. The dialog's
+// returns when the caller has acknowledged, with the ACK's body. The dialog's
 // requests wait for [Dialog.Serve].
-func (r *Request) Accept(user User, answer Message) (*Dialog, Message, error) {
+func (r *Request) Accept(user User, answer Message) (*Dialog, Parts, error) {
 	d, err := r.begin(user)
 	if err != nil {
-		return nil, Message{}, err
+		return nil, nil, err
 	}
 	d.setUser(user)
 	ack, err := r.Confirm(r.endpoint.withCapabilities(answer))
 	if err != nil {
 		d.Close()
-		return nil, Message{}, err
+		return nil, nil, err
 	}
 	return d, ack, nil
 }
 
 // Confirm sends 200 to a request in a dialog. For a re-INVITE it returns when
-// the peer has acknowledged, with the ACK's content, or else ends the dialog.
-func (r *Request) Confirm(answer Message) (Message, error) {
+// the peer has acknowledged, with the ACK's body, or else ends the dialog.
+func (r *Request) Confirm(answer Message) (Parts, error) {
 	d := r.dialog
 	answer = answer.with("Contact", r.link.contactField(d.refreshTarget(r.Contact())))
 	if r.Method == MethodInvite || r.Method == MethodUpdate {
 		answer = d.answerTimer(r.Headers, answer)
 	}
 	if r.Method != MethodInvite {
-		return Message{}, r.Respond(OK, answer)
+		return nil, r.Respond(OK, answer)
 	}
-	wait := newAwaited(strconv.Itoa(int(r.raw.CSeq().SeqNo)), r.Body.SDP == nil)
+	wait := newAwaited(strconv.Itoa(int(r.raw.CSeq().SeqNo)), r.Body.SDP() == nil)
 	defer d.awaitAck(wait)()
 	// Calls that wait for their ACK hold ports, and pile up when we or the caller fall behind.
 	r.endpoint.pending.add(r.Flow, 1)
 	defer r.endpoint.pending.add(r.Flow, -1)
 	response, err := r.respond(OK, answer)
 	if err != nil {
-		return Message{}, err
+		return nil, err
 	}
 	ack, err := r.repeat(d, wait, t2, func() { _ = r.transaction.machine.Respond(response) })
 	if errors.Is(err, ErrNoAck) {
 		d.abandon(err) // RFC 3261 §13.3.1.4
 	}
 	if ack == nil {
-		return Message{}, err
+		return nil, err
 	}
-	var content Message
-	content.Headers, _ = readHeaders(ack)
-	if content.Body, err = readBody(ack, content.Headers); err != nil {
-		r.endpoint.countMalformed(r.Flow, "bad body") // an ACK cannot be refused
+	headers, _ := readHeaders(ack)
+	body, err := readBody(ack, headers)
+	if err != nil {
+		r.RejectBody(err)
 	}
-	return content, nil
+	return body, nil
 }
 
 // repeat calls resend at intervals that double up to longest, until the awaited

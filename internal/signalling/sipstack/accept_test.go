@@ -16,7 +16,7 @@ func TestIncomingCall(t *testing.T) {
 		b := simulated(t, Config{})
 		b.peer.send(b.peer.invite())
 		invite := await(t, b.requests)
-		equal(t, "the offer", string(invite.Body.SDP), peerSDP)
+		equal(t, "the offer", string(invite.Body.SDP()), peerSDP)
 		equal(t, "the caller", invite.From.String(), "sip:peer@example.org")
 		b.peer.expectAfter(200*time.Millisecond, "100")
 		equal(t, "Ring's error", invite.Ring(us, Ringing), nil)
@@ -88,7 +88,7 @@ func TestOfferInAnswer(t *testing.T) {
 		b.peer.expect("500")
 		caller.send(ack)
 		outcome(t, c.setUp, nil)
-		equal(t, "the answer", string(c.answer.Body.SDP), peerSDP)
+		equal(t, "the answer", string(c.answer.SDP()), peerSDP)
 	})
 }
 

@@ -23,7 +23,7 @@ func TestPeersReinvite(t *testing.T) {
 		b.peer.expect("200").expect(t, "To: "+answer.get("To"))
 		b.peer.expectAfter(t1, "200")
 		caller.send(caller.next("ACK"))
-		equal(t, "the offer", string(await(t, c.requests).Body.SDP), peerSDP)
+		equal(t, "the offer", string(await(t, c.requests).Body.SDP()), peerSDP)
 		await(t, c.acks)
 		equal(t, "the number of new calls", len(b.requests), 0)
 		c.hangUp(t.Context())
@@ -38,7 +38,7 @@ func TestPeersReinviteWithoutOfferAndUpdate(t *testing.T) {
 		callee.send(callee.next("INVITE"))
 		equal(t, "our offer", b.peer.expect("200").body, ourSDP)
 		callee.send(callee.next("ACK").withSDP(peerSDP))
-		equal(t, "the answer", string(await(t, c.acks).Body.SDP), peerSDP)
+		equal(t, "the answer", string(await(t, c.acks).SDP()), peerSDP)
 
 		callee.send(callee.next("UPDATE").withSDP(peerSDP))
 		equal(t, "our answer", b.peer.expect("200").body, ourSDP)

@@ -70,6 +70,10 @@ type Config struct {
 	Methods []Method
 	// Extensions are those that a request may require, besides timer and 100rel.
 	Extensions []string
+	// Accept lists the media types that we take besides SDP and multipart.
+	Accept []string
+	// Explain, if set, puts a warning into words in place of [Warning.Explain].
+	Explain func(Warning) string
 	// Handle takes each request outside a dialog, on a goroutine of its own. It
 	// must see that the request is answered, though not before it returns.
 	Handle func(*Request)
@@ -129,6 +133,9 @@ func (e *Endpoint) randomWait(least, most time.Duration) time.Duration {
 func Listen(config Config) (*Endpoint, error) {
 	if config.Logger == nil {
 		config.Logger = silent
+	}
+	if config.Explain == nil {
+		config.Explain = Warning.Explain
 	}
 	if config.Resolver == nil {
 		config.Resolver = net.DefaultResolver

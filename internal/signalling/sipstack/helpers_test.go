@@ -12,7 +12,6 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/testkit/simnet"
 )
 
@@ -23,7 +22,7 @@ const ourSDP, peerSDP = "v=0\r\ns=us\r\n", "v=0\r\ns=peer\r\n"
 
 var (
 	us       = User{ID: mustURI("sip:us@example.org"), Credentials: Digest{Username: "us", Password: func() string { return "secret" }}, Challengers: Challengers{Neighbour: true}}
-	ourOffer = Message{Body: mcptt.Body{SDP: []byte(ourSDP)}}
+	ourOffer = Message{Body: Parts{{Type: TypeSDP, Content: []byte(ourSDP)}}}
 )
 
 func mustURI(text string) URI {
@@ -146,15 +145,15 @@ type call struct {
 	*Dialog
 	// setUp tells the outcome of Invite or Accept, after which Dialog and answer are set.
 	setUp    <-chan error
-	answer   Message
+	answer   Parts
 	progress chan Status
 	requests chan *Request
-	acks     chan Message
+	acks     chan Parts
 	ended    chan error
 }
 
 func newCall(setUp func(*call) error) *call {
-	c := &call{progress: make(chan Status, 100), requests: make(chan *Request, 100), acks: make(chan Message, 100), ended: make(chan error, 1)}
+	c := &call{progress: make(chan Status, 100), requests: make(chan *Request, 100), acks: make(chan Parts, 100), ended: make(chan error, 1)}
 	c.setUp = background(func() error {
 		err := setUp(c)
 		if err == nil {
@@ -168,7 +167,7 @@ func newCall(setUp func(*call) error) *call {
 func (c *call) confirm(r *Request) {
 	c.requests <- r
 	var answer Message
-	if r.Method == MethodInvite || r.Body.SDP != nil {
+	if r.Method == MethodInvite || r.Body.SDP() != nil {
 		answer = ourOffer
 	}
 	ack, _ := r.Confirm(answer)
@@ -179,7 +178,7 @@ func (c *call) confirm(r *Request) {
 func offering(answer *string) Exchange {
 	return Exchange{Offer: func() Message { return ourOffer }, Answer: func(r *Response) error {
 		if answer != nil {
-			*answer = string(r.Body.SDP)
+			*answer = string(r.Body.SDP())
 		}
 		return nil
 	}}
@@ -197,7 +196,7 @@ func (b *bench) dialOut(ctx context.Context, out Outgoing) *call {
 	return newCall(func(c *call) (err error) {
 		var response *Response
 		if c.Dialog, response, err = b.Invite(ctx, out, func(r *Response) { c.progress <- r.Status }); err == nil {
-			c.answer = response.Message
+			c.answer = response.Body
 		}
 		return err
 	})

@@ -90,8 +90,8 @@ func (c *invitation) run(ctx context.Context, message Message) (*Response, error
 		return nil, err
 	}
 	if early := c.takeFork(response); early != nil {
-		if response.Body.SDP == nil {
-			response.Body.SDP = early.answer
+		if response.Body.SDP() == nil && early.answer != nil {
+			response.Body = append(response.Body, Part{Type: TypeSDP, Content: early.answer})
 		}
 		if early.rseq != 0 {
 			d.localSequence += prackNumbers
@@ -101,12 +101,18 @@ func (c *invitation) run(ctx context.Context, message Message) (*Response, error
 	d.adoptTimer(response.Headers)
 	d.acknowledge(c.request, c.forked)
 	if response.bodyErr != nil {
-		d.endpoint.countMalformed(response.Flow, "bad body")
-		d.abandon(response.bodyErr)
-		d.Serve(Handlers{}) // nobody else will, and the peer's requests must be answered
-		return nil, fmt.Errorf("the answer cannot be read: %w", response.bodyErr)
+		return nil, d.RejectAnswer(response, response.bodyErr)
 	}
 	return response, nil
+}
+
+// RejectAnswer counts the body of the 2xx that has set up d as malformed, and
+// hangs up. It returns the error for the caller.
+func (d *Dialog) RejectAnswer(response *Response, cause error) error {
+	d.endpoint.countMalformed(response.Flow, "bad body")
+	d.abandon(cause)
+	d.Serve(Handlers{}) // nobody else will, and the peer's requests must be answered
+	return fmt.Errorf("the answer cannot be read: %w", cause)
 }
 
 // fork returns the early dialog that a response belongs to, or nil if there are too many.
@@ -138,8 +144,8 @@ func (c *invitation) provisional(response *Response) {
 		if f == nil || !c.acknowledgeProvisional(f, response) {
 			return
 		}
-		if response.Body.SDP != nil {
-			f.answer = response.Body.SDP
+		if sdp := response.Body.SDP(); sdp != nil {
+			f.answer = sdp
 		}
 	}
 	if c.progress != nil {

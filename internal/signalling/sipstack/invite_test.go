@@ -7,8 +7,6 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 )
 
 func TestOutgoingCall(t *testing.T) {
@@ -27,7 +25,7 @@ func TestOutgoingCall(t *testing.T) {
 			t.Error("the ACK for a 2xx has the INVITE's branch")
 		}
 		outcome(t, c.setUp, nil)
-		equal(t, "the answer", string(c.answer.Body.SDP), peerSDP)
+		equal(t, "the answer", string(c.answer.SDP()), peerSDP)
 
 		done := c.hangUp(t.Context())
 		bye := moved.expect("BYE").expect(t, "CSeq: 2 BYE", "Call-ID: "+c.CallID())
@@ -112,7 +110,7 @@ func TestRefusalTellsItsCause(t *testing.T) {
 			t.Fatal("the error is no Refusal")
 		}
 		equal(t, "the status", refusal.Status, TemporarilyUnavailable)
-		equal(t, "the cause", refusal.Cause(), mcptt.CauseDeclined)
+		equal(t, "the warning", first(refusal.Warnings()), Warning{WarnMiscellaneous, "host", "110 user declined the call invitation"})
 		mentions(t, refusal, "480 Phrase: ")
 		b.expectForgotten()
 	})
@@ -190,7 +188,7 @@ func TestReliableProvisionalResponsesGetOnePrackEach(t *testing.T) {
 		b.peer.reply(invite, 200)
 		b.peer.expect("ACK").expect(t, "CSeq: 1 ACK")
 		outcome(t, c.setUp, nil)
-		equal(t, "the answer, which only the 183 had,", string(c.answer.Body.SDP), peerSDP)
+		equal(t, "the answer, which only the 183 had,", string(c.answer.SDP()), peerSDP)
 		equal(t, "the number of provisionals told", len(c.progress), 2)
 		c.hangUp(t.Context())
 		if bye := b.peer.expect("BYE"); bye.sequence() <= prack.sequence() {
@@ -226,7 +224,7 @@ func TestSecondForkIsHungUp(t *testing.T) {
 		winner := b.peer.asCallee(b.peer.reply(invite, 200))
 		b.peer.expect("ACK")
 		outcome(t, c.setUp, nil)
-		equal(t, "the answer, which only the other fork gave,", string(c.answer.Body.SDP), "")
+		equal(t, "the answer, which only the other fork gave,", string(c.answer.SDP()), "")
 
 		late := b.peer.send(loser.response(invite, 200).with(losersTo))
 		loser.expect("ACK").expect(t, losersTo)
@@ -242,7 +240,7 @@ func TestUnreadableAnswerIsHungUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := simulated(t, Config{})
 		c := b.dialOut(t.Context(), b.toPeer())
-		b.peer.send(b.peer.response(b.peer.expect("INVITE"), 200).withBody(mcptt.TypeInfo, "<unclosed"))
+		b.peer.send(b.peer.response(b.peer.expect("INVITE"), 200).withBody(TypeMultipart, "no boundary"))
 		b.peer.expect("ACK")
 		b.peer.reply(b.peer.expect("BYE"), 200)
 		mentions(t, await(t, c.setUp), "the answer cannot be read")
@@ -257,7 +255,7 @@ func TestLargeMultipartBodiesOnUDP(t *testing.T) {
 		b := simulated(t, Config{})
 		sdp := ourSDP + strings.Repeat("a=padding\r\n", 3600)
 		out := b.toPeer()
-		out.Body = mcptt.Body{SDP: []byte(sdp), Info: &mcptt.Info{SessionType: mcptt.SessionPrivate}}
+		out.Body = Parts{{Type: TypeSDP, Content: []byte(sdp)}, {Type: "text/plain", Content: []byte("private")}}
 		b.dialOut(t.Context(), out)
 		invite := b.peer.expect("INVITE")
 		if !strings.HasPrefix(invite.get("Content-Type"), "multipart/mixed;boundary=") || !strings.Contains(invite.body, sdp) {
@@ -265,8 +263,8 @@ func TestLargeMultipartBodiesOnUDP(t *testing.T) {
 		}
 		b.peer.send(b.peer.invite().withBody(invite.get("Content-Type"), invite.body))
 		body := await(t, b.requests).Body
-		equal(t, "whether the SDP is whole", string(body.SDP) == sdp, true)
-		equal(t, "the session type", body.Info.SessionType, mcptt.SessionPrivate)
+		equal(t, "whether the SDP is whole", string(body.SDP()) == sdp, true)
+		equal(t, "the second part", body[1].Type+" "+string(body[1].Content), "text/plain private")
 	})
 }
 

@@ -10,8 +10,6 @@ import (
 	"unicode"
 
 	"github.com/emiago/sipgo/sip"
-
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 )
 
 // Method is a request's method.
@@ -36,7 +34,7 @@ const (
 )
 
 // Header is one header field. Control characters in it are sent as spaces.
-type Header = mcptt.Header
+type Header struct{ Name, Value string }
 
 // Headers are header fields in their order.
 type Headers []Header
@@ -88,21 +86,16 @@ func (h Headers) lists(name, token string) bool {
 	return slices.Contains(h.tokens(name), strings.ToLower(token))
 }
 
-// Message is what a request or response holds besides its addressing.
+// Message is what we send in a request or response besides its addressing.
 type Message struct {
 	Headers Headers
-	Body    mcptt.Body
+	Body    Body
 }
 
 // with returns m and one more field.
 func (m Message) with(name, value string) Message {
 	m.Headers = m.Headers.With(name, value)
 	return m
-}
-
-// Warnings returns what the Warning fields say.
-func (m Message) Warnings() []mcptt.Warning {
-	return mcptt.ParseWarnings(strings.Join(m.Headers.All(mcptt.HeaderWarning), ", "))
 }
 
 // Contact is a Contact field: where its sender can be reached.
@@ -157,13 +150,13 @@ func readHeaders(m wire) (headers Headers, contacts []Contact) {
 	return headers, contacts
 }
 
-func readBody(m wire, headers Headers) (mcptt.Body, error) {
-	return mcptt.ParseBody(headers.Get("Content-Type"), m.Body())
+func readBody(m wire, headers Headers) (Parts, error) {
+	return SplitBody(headers.Get("Content-Type"), m.Body())
 }
 
 // writeInto appends m's fields and body.
 func (m Message) writeInto(w wire) error {
-	contentType, content, err := m.Body.Marshal()
+	contentType, content, err := MarshalBody(m.Body)
 	if err != nil {
 		return err
 	}

@@ -21,13 +21,10 @@ func (r Reason) Message() Message {
 	if r.Status == 0 {
 		return Message{}
 	}
-	return Message{}.with("Reason", fmt.Sprintf(`SIP;cause=%d;text="%s"`, r.Status, strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(oneLine(r.Text))))
+	return Message{}.with("Reason", fmt.Sprintf(`SIP;cause=%d;text="%s"`, r.Status, quoteEscaper.Replace(oneLine(r.Text))))
 }
 
-var (
-	reasonField = regexp.MustCompile(`(?i)(?:^|,)\s*SIP\s*;\s*cause\s*=\s*([4-6]\d\d)\b(?:\s*;\s*text\s*=\s*"((?:[^"\\]|\\.)*)")?`)
-	quotedPair  = regexp.MustCompile(`\\(.)`)
-)
+var reasonField = regexp.MustCompile(`(?i)(?:^|,)\s*SIP\s*;\s*cause\s*=\s*([4-6]\d\d)\b(?:\s*;\s*text\s*=\s*"((?:[^"\\]|\\.)*)")?`)
 
 // reasonIn returns the zero Reason unless the headers name a failure.
 func reasonIn(headers Headers) Reason {

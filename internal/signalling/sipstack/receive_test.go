@@ -11,8 +11,6 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
-
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 )
 
 func TestMalformedMessagesAreCountedAndHarmless(t *testing.T) {
@@ -39,8 +37,8 @@ func TestMalformedMessagesAreCountedAndHarmless(t *testing.T) {
 			{invite("Content-Length: 0", "l: 5"), "more than one Content-Length"},
 			{invite("Content-Length: 999"), "shorter than Content-Length"},
 			{strings.Replace(invite(), "SIP/2.0\r\n", "SIP/7.0\r\n", 1), "version"},
-			{b.peer.request("MESSAGE").withBody(mcptt.TypeInfo, "<unclosed").String(), mcptt.TypeInfo},
-			{b.peer.request("MESSAGE").withBody(mcptt.TypeMultipart, "no boundary").String(), "boundary"},
+			{b.peer.request("MESSAGE").withBody(TypeMultipart+";boundary=b", "--b").String(), "cut short"},
+			{b.peer.request("MESSAGE").withBody(TypeMultipart, "no boundary").String(), "boundary"},
 		} {
 			b.peer.write(c.data)
 			if c.warning != "" {
@@ -78,7 +76,7 @@ func TestUnusualButValidRequest(t *testing.T) {
 		equal(t, "the caller", r.From.String(), "tel:+15550100")
 		equal(t, "the subject", r.Headers.Get("subject"), "folded over lines")
 		equal(t, "whether it is the focus", r.Contact().Has("isfocus"), true)
-		equal(t, "the offer", string(r.Body.SDP), "v=0\r\n")
+		equal(t, "the offer", string(r.Body.SDP()), "v=0\r\n")
 		equal(t, "the count", b.Stats(), Stats{})
 	})
 }

@@ -7,8 +7,6 @@ import (
 	"sync"
 
 	"github.com/emiago/sipgo/sip"
-
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 )
 
 var supportedExtensions = []string{"timer", "100rel"}
@@ -25,8 +23,9 @@ type Request struct {
 	// Flow is where the request came from.
 	Flow Flow
 	// Proxy is the last proxy that it passed, if any.
-	Proxy URI
-	Message
+	Proxy   URI
+	Headers Headers
+	Body    Parts
 
 	endpoint    *Endpoint
 	raw         *sip.Request
@@ -97,8 +96,7 @@ func (r *Request) admit() bool {
 	interval, hasTimer := r.Headers.Seconds("Session-Expires")
 	switch {
 	case err != nil:
-		r.endpoint.countMalformed(r.Flow, "bad body")
-		r.Reject(BadRequest, err.Error())
+		r.RejectBody(err)
 	case len(unknown) > 0:
 		_ = r.Respond(BadExtension, Message{}.with("Unsupported", strings.Join(unknown, ", ")))
 	case hasTimer && interval < minSessionInterval && r.Headers.lists("Supported", "timer"):
@@ -172,17 +170,24 @@ func (r *Request) sayTrying() {
 
 // Reject refuses the request, with a Warning if a reason is given.
 func (r *Request) Reject(status Status, reason string) {
-	r.RejectWith(status, mcptt.Warning{Text: reason})
+	r.RejectWith(status, Warning{Text: reason})
 }
 
 // RejectWith refuses the request with a warning, whose host it fills in.
-func (r *Request) RejectWith(status Status, warning mcptt.Warning) {
+func (r *Request) RejectWith(status Status, warning Warning) {
 	var message Message
-	if warning != (mcptt.Warning{}) {
+	if warning != (Warning{}) {
 		warning.Host = r.link.advertised().String()
 		message.Headers = Headers{warning.Header()}
 	}
 	_ = r.Respond(status, message) // a sender that cannot be reached times out
+}
+
+// RejectBody counts a body as malformed, and refuses the request with the cause.
+// For the body of its ACK, which comes too late to be refused, it only counts.
+func (r *Request) RejectBody(cause error) {
+	r.endpoint.countMalformed(r.Flow, "bad body")
+	r.Reject(BadRequest, cause.Error())
 }
 
 // RejectMethod refuses a method that is not served here.
@@ -191,7 +196,7 @@ func (r *Request) RejectMethod() {
 }
 
 func (e *Endpoint) explanation(text string) Message {
-	return Message{Headers: Headers{mcptt.Warning{Host: "tetraphone", Text: text}.Header()}}
+	return Message{Headers: Headers{Warning{Host: "tetraphone", Text: text}.Header()}}
 }
 
 func (e *Endpoint) withCapabilities(m Message) Message {
@@ -199,7 +204,7 @@ func (e *Endpoint) withCapabilities(m Message) Message {
 }
 
 func (r *Request) answerOptions() {
-	accept := strings.Join([]string{mcptt.TypeSDP, mcptt.TypeMultipart, mcptt.TypeInfo}, ", ")
+	accept := strings.Join(append([]string{TypeSDP, TypeMultipart}, r.endpoint.config.Accept...), ", ")
 	_ = r.Respond(OK, r.endpoint.withCapabilities(Message{}.with("Accept", accept)))
 }
 

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"strings"
 	"time"
-
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 )
 
 // Status is a response's code (RFC 3261 §21).
@@ -88,9 +86,11 @@ type Response struct {
 	// Contacts has several entries only for REGISTER and redirections.
 	Contacts []Contact
 	// Flow is the way that the request took.
-	Flow Flow
-	Message
+	Flow    Flow
+	Headers Headers
+	Body    Parts
 
+	explain func(Warning) string
 	// unanswered says why its challenge was not answered, unless the password was refused.
 	unanswered string
 	bodyErr    error
@@ -100,6 +100,11 @@ type Response struct {
 
 // Contact returns the first contact, or the zero value.
 func (r *Response) Contact() Contact { return first(r.Contacts) }
+
+// Warnings returns what the Warning fields say.
+func (r *Response) Warnings() []Warning {
+	return ParseWarnings(strings.Join(r.Headers.All("Warning"), ", "))
+}
 
 func first[T any](items []T) (item T) {
 	if len(items) > 0 {
@@ -116,7 +121,7 @@ func (r Refusal) Error() string {
 	text := fmt.Sprintf("%d %s", r.Status, oneLine(r.Phrase))
 	var reasons []string
 	for _, warning := range r.Warnings() {
-		reasons = append(reasons, warning.Explain())
+		reasons = append(reasons, r.explain(warning))
 	}
 	if r.unanswered != "" {
 		reasons = append(reasons, r.unanswered)
@@ -128,16 +133,6 @@ func (r Refusal) Error() string {
 		return text
 	}
 	return text + ": " + strings.Join(reasons, "; ")
-}
-
-// Cause returns the MCPTT warning code, or zero.
-func (r Refusal) Cause() mcptt.Cause {
-	for _, warning := range r.Warnings() {
-		if warning.Cause != 0 {
-			return warning.Cause
-		}
-	}
-	return 0
 }
 
 // retryAfter returns how long a refusal asks us to wait, if it does.

@@ -10,8 +10,6 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 )
 
 // The tests here use real sockets on loopback.
@@ -66,7 +64,7 @@ func (b *bench) connectPeer() net.Conn {
 }
 
 func largeOffer() Message {
-	return Message{Body: mcptt.Body{SDP: []byte(ourSDP + strings.Repeat("a=padding\r\n", 400))}}
+	return Message{Body: Parts{{Type: TypeSDP, Content: []byte(ourSDP + strings.Repeat("a=padding\r\n", 400))}}}
 }
 
 func TestCallsOnRealSockets(t *testing.T) {
@@ -84,7 +82,7 @@ func TestCallsOnRealSockets(t *testing.T) {
 				invite := await(t, other.requests)
 				equal(t, "the transport", invite.Flow.Transport, transport)
 				equal(t, "the contact", invite.Contact().URI.Identity(), "sip:us@"+b.Addr().String())
-				equal(t, "the offer", string(invite.Body.SDP), string(largeOffer().Body.SDP))
+				equal(t, "the offer", string(invite.Body.SDP()), string(largeOffer().Body.(Parts).SDP()))
 				callee := accept(invite)
 				outcome(t, caller.setUp, nil)
 				outcome(t, callee.setUp, nil)

@@ -160,7 +160,7 @@ func (t *clientTransaction) wait(ctx context.Context, machine *sip.ClientTx, pro
 
 func (t *clientTransaction) read(raw *sip.Response) *Response {
 	response := readResponse(raw)
-	response.Flow = t.Flow
+	response.Flow, response.explain = t.Flow, t.endpoint.config.Explain
 	return response
 }
 

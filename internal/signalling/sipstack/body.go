@@ -1,4 +1,4 @@
-package mcptt
+package sipstack
 
 import (
 	"bytes"
@@ -12,41 +12,88 @@ import (
 	"mime/multipart"
 	"net/textproto"
 	"strings"
+
+	"github.com/tetraphone/tetraphone/internal/base/printable"
 )
 
 // boundaryLength gives 60 random bits: too many to occur in a part by chance or
 // design, and few enough to matter little in a UDP datagram.
 const boundaryLength = 12
 
-var (
-	errRepeatedPart    = errors.New("the body has more than one such part")
-	errBrokenMultipart = errors.New("the multipart body is cut short, has a bad part header, " +
-		"or does not use the boundary that Content-Type names")
+// Limits on a body. Real ones have about 2 kB in three parts.
+const (
+	// MaxBodySize is the most octets in a body.
+	MaxBodySize = 64 << 10
+	// MaxParts is the most parts in a body, counting unknown and nested ones.
+	MaxParts = 16
+	// MaxMultipartDepth is how deep multipart bodies may nest.
+	MaxMultipartDepth = 3
 )
 
-// part is a body that is not itself multipart.
-type part struct {
-	mediaType string
-	content   []byte
+// The media types that the stack itself knows.
+const (
+	TypeMultipart = "multipart/mixed"
+	TypeSDP       = "application/sdp"
+)
+
+var errBrokenMultipart = errors.New("the multipart body is cut short, has a bad part header, " +
+	"or does not use the boundary that Content-Type names")
+
+// Body is the content of a message to be sent.
+type Body interface {
+	Parts() (Parts, error)
 }
 
-// joinParts writes multipart/mixed (RFC 2046 §5.1).
-func joinParts(parts []part) (contentType string, content []byte, err error) {
+// Part is a body that is not itself multipart.
+type Part struct {
+	// Type is the media type, in lower case and without parameters.
+	Type    string
+	Content []byte
+	// Disposition is written in a multipart body, and never read.
+	Disposition string
+}
+
+// Parts is a body, with any nesting flattened.
+type Parts []Part
+
+// Parts implements [Body].
+func (parts Parts) Parts() (Parts, error) { return parts, nil }
+
+// SDP returns the first session description, or nil.
+func (parts Parts) SDP() []byte {
+	for _, p := range parts {
+		if p.Type == TypeSDP {
+			return p.Content
+		}
+	}
+	return nil
+}
+
+// MarshalBody returns the Content-Type and the content: nothing for a nil or
+// empty body, a lone part as it is, and several as multipart/mixed (RFC 2046 §5.1).
+func MarshalBody(body Body) (contentType string, content []byte, err error) {
+	if body == nil {
+		return "", nil, nil
+	}
+	parts, err := body.Parts()
+	if len(parts) <= 1 || err != nil {
+		return first(parts).Type, first(parts).Content, err
+	}
 	var out bytes.Buffer
 	writer := multipart.NewWriter(&out)
 	if err := writer.SetBoundary(rand.Text()[:boundaryLength]); err != nil {
 		return "", nil, err
 	}
 	for _, p := range parts {
-		header := textproto.MIMEHeader{"Content-Type": {p.mediaType}}
-		if p.mediaType == TypeRecipients {
-			header.Set("Content-Disposition", "recipient-list") // RFC 5366 §4
+		header := textproto.MIMEHeader{"Content-Type": {p.Type}}
+		if p.Disposition != "" {
+			header.Set("Content-Disposition", p.Disposition)
 		}
 		w, err := writer.CreatePart(header)
 		if err != nil {
 			return "", nil, err
 		}
-		if _, err := w.Write(p.content); err != nil {
+		if _, err := w.Write(p.Content); err != nil {
 			return "", nil, err
 		}
 	}
@@ -56,15 +103,21 @@ func joinParts(parts []part) (contentType string, content []byte, err error) {
 	return TypeMultipart + ";boundary=" + writer.Boundary(), out.Bytes(), nil
 }
 
-// splitParts flattens a body into its non-empty parts.
-func splitParts(contentType string, content []byte) ([]part, error) {
+// SplitBody returns a body's non-empty parts, which may share content's memory.
+// Its error is fit to be the cause in a 400 response.
+func SplitBody(contentType string, content []byte) (Parts, error) {
+	if len(content) > MaxBodySize {
+		return nil, fmt.Errorf("the body has %d octets; the limit is %d", len(content), MaxBodySize)
+	}
 	var s splitter
-	err := s.split(contentType, content, 0)
-	return s.parts, err
+	if err := s.split(contentType, content, 0); err != nil {
+		return nil, err
+	}
+	return s.parts, nil
 }
 
 type splitter struct {
-	parts []part
+	parts Parts
 	seen  int // includes empty and multipart parts
 }
 
@@ -78,10 +131,10 @@ func (s *splitter) split(contentType string, content []byte, depth int) error {
 	// Bad parameters matter only if the boundary is among them.
 	mediaType, parameters, err := mime.ParseMediaType(contentType)
 	if mediaType == "" {
-		return fmt.Errorf("bad Content-Type %s: %w", excerpt(contentType), err)
+		return fmt.Errorf("bad Content-Type %s: %w", printable.Excerpt(contentType), err)
 	}
 	if !strings.HasPrefix(mediaType, "multipart/") {
-		s.parts = append(s.parts, part{mediaType, content})
+		s.parts = append(s.parts, Part{Type: mediaType, Content: content})
 		return nil
 	}
 	if parameters["boundary"] == "" {

@@ -1,0 +1,86 @@
+package mcptt
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+	"testing"
+	"testing/synctest"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
+	"github.com/tetraphone/tetraphone/internal/testkit/simnet"
+)
+
+var unclosed = sipstack.Message{Body: sipstack.Parts{{Type: sipstack.TypeSDP, Content: []byte(offer)}, {Type: TypeInfo, Content: []byte("<unclosed")}}}
+
+// pair returns two endpoints, and a request from the first to the second.
+func pair(t *testing.T, handle func(*Request)) (caller, callee Endpoint, out sipstack.Outgoing) {
+	t.Helper()
+	network := simnet.New(1)
+	listen := func(address string) Endpoint {
+		e, err := Listen(sipstack.Config{Listen: netip.MustParseAddrPort(address), Network: network, Handle: Decoding(handle)})
+		if err != nil {
+			t.Fatal(err)
+		}
+		e.Serve()
+		t.Cleanup(e.Close)
+		return e
+	}
+	caller, callee = listen("192.0.2.1:5060"), listen("192.0.2.2:5060")
+	return caller, callee, sipstack.Outgoing{Target: sipstack.NewURI("bob", callee.Addr()), From: sipstack.User{ID: sipstack.NewURI("alice", caller.Addr())}}
+}
+
+func TestUnreadableRequestIsRefusedAndCounted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		caller, callee, out := pair(t, func(*Request) { t.Error("the request was handed over") })
+		out.Message = unclosed
+		_, _, err := caller.Invite(t.Context(), out, nil)
+		if sipstack.StatusOf(err) != sipstack.BadRequest || !strings.Contains(err.Error(), TypeInfo) || callee.Stats().Malformed != 1 {
+			t.Errorf("got %v, with %+v", err, callee.Stats())
+		}
+	})
+}
+
+func TestUnreadableAnswerIsHungUpAndCounted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ended := make(chan error, 1)
+		caller, _, out := pair(t, func(r *Request) {
+			if d, _, err := r.Accept(sipstack.User{ID: r.To}, unclosed); err == nil {
+				d.Serve(sipstack.Handlers{Ended: func(err error) { ended <- err }})
+			}
+		})
+		out.Body = Body{SDP: []byte(offer)}
+		_, _, err := caller.Invite(t.Context(), out, nil)
+		if !strings.Contains(fmt.Sprint(err), "the answer cannot be read: "+TypeInfo) || caller.Stats().Malformed != 1 {
+			t.Fatalf("got %v, with %+v", err, caller.Stats())
+		}
+		if err := <-ended; err != nil {
+			t.Errorf("the callee got no BYE: %v", err)
+		}
+	})
+}
+
+func TestRefusalGivesItsCauseInWords(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		caller, _, out := pair(t, func(r *Request) {
+			r.RejectWith(sipstack.TemporarilyUnavailable, CauseDeclined.Because(r.Body.Info.SessionType.String()))
+		})
+		out.Body = Body{SDP: []byte(offer), Info: &Info{SessionType: SessionPrivate}}
+		_, _, err := caller.Invite(t.Context(), out, nil)
+		refusal, refused := errors.AsType[sipstack.Refusal](err)
+		if !refused || CauseOf(refusal) != CauseDeclined || !strings.HasSuffix(err.Error(), ": user declined the call invitation: private (MCPTT warning 110)") {
+			t.Errorf("got %v", err)
+		}
+	})
+}
+
+func TestOptionsNamesTheBodiesThatWeTake(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		caller, _, out := pair(t, nil)
+		response, err := caller.Do(t.Context(), sipstack.MethodOptions, out)
+		if err != nil || response.Headers.Get("Accept") != "application/sdp, multipart/mixed, "+TypeInfo {
+			t.Errorf("got %+v, %v", response, err)
+		}
+	})
+}
