@@ -178,7 +178,7 @@ func (g *Generator) talk(ctx context.Context, l *leg) error {
 		if !throughout {
 			length = max(1, plan.Talk.draw(l.random))
 		}
-		err := l.call.Talk(ctx, g.speech.clip.Speech(length))
+		err := g.press(ctx, l, length)
 		pause = plan.Pause.draw(l.random)
 		switch {
 		case err == nil:
@@ -191,4 +191,15 @@ func (g *Generator) talk(ctx context.Context, l *leg) error {
 		}
 	}
 	return nil
+}
+
+// press talks one burst, and counts it if it never began. A call that ends before a grant is due shows no fault.
+func (g *Generator) press(ctx context.Context, l *leg, length time.Duration) error {
+	pressed, bursts := time.Now(), l.call.Stats().BurstsSent
+	err := l.call.Talk(ctx, g.speech.clip.Speech(length))
+	refused := errors.Is(err, media.ErrDenied) || errors.Is(err, media.ErrOnHold)
+	if l.call.Stats().BurstsSent == bursts && (refused || time.Since(pressed) > figures.Access.Limit()) {
+		g.meter.count(figures.BurstsBlocked)
+	}
+	return err
 }

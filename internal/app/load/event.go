@@ -8,6 +8,7 @@ import (
 	"github.com/tetraphone/tetraphone/floor"
 	"github.com/tetraphone/tetraphone/internal/app/load/figures"
 	"github.com/tetraphone/tetraphone/internal/app/load/ledger"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -29,6 +30,8 @@ func (g *Generator) onEvent(m *member, event ua.Event) {
 		g.onRenewal(m, e.Err)
 	case ua.Authorisation:
 		g.onRenewal(m, e.Err)
+	case ua.TokenExposed:
+		g.warnOnce("token", console.Describe(event).Text)
 	case ua.Warning:
 		g.warnOnce(e.Text, e.Text)
 	}
@@ -79,6 +82,9 @@ func (g *Generator) onLegEvent(m *member, l *leg, event ua.Event) {
 			// The event itself waits for the BYE to be confirmed.
 			left := l.upSince.Add(e.Duration)
 			l.othersFloor.release(left)
+			if l.reports.provesAtEnd(left, isReportedOn(e.Stats)) {
+				g.noteUnreceived(l)
+			}
 			g.roster.leave(l.participant, groupOf(e.CallInfo), left, receptionOf(e.Stats))
 		}
 		delete(m.legs, l.call)
@@ -99,6 +105,7 @@ func (g *Generator) onMedia(l *leg, at time.Time, event media.Event) {
 		l.othersFloor.note(at, e.Notice)
 		g.onFloor(l, e.Notice)
 	case media.TalkStarted:
+		l.reports.beginBurst(at, isReportedOn(l.call.Stats()))
 		g.roster.reconcile(func(*figures.Figures) { l.participant.BeginBurst(at) })
 	case media.TalkEnded:
 		packets := l.call.Stats().PacketsSent - l.sentInBursts
@@ -114,7 +121,17 @@ func (g *Generator) onMedia(l *leg, at time.Time, event media.Event) {
 	case media.SpeechMuted:
 		g.meter.count(figures.Undecrypted)
 		g.warnOnce("muted", "speech is muted: "+e.Cause.Error())
+	case media.SpeechUnreceived:
+		l.reports.event = e
+		if l.reports.proves(at) {
+			g.noteUnreceived(l)
+		}
 	}
+}
+
+func (g *Generator) noteUnreceived(l *leg) {
+	g.meter.count(figures.Unreceived)
+	g.warnOnce("unreceived", console.Describe(ua.Event{Call: l.call, What: ua.Media{Event: l.reports.event}}).Text)
 }
 
 func (g *Generator) onHeard(l *leg, e media.BurstEnded) {

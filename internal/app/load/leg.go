@@ -26,6 +26,7 @@ type leg struct {
 	// opening says that we dialled it, and that our first floor request is not settled yet.
 	opening, queued bool
 	othersFloor     floorWatch
+	reports         reportWatch
 	participant     *ledger.Participant // nil until it is up
 	upSince         time.Time
 	sentInBursts    int64
@@ -60,11 +61,11 @@ func (l *leg) addNews(to *figures.Counts) {
 		figures.BurstsSent: s.BurstsSent, figures.BurstsHeard: s.BurstsHeard, figures.BadSync: s.BadSync,
 		figures.Sent: s.PacketsSent, figures.Received: s.Received, figures.Lost: s.Lost, figures.Late: s.Late, figures.LostAtPeer: s.PeerLost,
 		figures.Unauthentic: s.Unauthentic, figures.Unsent: s.Unsent, figures.Overflowed: s.Overflowed,
+		figures.Discarded: discarded(s), figures.OutOfTurn: s.WithoutFloor, figures.Malformed: s.Malformed, figures.Foreign: s.Foreign,
 		figures.FramesHeard: s.Frames, figures.FramesConcealed: s.Concealed, figures.FramesMuted: s.Muted,
 		figures.FramesRight: l.checker.right.Load(), figures.FramesWrong: l.checker.wrong.Load(),
 	}
-	now[figures.Discarded] = discarded(s)
-	if s.RoundTrip > 0 || s.PeerLost > 0 || l.counted[figures.ReportedOn] > 0 {
+	if isReportedOn(s) || l.counted[figures.ReportedOn] > 0 {
 		now[figures.ReportedOn] = 1
 	}
 	for i := range now {
@@ -72,6 +73,8 @@ func (l *leg) addNews(to *figures.Counts) {
 	}
 	l.counted = now
 }
+
+func isReportedOn(s media.Stats) bool { return s.RoundTrip > 0 || s.PeerLost > 0 }
 
 func discarded(s media.Stats) int64 { return s.WithoutFloor + s.Malformed + s.Foreign }
 

@@ -11,9 +11,11 @@ import (
 	"github.com/tetraphone/tetraphone/internal/app/lab"
 	"github.com/tetraphone/tetraphone/internal/app/load"
 	f "github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/internal/app/load/view"
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
 	"github.com/tetraphone/tetraphone/internal/testkit/simnet"
+	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
@@ -21,6 +23,22 @@ func wantVerdict(w *ct.World, report *f.Report, want f.Verdict) {
 	w.T.Helper()
 	if report.Verdict != want {
 		w.T.Errorf("%v, want %v: %v, %v, %v", report.Verdict, want, report.Thresholds, report.Shortfalls, report.Causes)
+	}
+}
+
+func wantInSummary(w *ct.World, report *f.Report, text string) {
+	w.T.Helper()
+	var summary strings.Builder
+	view.Summary(&summary, report)
+	if !strings.Contains(summary.String(), text) {
+		w.T.Errorf("want %q in:\n%s", text, &summary)
+	}
+}
+
+func wantOneWarning(w *ct.World, r *rig, text string) {
+	w.T.Helper()
+	if len(r.warnings) != 1 || !strings.Contains(r.warnings[0], text) {
+		w.T.Errorf("the warnings are %q, want one with %q", r.warnings, text)
 	}
 }
 
@@ -156,6 +174,82 @@ func TestListenerOfAStrangerNeedsSpeech(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestPeerThatReportsNoSpeechFailsTheRun(t *testing.T) {
+	duplex := []option{withFormat(payload.PCMA), withAgent(func(c *ua.Config) { c.Floor.Off = true })}
+	for _, options := range [][]option{nil, duplex} {
+		for _, dropped := range []bool{false, true} {
+			ct.Run(t, func(w *ct.World) {
+				callee := startAnswering(w, load.Plan{}, options...)
+				defer callee.finish()
+				w.Drop(func(d ct.Datagram) bool { return dropped && d.IsRTP() && d.From.Port() != ct.SIPPort })
+				r := start(w, load.Plan{Targets: callee.address(), Arrivals: steady(3, 10), Hold: load.Fixed(8 * time.Second)}, options...)
+				report := r.run()
+				if !dropped {
+					wantVerdict(w, report, f.VerdictPassed)
+					return
+				}
+				wantVerdict(w, report, f.VerdictFailed)
+				wantCounts(w, report, counts{f.Unreceived: 3})
+				wantOneWarning(w, r, "received none of our speech")
+				wantInSummary(w, report, "reported 3 times")
+			})
+		}
+	}
+}
+
+func TestRunInWhichNobodyGetsTheFloorFails(t *testing.T) {
+	denies, ignores := lab.GroupConfig{ReceiveOnly: []string{"user{1..6}"}}, lab.GroupConfig{Members: []string{"user{1..6}"}}
+	ignores.Faults.IgnoreFloorRequests = true
+	for name, c := range map[string]struct {
+		group lab.GroupConfig
+		plan  load.Plan
+		want  f.Verdict
+	}{
+		"denied":            {denies, load.Plan{Hold: load.Fixed(8 * time.Second)}, f.VerdictFailed},
+		"ignored":           {ignores, load.Plan{Hold: second}, f.VerdictFailed},
+		"no grant due yet":  {ignores, load.Plan{Hold: load.Fixed(200 * time.Millisecond)}, f.VerdictPassed},
+		"nobody is to talk": {denies, load.Plan{Hold: second, Silent: true}, f.VerdictPassed},
+	} {
+		t.Run(name, func(t *testing.T) {
+			ct.Run(t, func(w *ct.World) {
+				c.group.ID, c.group.Type = "crew", mcptt.Chat
+				c.plan.Dial.Kind, c.plan.Arrivals, c.plan.Talk = ua.Chat, steady(4, 10), second
+				report := start(w, c.plan, atLab(w, sixUsers, ct.Address("crew"), func(config *lab.Config, _ *lab.Options) {
+					config.Groups = append(config.Groups, c.group)
+				})).run()
+				wantVerdict(w, report, c.want)
+				wantCounts(w, report, counts{f.Completed: 4, f.Sent: 0})
+				if c.want == f.VerdictFailed {
+					wantInSummary(w, report, "None of our users got to talk")
+				}
+			})
+		})
+	}
+}
+
+func TestSpeechThatComesOutOfTurnFailsTheRun(t *testing.T) {
+	for delay, want := range map[time.Duration]f.Verdict{0: f.VerdictPassed, 600 * time.Millisecond: f.VerdictFailed} {
+		ct.Run(t, func(w *ct.World) {
+			plan := load.Plan{Dial: ua.DialOptions{Kind: ua.Prearranged}, Arrivals: steady(1, 1), Hold: load.Fixed(15 * time.Second), Talk: second, Pause: second}
+			report := start(w, plan, inGroup(w, ua.Prearranged, lab.Faults{Delay: delay})).run()
+			wantVerdict(w, report, want)
+			wantCounts(w, report, counts{f.Lost: 0, f.BurstsUnheard: 0, f.OutOfTurn: report.Counts[f.Discarded]})
+			if want == f.VerdictFailed {
+				wantInSummary(w, report, "Discarded as out_of_turn")
+			}
+		})
+	}
+}
+
+func TestTokenWithoutTLSDrawsOneWarning(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		users := atLab(w, sixUsers, "", nil)
+		r := start(w, amongThemselves(1, 1), users, withAgent(func(c *ua.Config) { c.Service.AccessToken = ua.NewSecret("token") }))
+		r.run()
+		wantOneWarning(w, r, "access token is sent without TLS")
+	})
 }
 
 func TestSpeechThatIsRejectedIsNotLost(t *testing.T) {

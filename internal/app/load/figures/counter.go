@@ -38,6 +38,7 @@ const (
 	Unanswered
 
 	BurstsSent
+	BurstsBlocked
 	BurstsHeard
 	BurstsDue
 	BurstsUnheard
@@ -50,9 +51,13 @@ const (
 	Late
 	CutOff
 	Discarded
+	OutOfTurn
+	Malformed
+	Foreign
 	Unchecked
 	LostAtPeer
 	ReportedOn
+	Unreceived
 	Unauthentic
 	Unsent
 	Overflowed
@@ -75,6 +80,7 @@ var (
 	endedLegs     = counters{Completed, Failed}
 	allRequests   = counters{Granted, Denied, Unanswered}
 	allPackets    = counters{Received, Lost}
+	allArrivals   = counters{Received, Discarded}
 	allFrames     = counters{FramesHeard}
 	checkedFrames = counters{FramesRight, FramesWrong}
 )
@@ -114,6 +120,7 @@ var meanings = [counterCount]struct {
 	Unanswered: {"unanswered", "Floor requests never answered", allRequests, allRequests},
 
 	BurstsSent:    {"bursts_sent", "Talk bursts sent", nil, nil},
+	BurstsBlocked: {"bursts_blocked", "Talk bursts that never began: denied, or given up after too long a wait", nil, counters{BurstsSent}},
 	BurstsHeard:   {"bursts_heard", "Talk bursts heard", nil, nil},
 	BurstsDue:     {"bursts_due", "Our own bursts, once for each of our users who should have heard it", nil, nil},
 	BurstsUnheard: {"bursts_unheard", "Bursts that were due, and of which the listener heard nothing", counters{BurstsDue}, counters{BurstsDue}},
@@ -125,10 +132,14 @@ var meanings = [counterCount]struct {
 	Lost:          {"lost", "RTP packets that never came", allPackets, allPackets},
 	Late:          {"late", "RTP packets that came too late to be played", allPackets, counters{Received}},
 	CutOff:        {"cut_off", "RTP packets that were on their way as a user joined, left or lost the floor", nil, allPackets},
-	Discarded:     {"discarded", "Packets that came but were malformed, from another address, or out of turn", nil, allPackets},
+	Discarded:     {"discarded", "Packets that came but were malformed, from another address, or out of turn", allArrivals, allPackets},
+	OutOfTurn:     {"out_of_turn", "Discarded RTP packets whose talker did not have the floor when they came", allArrivals, allPackets},
+	Malformed:     {"malformed", "Discarded packets that were damaged, or of a payload type that was not agreed", allArrivals, allPackets},
+	Foreign:       {"foreign", "Discarded packets from another address than the SDP names", allArrivals, allPackets},
 	Unchecked:     {"unchecked", "RTP packets sent where no user of ours is known to have listened", counters{Sent}, counters{Sent}},
 	LostAtPeer:    {"lost_at_peer", "RTP packets that the peers report lost", counters{Sent}, counters{ReportedOn}},
 	ReportedOn:    {"reported_on", "Legs whose peer reported on our packets", nil, nil},
+	Unreceived:    {"unreceived", "Times that a peer began to report that none of our speech came", nil, counters{ReportedOn}},
 	Unauthentic:   {"unauthentic", "Packets that failed SRTP's check", allPackets, counters{Received}},
 	Unsent:        {"unsent", "Packets that this machine would not send", counters{Sent}, counters{Sent}},
 	Overflowed:    {"overflowed", "RTP packets that this machine dropped unread", allPackets, counters{Received}},

@@ -49,6 +49,11 @@ var implied = []struct {
 	// Calls may be too short, or too hard to tell apart, for any one burst to be due.
 	{"received>0", counters{Received, BurstsUnheard, Lost}, func(c *Counts) bool { return c[BurstsDue]+c[Received] == 0 && c[CutOff]+c[Lost] >= someSpeech }},
 	{"frames_muted<100%", counters{FramesMuted, Undecrypted}, func(c *Counts) bool { return c.sum(checkedFrames) == 0 && c[FramesMuted] >= someSpeech }},
+	// What our own users missed is counted as loss, and judged as that.
+	{"unreceived==0", counters{Unreceived}, func(c *Counts) bool { return c[Unreceived] > 0 && c[Unchecked] > 0 }},
+	{"sent>0", counters{Sent, BurstsBlocked, Denied}, func(c *Counts) bool { return c[BurstsBlocked] > 0 && c[Sent]+c[Received] == 0 }},
+	// A few packets cross each change of talker.
+	{"discarded<1%", counters{Discarded}, func(c *Counts) bool { return c[Discarded] >= someSpeech }},
 }
 
 // Judge applies the given thresholds and the implied ones.

@@ -48,6 +48,15 @@ func conclusion(r *figures.Report) string {
 
 func clock(t time.Time) string { return t.Format("15:04:05.000 MST") }
 
+var discardReasons = []struct {
+	counter figures.Counter
+	reason  string
+}{
+	{figures.OutOfTurn, "Speech is not played if its talker does not have the floor when it comes, as when it takes longer than floor control."},
+	{figures.Malformed, "A packet was damaged, or of a payload type that was not agreed."},
+	{figures.Foreign, "The sender's address is not the one in the SDP; turn on symmetric if the peer is behind a NAT."},
+}
+
 // remarks are what a reader must know before trusting the figures.
 func remarks(r *figures.Report) (lines []string) {
 	add := func(applies bool, format string, args ...any) {
@@ -65,7 +74,13 @@ func remarks(r *figures.Report) (lines []string) {
 		console.Count(counts[figures.Held], "call"), counts[figures.Skipped])
 	add(counts[figures.FramesWrong] > 0, "%s differed from our speech. That is damage, unless the other end talks its own or the path transcodes.",
 		console.Count(counts[figures.FramesWrong], "frame"))
-	add(counts[figures.Unchecked] > 0 && counts[figures.Unchecked] == counts[figures.Sent],
+	add(counts[figures.BurstsBlocked] > 0 && counts[figures.Sent] == 0,
+		"None of our users got to talk: the floor was never granted, or the calls were on hold. To test signalling alone, add --talk off.")
+	for _, d := range discardReasons {
+		add(counts[d.counter] > 0, "Discarded as %v: %s. %s", d.counter, console.Count(counts[d.counter], "packet"), d.reason)
+	}
+	add(counts[figures.Unreceived] > 0, "The peers reported %s that none of our speech was arriving.", console.Count(counts[figures.Unreceived], "time"))
+	add(counts[figures.Unchecked] > 0 && counts[figures.Unchecked] == counts[figures.Sent] && counts[figures.Unreceived] == 0,
 		"No user of ours is known to have listened, so only the other end can tell whether our speech arrived.")
 	if r.Capacity != nil {
 		add(true, "The search was limited by %s.", r.Capacity.LimitedBy)
@@ -90,7 +105,7 @@ var countRows = []struct {
 		[]figures.Counter{figures.Interrupted},
 	},
 	{"Floor", []figures.Counter{figures.Granted}, []figures.Counter{figures.Queued, figures.Denied, figures.Revoked, figures.Unanswered}},
-	{"Bursts", nil, []figures.Counter{figures.BurstsSent, figures.BurstsHeard, figures.BurstsDue, figures.BurstsUnheard}},
+	{"Bursts", nil, []figures.Counter{figures.BurstsSent, figures.BurstsBlocked, figures.BurstsHeard, figures.BurstsDue, figures.BurstsUnheard}},
 	{
 		"Packets",
 		[]figures.Counter{figures.Sent, figures.Received, figures.Lost},
