@@ -233,3 +233,22 @@ func TestScenariosInTheManualHaveNoMistake(t *testing.T) {
 		}
 	}
 }
+
+func TestRunWarnsOnceOfATokenThatLeavesWithoutTLS(t *testing.T) {
+	ctx, stop := context.WithCancel(t.Context())
+	address, wait := serveInBackground(ctx, t, "lab")
+	defer wait()
+	defer stop()
+	const settings = "version: 1\nid: sip:dispatcher@example.org\npassword: dispatcher-secret\naccess_token: dispatcher-token\n"
+	inScenarioFolder(t, map[string]string{
+		"register.yaml": "version: 1\nagents:\n  dispatcher:\n    steps: [register]\n",
+		"inside.yaml":   settings,
+		"outside.yaml":  settings + "server: sip:mcptt@example.org\nregistrar: sip:" + address + "\n",
+	})
+	for file, want := range map[string]int{"inside.yaml": 0, "outside.yaml": 1} {
+		output := wantRun(t, "run register.yaml register.yaml --json --agent dispatcher="+file, 0, `"passed":2`)
+		if got := strings.Count(output, "access token is sent without TLS"); got != want {
+			t.Errorf("%s: %d warnings, want %d:\n%s", file, got, want, output)
+		}
+	}
+}

@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/urfave/cli/v2"
 
@@ -77,9 +78,13 @@ type suite struct {
 	results []*scenario.Result
 	// stems counts the scenarios by name, so that each keeps files of its own.
 	stems map[string]int
+
+	tokenExposed sync.Once
 }
 
 func (s *suite) warn(text string) { s.printer.Print(console.Warning(text)) }
+
+func (s *suite) warnOfToken(text string) { s.tokenExposed.Do(func() { s.warn(text) }) }
 
 func (s *suite) run(ctx context.Context, scenarios []*scenario.Scenario) error {
 	failed := 0
@@ -110,7 +115,7 @@ func (s *suite) runOne(ctx context.Context, one *scenario.Scenario, retried uint
 	if err != nil {
 		return nil, err
 	}
-	result, err := one.Run(ctx, scenario.Environment{Capture: tap, Warn: s.warn})
+	result, err := one.Run(ctx, scenario.Environment{Capture: tap, Warn: s.warn, OnTokenExposed: s.warnOfToken})
 	switch {
 	case ctx.Err() != nil:
 		return nil, fmt.Errorf("interrupted in %s", one.File)

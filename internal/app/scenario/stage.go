@@ -12,6 +12,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/internal/app/lab"
 	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/console"
 	"github.com/tetraphone/tetraphone/internal/base/yamlfile"
 	"github.com/tetraphone/tetraphone/internal/network/netio"
 	"github.com/tetraphone/tetraphone/media"
@@ -29,6 +30,8 @@ type Environment struct {
 	Capture media.Tap
 	// Warn is told what the user should know, from any goroutine.
 	Warn func(string)
+	// OnTokenExposed is given the warning of each agent whose access token leaves the process without TLS.
+	OnTokenExposed func(string)
 }
 
 // stage is what the agents of one run share.
@@ -118,7 +121,12 @@ func (st *stage) startAgent(ctx context.Context, a *actor, env Environment) erro
 	if err = cmp.Or(err, st.keys.give(a.role, &agent.Security)); err != nil {
 		return err
 	}
-	agent.Network, agent.OnEvent = env.Network, a.onEvent
+	agent.Network, agent.OnEvent = env.Network, func(event ua.Event) {
+		if _, exposed := event.What.(ua.TokenExposed); exposed && !a.inLab && env.OnTokenExposed != nil {
+			env.OnTokenExposed(console.Describe(event).Text)
+		}
+		a.onEvent(event)
+	}
 	a.hook(&agent)
 	if a.agent, err = ua.New(agent); err != nil {
 		return err
