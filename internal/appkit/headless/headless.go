@@ -5,6 +5,7 @@ package headless
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/tetraphone/tetraphone/internal/speech/speechfile"
@@ -15,9 +16,13 @@ import (
 
 const (
 	retryAfter = time.Second
-	// patience is how long the floor is asked for in vain.
+	holdPoll   = 100 * time.Millisecond
+	// patience is how long we wait in vain for our turn to talk.
 	patience = 45 * time.Second
 )
+
+var errNeverReceives = fmt.Errorf("the peer has taken no speech in the %v since the call began, because its SDP says sendonly or inactive; "+
+	"nothing of --play was sent", patience)
 
 // SpeechOf returns a file as speech for a format. TETRA frames are coded once,
 // however many calls send them.
@@ -45,14 +50,31 @@ func Say(ctx context.Context, call *ua.Call, speech *media.Speech) error {
 		case !mayPass(err) || time.Since(deniedSince) > patience:
 			return err
 		}
-		select {
-		case <-time.After(retryAfter):
-		case <-call.Done():
-			return nil
-		case <-ctx.Done():
+		if !pause(ctx, call, retryAfter) {
 			return nil
 		}
 	}
+}
+
+// awaitSending gives up on a call that is held from its start. Unlike a later hold, that may be all the peer ever offers.
+func awaitSending(ctx context.Context, call *ua.Call) error {
+	for began := time.Now(); call.Info().Held && pause(ctx, call, holdPoll); {
+		if time.Since(began) >= patience && call.Info().Held {
+			return errNeverReceives
+		}
+	}
+	return nil
+}
+
+// pause waits, and reports false if the call or ctx ends first.
+func pause(ctx context.Context, call *ua.Call, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-call.Done():
+	case <-ctx.Done():
+	}
+	return false
 }
 
 func mayPass(err error) bool {

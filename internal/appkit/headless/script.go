@@ -45,6 +45,9 @@ func (s Script) Prepare(info ua.CallInfo) (*Part, error) {
 // Talk plays the file, and then echoes for as long as the call lasts, if the script has either.
 func (p *Part) Talk(ctx context.Context, call *ua.Call) error {
 	if p.play != nil {
+		if err := awaitSending(ctx, call); err != nil {
+			return err
+		}
 		if err := Say(ctx, call, SpeechOf(p.play, call.Info().Format)); err != nil {
 			return err
 		}

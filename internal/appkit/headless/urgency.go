@@ -25,11 +25,7 @@ func (u Urgency) Follow(ctx context.Context, call *ua.Call) error {
 		if step.after == 0 {
 			continue
 		}
-		select {
-		case <-time.After(step.after):
-		case <-call.Done():
-			return nil
-		case <-ctx.Done():
+		if !pause(ctx, call, step.after) {
 			return nil
 		}
 		if err := call.SetUrgency(ctx, step.to); err != nil && call.Info().State == ua.Up && ctx.Err() == nil {
