@@ -78,6 +78,7 @@ func TestPlainOutsideClient(t *testing.T) {
 		n := startLab(w, func(n *network) { n.config.Open = true })
 		listener := n.newPhone("bob", unprotected, only(payload.TETRA))
 		listener.Call(canteen, ua.DialOptions{Kind: ua.Chat})
+		w.Pass(0) // until the lab has its ACK, the outsider would be alone and be denied the floor
 		conn, err := w.Net.ListenPacket(netip.MustParseAddrPort("127.0.9.9:7000"))
 		w.Check(err)
 		defer conn.Close()
