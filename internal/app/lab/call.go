@@ -129,10 +129,10 @@ func (m *member) letGo(why string) {
 		return
 	}
 	n.member = nil
-	if n.standing == nil {
+	if n.preEstablished == nil {
 		n.close(why)
 	} else if !n.closed {
-		n.standing.disconnect(m)
+		n.preEstablished.disconnect(m)
 	}
 }
 

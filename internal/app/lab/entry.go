@@ -20,7 +20,7 @@ type entry struct {
 	// terms are what the user can do.
 	terms terms
 
-	// Either offered is the INVITE's, or the user comes on a line that stands.
+	// Either offered is the INVITE's, or the user comes on the line of its session.
 	offered   *offer.Description
 	line      *line
 	requested bool
@@ -145,7 +145,7 @@ func (e *entry) confirm(m *member, sdp []byte) error {
 	defer m.call.mu.Unlock()
 	m.told = m.urgency
 	if m.call.members[m.id] != nil {
-		m.standing.connect(m, nil)
+		m.preEstablished.connect(m, nil)
 	}
 	return nil
 }
@@ -156,7 +156,7 @@ func (e *entry) fail(m *member, cause error) error {
 	m.call.mu.Lock()
 	defer m.call.mu.Unlock()
 	if e.line != nil && e.line.member == m {
-		m.standing.warning = refusalFor(cause).Error()
+		m.preEstablished.warning = refusalFor(cause).Error()
 	}
 	m.call.remove(m, "")
 	if e.line != nil || e.request.Cancelled() {

@@ -20,8 +20,8 @@ func (n *line) Floor(now time.Time, packet []byte) {
 	for _, message := range messages {
 		m := n.member
 		switch {
-		case message.Type == floor.Acknowledgement && n.standing != nil:
-			n.standing.takeAcknowledgement(message)
+		case message.Type == floor.Acknowledgement && n.preEstablished != nil:
+			n.preEstablished.takeAcknowledgement(message)
 		case m == nil || message.Type == floor.FloorRequest && m.call.config.Faults.IgnoreFloorRequests:
 		case m.isPresent && message.Type == floor.FloorRelease && m.holdRelease(message):
 		case m.isPresent:

@@ -73,8 +73,8 @@ type Lab struct {
 	// media guards all calls and lines. One lock lets a line pass from call to
 	// call, and calls share a bearer, at the price of relaying on one core.
 	media     sync.Mutex
-	sessions  map[string]*standing // by name
-	sessionOf map[*user]*standing  // each user's latest
+	sessions  map[string]*preEstablished // by name
+	sessionOf map[*user]*preEstablished  // each user's latest
 }
 
 // Start checks config and begins to serve.
@@ -95,7 +95,7 @@ func Start(config Config, options Options) (*Lab, error) {
 		return nil, err
 	}
 	l := &Lab{config: config, options: options, directory: directory, challenger: sipstack.NewChallenger(directory.domain), calls: map[*call]bool{}}
-	l.sessions, l.sessionOf = map[string]*standing{}, map[*user]*standing{}
+	l.sessions, l.sessionOf = map[string]*preEstablished{}, map[*user]*preEstablished{}
 	l.id, _ = l.parse("mcptt") // which newDirectory has checked
 	l.keys = &keyService{server: l.id.Name(), groupServer: l.id.WithUser("gms").Name(), fixed: options.Keyring, kms: options.KMS}
 	l.sip, err = mcptt.Listen(sipstack.Config{

@@ -42,10 +42,10 @@ type line struct {
 	// signalling is where the dialog was set up with, unless addresses are trusted.
 	signalling netip.Addr
 
-	member   *member   // nil between calls
-	standing *standing // nil unless it is pre-established
-	check    *netio.Timer
-	closed   bool
+	member         *member         // nil between calls
+	preEstablished *preEstablished // nil unless it is pre-established
+	check          *netio.Timer
+	closed         bool
 	// refused is why we end a line whose answer will not do.
 	refused sipstack.Reason
 }
@@ -185,8 +185,8 @@ func (n *line) close(why string) {
 	n.closed = true
 	n.check.Stop()
 	n.leg.Close()
-	if n.standing != nil {
-		n.standing.end(why)
+	if n.preEstablished != nil {
+		n.preEstablished.end(why)
 	}
 	if m := n.member; m != nil {
 		m.call.remove(m, why)

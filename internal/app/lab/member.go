@@ -107,7 +107,7 @@ func (m *member) accept(invite *mcptt.Request, sdp []byte) error {
 // summon brings a user into the call, and returns once it has answered: on its
 // pre-established session if that will do, and else by INVITE.
 func (c *call) summon(ctx context.Context, u *user, mode mcptt.AnswerMode, progress func(*sipstack.Response)) (*member, error) {
-	if m, outcome := c.connectStanding(u, mode); m != nil {
+	if m, outcome := c.connectOnSession(u, mode); m != nil {
 		select {
 		case err := <-outcome:
 			return m, err
@@ -153,7 +153,7 @@ func (m *member) enter() {
 		return
 	}
 	var err error
-	if m.standing == nil {
+	if m.preEstablished == nil {
 		err = m.start(now)
 	}
 	if err == nil && c.terms.hasFloor {

@@ -69,7 +69,7 @@ func (c *call) follow(callee *member) {
 		c.terms.keying = offer.NoSRTP
 	}
 	for _, m := range c.members {
-		if local := &m.session.Local; m.standing == nil {
+		if local := &m.session.Local; m.preEstablished == nil {
 			local.Formats, local.Keying = c.terms.formats, c.terms.keying
 			if !c.terms.hasFloor {
 				local.FloorPort = 0
@@ -82,7 +82,7 @@ func (c *call) follow(callee *member) {
 // talks to no one. The caller holds the media lock.
 func (m *member) passOnHold(hold bool) {
 	for _, other := range m.call.present {
-		if other == m || other.standing != nil || other.session.Local.Hold == hold {
+		if other == m || other.preEstablished != nil || other.session.Local.Hold == hold {
 			continue
 		}
 		// Speech may overtake the answer, so we take it from the offer on (RFC 3264 §5.1).

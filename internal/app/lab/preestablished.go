@@ -25,9 +25,9 @@ const (
 	repeatLimit = 3
 )
 
-// standing is what makes a line a pre-established session: the server's machine
+// preEstablished is what makes a line a pre-established session: the server's machine
 // of TS 24.380 §9.3.2. The media lock guards it.
-type standing struct {
+type preEstablished struct {
 	// settled is closed once the INVITE that makes it has succeeded or failed.
 	settled chan struct{}
 
@@ -56,7 +56,7 @@ func (l *Lab) preEstablish(e *entry) error {
 	if err != nil {
 		return err
 	}
-	s := &standing{line: n, name: "pre-" + strings.ToLower(rand.Text()[:12]), ssrc: randomSSRC()}
+	s := &preEstablished{line: n, name: "pre-" + strings.ToLower(rand.Text()[:12]), ssrc: randomSSRC()}
 	s.timer = l.sockets.NewTimer(s.repeat)
 	// A REFER may overtake the ACK, and then waits for it.
 	s.settled = make(chan struct{})
@@ -83,12 +83,12 @@ func (l *Lab) preEstablish(e *entry) error {
 		n.close("")
 		return err
 	}
-	n.standing, l.sessionOf[e.user] = s, s
+	n.preEstablished, l.sessionOf[e.user] = s, s
 	l.log(Event{Kind: "pre_established", User: e.user.name()})
 	return nil
 }
 
-func (s *standing) end(why string) {
+func (s *preEstablished) end(why string) {
 	l, u := s.line.lab, s.line.user
 	s.settle(errors.New("the session has ended"))
 	delete(l.sessions, s.name)
@@ -100,7 +100,7 @@ func (s *standing) end(why string) {
 
 // sessionFor returns the session that a REFER names. Knowing its dialog proves
 // the sender as well as a password would (RFC 4538), and saves a round trip.
-func (l *Lab) sessionFor(request *mcptt.Request) *standing {
+func (l *Lab) sessionFor(request *mcptt.Request) *preEstablished {
 	l.media.Lock()
 	s := l.sessions[request.Target.User()]
 	l.media.Unlock()
@@ -150,7 +150,7 @@ func (l *Lab) refer(request *mcptt.Request) error {
 }
 
 // terms returns what the session's client can do.
-func (s *standing) terms() terms {
+func (s *preEstablished) terms() terms {
 	n := s.line
 	n.lab.media.Lock()
 	defer n.lab.media.Unlock()
@@ -164,7 +164,7 @@ func (s *standing) terms() terms {
 	return t
 }
 
-func (s *standing) leave() {
+func (s *preEstablished) leave() {
 	s.line.lab.media.Lock()
 	defer s.line.lab.media.Unlock()
 	if m := s.line.member; m != nil {
@@ -185,20 +185,20 @@ func (c *call) board(n *line) (*member, error) {
 	if err := c.terms.checkLine(n); err != nil && c.kind != mcptt.Private {
 		return nil, refuse(sipstack.RequestPending, "%v", err)
 	}
-	return c.seatStanding(n)
+	return c.seatOnSession(n)
 }
 
-func (c *call) seatStanding(n *line) (*member, error) {
+func (c *call) seatOnSession(n *line) (*member, error) {
 	m, err := c.seat(n)
 	if err == nil {
-		n.standing.calls++
-		m.identity = m.identity.WithUser(fmt.Sprint(c.name, ".", n.standing.calls))
+		n.preEstablished.calls++
+		m.identity = m.identity.WithUser(fmt.Sprint(c.name, ".", n.preEstablished.calls))
 	}
 	return m, err
 }
 
-// connectStanding invites a user on its session, or returns nil if that will not do.
-func (c *call) connectStanding(u *user, mode mcptt.AnswerMode) (*member, <-chan error) {
+// connectOnSession invites a user on its session, or returns nil if that will not do.
+func (c *call) connectOnSession(u *user, mode mcptt.AnswerMode) (*member, <-chan error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	s := c.lab.sessionOf[u]
@@ -207,7 +207,7 @@ func (c *call) connectStanding(u *user, mode mcptt.AnswerMode) (*member, <-chan 
 		c.terms.checkLine(s.line) != nil {
 		return nil, nil
 	}
-	m, err := c.seatStanding(s.line)
+	m, err := c.seatOnSession(s.line)
 	if err != nil {
 		return nil, nil
 	}
@@ -217,7 +217,7 @@ func (c *call) connectStanding(u *user, mode mcptt.AnswerMode) (*member, <-chan 
 }
 
 // connect tells the client that it is in a call. With an outcome, that invites it.
-func (s *standing) connect(m *member, outcome chan<- error) {
+func (s *preEstablished) connect(m *member, outcome chan<- error) {
 	c := m.call
 	streams := floor.MediaStreams{AudioLine: 1}
 	if c.terms.hasFloor {
@@ -242,7 +242,7 @@ func (m *member) sessionIdentity() floor.SessionIdentity {
 	return floor.SessionIdentity{Type: cmp.Or(kind, floor.SessionPrearranged), URI: m.identity.String()}
 }
 
-func (s *standing) disconnect(m *member) {
+func (s *preEstablished) disconnect(m *member) {
 	fields := []floor.Field{m.sessionIdentity()}
 	if s.warning != "" {
 		const longest = 255
@@ -251,14 +251,14 @@ func (s *standing) disconnect(m *member) {
 	s.begin(floor.Message{Type: floor.Disconnect, Fields: fields})
 }
 
-func (s *standing) begin(message floor.Message) {
+func (s *preEstablished) begin(message floor.Message) {
 	s.settle(errCallOver)
 	message.AckRequired, message.SSRC = true, s.ssrc
 	s.pending, s.attempts = &message, 0
 	s.transmit(time.Now())
 }
 
-func (s *standing) transmit(now time.Time) {
+func (s *preEstablished) transmit(now time.Time) {
 	if packet, err := s.pending.AppendBinary(nil); err == nil {
 		s.line.leg.SendFloor(packet)
 	}
@@ -266,7 +266,7 @@ func (s *standing) transmit(now time.Time) {
 	s.timer.Set(s.due)
 }
 
-func (s *standing) repeat(now time.Time) {
+func (s *preEstablished) repeat(now time.Time) {
 	s.line.lab.media.Lock()
 	defer s.line.lab.media.Unlock()
 	switch {
@@ -283,7 +283,7 @@ var refusalsOfConnect = map[floor.ReasonCode]refusal{
 	floor.ReasonAuthenticationFailed: refuseFor(sipstack.NotAcceptableHere, mcptt.CauseMIKEYFailed),
 }
 
-func (s *standing) takeAcknowledgement(message floor.Message) {
+func (s *preEstablished) takeAcknowledgement(message floor.Message) {
 	reason, _ := floor.Get[floor.ReasonCode](message)
 	switch {
 	case s.pending == nil:
@@ -295,7 +295,7 @@ func (s *standing) takeAcknowledgement(message floor.Message) {
 }
 
 // conclude ends the call whose Connect has failed.
-func (s *standing) conclude(cause error) {
+func (s *preEstablished) conclude(cause error) {
 	isConnect, isAwaited := s.pending.Type == floor.Connect, s.outcome != nil
 	s.settle(cause)
 	if isConnect && !isAwaited && s.line.member != nil {
@@ -303,7 +303,7 @@ func (s *standing) conclude(cause error) {
 	}
 }
 
-func (s *standing) settle(result error) {
+func (s *preEstablished) settle(result error) {
 	if s.outcome != nil {
 		s.outcome <- result
 	}
