@@ -122,17 +122,17 @@ func (c *call) remove(m *member, why string) {
 	}
 }
 
-// letGo frees a member's line for the next call, or closes it.
+// letGo frees a member's leg for the next call, or closes it.
 func (m *member) letGo(why string) {
-	n := m.line
-	if n.member != m {
+	cl := m.clientLeg
+	if cl.member != m {
 		return
 	}
-	n.member = nil
-	if n.preEstablished == nil {
-		n.close(why)
-	} else if !n.closed {
-		n.preEstablished.disconnect(m)
+	cl.member = nil
+	if cl.preEstablished == nil {
+		cl.close(why)
+	} else if !cl.closed {
+		cl.preEstablished.disconnect(m)
 	}
 }
 

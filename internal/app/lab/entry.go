@@ -20,9 +20,9 @@ type entry struct {
 	// terms are what the user can do.
 	terms terms
 
-	// Either offered is the INVITE's, or the user comes on the line of its session.
+	// Either offered is the INVITE's, or the user comes on the leg of its session.
 	offered   *offer.Description
-	line      *line
+	clientLeg *clientLeg
 	requested bool
 }
 
@@ -108,9 +108,9 @@ func (e *entry) urgency() mcptt.Urgency { return mcptt.Normal.After(e.info) }
 // seat gives the user its place in a call. A REFER is accepted with that, and
 // told the outcome later on the media plane.
 func (e *entry) seat(c *call) (m *member, err error) {
-	if e.line == nil {
+	if e.clientLeg == nil {
 		m, err = c.add(e.user, e.request.LocalHost())
-	} else if m, err = c.board(e.line); err == nil {
+	} else if m, err = c.board(e.clientLeg); err == nil {
 		_ = e.request.Respond(sipstack.OK, sipstack.Message{Headers: sipstack.Headers{}.With("Refer-Sub", "false")}) // the client repeats itself
 	}
 	if err != nil {
@@ -128,17 +128,17 @@ func (e *entry) seat(c *call) (m *member, err error) {
 
 // agree returns our answer to the INVITE, if there is one.
 func (e *entry) agree(m *member) ([]byte, error) {
-	if e.line == nil {
+	if e.clientLeg == nil {
 		return m.answer(e.offered)
 	}
 	m.call.mu.Lock()
 	defer m.call.mu.Unlock()
-	return nil, m.call.terms.checkLine(m.line)
+	return nil, m.call.terms.checkLeg(m.clientLeg)
 }
 
 // confirm tells the user that it is in the call.
 func (e *entry) confirm(m *member, sdp []byte) error {
-	if e.line == nil {
+	if e.clientLeg == nil {
 		return m.accept(e.request, sdp)
 	}
 	m.call.mu.Lock()
@@ -155,11 +155,11 @@ func (e *entry) confirm(m *member, sdp []byte) error {
 func (e *entry) fail(m *member, cause error) error {
 	m.call.mu.Lock()
 	defer m.call.mu.Unlock()
-	if e.line != nil && e.line.member == m {
+	if e.clientLeg != nil && e.clientLeg.member == m {
 		m.preEstablished.warning = refusalFor(cause).Error()
 	}
 	m.call.remove(m, "")
-	if e.line != nil || e.request.Cancelled() {
+	if e.clientLeg != nil || e.request.Cancelled() {
 		return errAnswered
 	}
 	return cause
@@ -168,7 +168,7 @@ func (e *entry) fail(m *member, cause error) error {
 // whileWanted returns a context that ends with the call, or when its caller cancels.
 func (e *entry) whileWanted(c *call) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(c.life)
-	if e.line == nil {
+	if e.clientLeg == nil {
 		go func() {
 			select {
 			case <-e.request.Answered():

@@ -10,18 +10,18 @@ import (
 )
 
 // Floor implements leg.Handler.
-func (n *line) Floor(now time.Time, packet []byte) {
-	n.lab.media.Lock()
-	defer n.lab.media.Unlock()
-	if n.closed {
+func (cl *clientLeg) Floor(now time.Time, packet []byte) {
+	cl.lab.media.Lock()
+	defer cl.lab.media.Unlock()
+	if cl.closed {
 		return
 	}
 	messages, _ := floor.Parse(packet) // what cannot be read is dropped (TS 24.380 §8.1.4)
 	for _, message := range messages {
-		m := n.member
+		m := cl.member
 		switch {
-		case message.Type == floor.Acknowledgement && n.preEstablished != nil:
-			n.preEstablished.takeAcknowledgement(message)
+		case message.Type == floor.Acknowledgement && cl.preEstablished != nil:
+			cl.preEstablished.takeAcknowledgement(message)
 		case m == nil || message.Type == floor.FloorRequest && m.call.config.Faults.IgnoreFloorRequests:
 		case m.isPresent && message.Type == floor.FloorRelease && m.holdRelease(message):
 		case m.isPresent:

@@ -70,7 +70,7 @@ type Lab struct {
 	directory
 	calls map[*call]bool
 
-	// media guards all calls and lines. One lock lets a line pass from call to
+	// media guards all calls and legs. One lock lets a leg pass from call to
 	// call, and calls share a bearer, at the price of relaying on one core.
 	media     sync.Mutex
 	sessions  map[string]*preEstablished // by name
@@ -147,7 +147,7 @@ func (l *Lab) Close(ctx context.Context) {
 		c.release(why)
 	}
 	for _, s := range l.sessions {
-		s.line.close(why)
+		s.clientLeg.close(why)
 	}
 	l.media.Unlock()
 

@@ -15,7 +15,7 @@ import (
 
 // member is one client in a call. The media lock guards it.
 type member struct {
-	*line
+	*clientLeg
 	call *call
 	id   floor.MemberID
 	// identity is the call's name toward this member.
@@ -45,26 +45,26 @@ type member struct {
 
 var errCallOver = refuse(sipstack.TemporarilyUnavailable, "the call has just ended; try again")
 
-// add gives a user a place in the call, on a new line with ports on host.
+// add gives a user a place in the call, on a new leg with ports on host.
 func (c *call) add(u *user, host netip.Addr) (*member, error) {
 	c.mu.Lock()
 	terms := c.terms
 	c.mu.Unlock()
-	n, err := c.lab.newLine(u, host, terms, !c.config.NoQueueing)
+	cl, err := c.lab.newClientLeg(u, host, terms, !c.config.NoQueueing)
 	if err != nil {
 		return nil, err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	m, err := c.seat(n)
+	m, err := c.seat(cl)
 	if err != nil {
-		n.close("")
+		cl.close("")
 	}
 	return m, err
 }
 
-// seat gives a line a place in the call. The caller holds the media lock.
-func (c *call) seat(n *line) (*member, error) {
+// seat gives a leg a place in the call. The caller holds the media lock.
+func (c *call) seat(cl *clientLeg) (*member, error) {
 	switch limit := c.config.MaxParticipants; {
 	case c.life.Err() != nil:
 		return nil, errCallOver
@@ -72,11 +72,11 @@ func (c *call) seat(n *line) (*member, error) {
 		return nil, refuseFor(sipstack.BusyHere, mcptt.CauseTooManyParticipants)
 	}
 	c.lastID++
-	n.member = &member{line: n, call: c, id: c.lastID, isCaller: c.lastID == 1, identity: c.lab.id.WithUser(c.name)}
-	n.member.random = c.lab.sockets.Random("faults for " + n.user.name())
-	n.member.reporter = rtcpreport.New(time.Now(), c.name, c.lab.sockets.Random("reports to "+n.user.name()))
-	c.members[c.lastID] = n.member
-	return n.member, nil
+	cl.member = &member{clientLeg: cl, call: c, id: c.lastID, isCaller: c.lastID == 1, identity: c.lab.id.WithUser(c.name)}
+	cl.member.random = c.lab.sockets.Random("faults for " + cl.user.name())
+	cl.member.reporter = rtcpreport.New(time.Now(), c.name, c.lab.sockets.Random("reports to "+cl.user.name()))
+	c.members[c.lastID] = cl.member
+	return cl.member, nil
 }
 
 func (m *member) priority() floor.Priority {

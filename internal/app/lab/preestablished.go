@@ -25,17 +25,17 @@ const (
 	repeatLimit = 3
 )
 
-// preEstablished is what makes a line a pre-established session: the server's machine
+// preEstablished is what makes a leg a pre-established session: the server's machine
 // of TS 24.380 §9.3.2. The media lock guards it.
 type preEstablished struct {
 	// settled is closed once the INVITE that makes it has succeeded or failed.
 	settled chan struct{}
 
-	line  *line
-	name  string // in Contact
-	ssrc  uint32
-	timer *netio.Timer
-	calls int
+	clientLeg *clientLeg
+	name      string // in Contact
+	ssrc      uint32
+	timer     *netio.Timer
+	calls     int
 
 	// pending is the Connect or Disconnect that awaits its Acknowledgement.
 	pending  *floor.Message
@@ -52,11 +52,11 @@ func (l *Lab) preEstablish(e *entry) error {
 		return refuse(sipstack.NotAcceptableHere, "a pre-established session needs floor control")
 	}
 	e.terms.formats = e.terms.formats[:1]
-	n, err := l.newLine(e.user, e.request.LocalHost(), e.terms, true)
+	cl, err := l.newClientLeg(e.user, e.request.LocalHost(), e.terms, true)
 	if err != nil {
 		return err
 	}
-	s := &preEstablished{line: n, name: "pre-" + strings.ToLower(rand.Text()[:12]), ssrc: randomSSRC()}
+	s := &preEstablished{clientLeg: cl, name: "pre-" + strings.ToLower(rand.Text()[:12]), ssrc: randomSSRC()}
 	s.timer = l.sockets.NewTimer(s.repeat)
 	// A REFER may overtake the ACK, and then waits for it.
 	s.settled = make(chan struct{})
@@ -65,7 +65,7 @@ func (l *Lab) preEstablish(e *entry) error {
 	l.sessions[s.name] = s
 	l.media.Unlock()
 
-	sdp, err := n.answer(e.offered)
+	sdp, err := cl.answer(e.offered)
 	var d *sipstack.Dialog
 	if err == nil {
 		if d, _, err = e.request.Accept(l.focus(s.name), sipstack.Message{Body: mcptt.Body{SDP: sdp}}); err != nil {
@@ -74,22 +74,22 @@ func (l *Lab) preEstablish(e *entry) error {
 	}
 	l.media.Lock()
 	defer l.media.Unlock()
-	n.dialog = d
+	cl.dialog = d
 	if err == nil {
-		err = cmp.Or(l.life.Err(), n.start(time.Now()))
+		err = cmp.Or(l.life.Err(), cl.start(time.Now()))
 	}
 	if err != nil {
 		delete(l.sessions, s.name)
-		n.close("")
+		cl.close("")
 		return err
 	}
-	n.preEstablished, l.sessionOf[e.user] = s, s
+	cl.preEstablished, l.sessionOf[e.user] = s, s
 	l.log(Event{Kind: "pre_established", User: e.user.name()})
 	return nil
 }
 
 func (s *preEstablished) end(why string) {
-	l, u := s.line.lab, s.line.user
+	l, u := s.clientLeg.lab, s.clientLeg.user
 	s.settle(errors.New("the session has ended"))
 	delete(l.sessions, s.name)
 	if l.sessionOf[u] == s {
@@ -110,8 +110,8 @@ func (l *Lab) sessionFor(request *mcptt.Request) *preEstablished {
 	<-s.settled
 	l.media.Lock()
 	defer l.media.Unlock()
-	if s.line.closed || !s.line.dialog.IsNamedBy(request.Headers.Get("Target-Dialog")) || request.From.Name() != s.line.user.name() ||
-		request.Flow.Remote.Addr() != s.line.dialog.Flow().Remote.Addr() {
+	if s.clientLeg.closed || !s.clientLeg.dialog.IsNamedBy(request.Headers.Get("Target-Dialog")) || request.From.Name() != s.clientLeg.user.name() ||
+		request.Flow.Remote.Addr() != s.clientLeg.dialog.Flow().Remote.Addr() {
 		return nil
 	}
 	return s
@@ -136,7 +136,7 @@ func (l *Lab) refer(request *mcptt.Request) error {
 		return refuse(sipstack.BadRequest, "%v", err)
 	}
 	e := &entry{
-		user: s.line.user, request: request, line: s.line, target: referral.Target, terms: s.terms(),
+		user: s.clientLeg.user, request: request, clientLeg: s.clientLeg, target: referral.Target, terms: s.terms(),
 		info: cmp.Or(referral.Body.Info, &mcptt.Info{}), mode: answerModeIn(referral.Headers),
 	}
 	if referral.Body.SDP != nil {
@@ -151,48 +151,48 @@ func (l *Lab) refer(request *mcptt.Request) error {
 
 // terms returns what the session's client can do.
 func (s *preEstablished) terms() terms {
-	n := s.line
-	n.lab.media.Lock()
-	defer n.lab.media.Unlock()
-	t := terms{formats: []payload.Params{n.agreement.Send}, hasFloor: true}
+	cl := s.clientLeg
+	cl.lab.media.Lock()
+	defer cl.lab.media.Unlock()
+	t := terms{formats: []payload.Params{cl.agreement.Send}, hasFloor: true}
 	switch {
-	case n.isOpaque():
+	case cl.isOpaque():
 		t.keying = offer.External
-	case !n.agreement.SDES.IsZero():
+	case !cl.agreement.SDES.IsZero():
 		t.keying = offer.SDESRequired
 	}
 	return t
 }
 
 func (s *preEstablished) leave() {
-	s.line.lab.media.Lock()
-	defer s.line.lab.media.Unlock()
-	if m := s.line.member; m != nil {
-		s.line.member = nil // and so no Disconnect
+	s.clientLeg.lab.media.Lock()
+	defer s.clientLeg.lab.media.Unlock()
+	if m := s.clientLeg.member; m != nil {
+		s.clientLeg.member = nil // and so no Disconnect
 		s.settle(errors.New("the user has left"))
 		m.call.remove(m, "hung up")
 	}
 }
 
 // board seats a user who has asked for it on its session.
-func (c *call) board(n *line) (*member, error) {
+func (c *call) board(cl *clientLeg) (*member, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if n.closed || n.member != nil {
+	if cl.closed || cl.member != nil {
 		return nil, refuse(sipstack.RequestPending, "the pre-established session is in use")
 	}
 	// The client then tries on demand, where the media can be agreed anew.
-	if err := c.terms.checkLine(n); err != nil && c.kind != mcptt.Private {
+	if err := c.terms.checkLeg(cl); err != nil && c.kind != mcptt.Private {
 		return nil, refuse(sipstack.RequestPending, "%v", err)
 	}
-	return c.seatOnSession(n)
+	return c.seatOnSession(cl)
 }
 
-func (c *call) seatOnSession(n *line) (*member, error) {
-	m, err := c.seat(n)
+func (c *call) seatOnSession(cl *clientLeg) (*member, error) {
+	m, err := c.seat(cl)
 	if err == nil {
-		n.preEstablished.calls++
-		m.identity = m.identity.WithUser(fmt.Sprint(c.name, ".", n.preEstablished.calls))
+		cl.preEstablished.calls++
+		m.identity = m.identity.WithUser(fmt.Sprint(c.name, ".", cl.preEstablished.calls))
 	}
 	return m, err
 }
@@ -203,11 +203,11 @@ func (c *call) connectOnSession(u *user, mode mcptt.AnswerMode) (*member, <-chan
 	defer c.mu.Unlock()
 	s := c.lab.sessionOf[u]
 	// A Connect cannot ring, nor say that a call is a broadcast or urgent.
-	if s == nil || s.line.member != nil || s.pending != nil || !mode.IsAutomatic() || c.kind == mcptt.Broadcast || c.urgency != mcptt.Normal ||
-		c.terms.checkLine(s.line) != nil {
+	if s == nil || s.clientLeg.member != nil || s.pending != nil || !mode.IsAutomatic() || c.kind == mcptt.Broadcast || c.urgency != mcptt.Normal ||
+		c.terms.checkLeg(s.clientLeg) != nil {
 		return nil, nil
 	}
-	m, err := c.seatOnSession(s.line)
+	m, err := c.seatOnSession(s.clientLeg)
 	if err != nil {
 		return nil, nil
 	}
@@ -260,15 +260,15 @@ func (s *preEstablished) begin(message floor.Message) {
 
 func (s *preEstablished) transmit(now time.Time) {
 	if packet, err := s.pending.AppendBinary(nil); err == nil {
-		s.line.leg.SendFloor(packet)
+		s.clientLeg.leg.SendFloor(packet)
 	}
 	s.attempts, s.due = s.attempts+1, now.Add(repeatEvery)
 	s.timer.Set(s.due)
 }
 
 func (s *preEstablished) repeat(now time.Time) {
-	s.line.lab.media.Lock()
-	defer s.line.lab.media.Unlock()
+	s.clientLeg.lab.media.Lock()
+	defer s.clientLeg.lab.media.Unlock()
 	switch {
 	case s.pending == nil || now.Before(s.due):
 	case s.attempts < repeatLimit:
@@ -298,8 +298,8 @@ func (s *preEstablished) takeAcknowledgement(message floor.Message) {
 func (s *preEstablished) conclude(cause error) {
 	isConnect, isAwaited := s.pending.Type == floor.Connect, s.outcome != nil
 	s.settle(cause)
-	if isConnect && !isAwaited && s.line.member != nil {
-		s.line.member.call.remove(s.line.member, cause.Error())
+	if isConnect && !isAwaited && s.clientLeg.member != nil {
+		s.clientLeg.member.call.remove(s.clientLeg.member, cause.Error())
 	}
 }
 

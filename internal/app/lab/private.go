@@ -38,7 +38,7 @@ func (c *call) connect(e *entry, from *member, callee *user, mode mcptt.AnswerMo
 	ctx, cancel := e.whileWanted(c)
 	defer cancel()
 	to, err := c.summon(ctx, callee, mode, func(response *sipstack.Response) {
-		if response.Status > sipstack.Trying && e.line == nil {
+		if response.Status > sipstack.Trying && e.clientLeg == nil {
 			go func() { _ = e.request.Ring(c.focus(), sipstack.Ringing) }() // too late if it is answered
 		}
 	})

@@ -125,7 +125,7 @@ func (m *member) sendRTP(packet []byte) {
 	}
 }
 
-// sendNow ends a line whose key can take no more. A client pre-establishes anew, with a new key.
+// sendNow ends a leg whose key can take no more. A client pre-establishes anew, with a new key.
 func (m *member) sendNow(packet []byte) {
 	if err := m.leg.SendRTP(packet); errors.Is(err, srtpindex.ErrSpent) {
 		go m.drop(err.Error())

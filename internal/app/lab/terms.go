@@ -60,20 +60,20 @@ func (t terms) forGroup(config GroupConfig) (terms, error) {
 // spareType is a dynamic payload type that no offer of ours has.
 const spareType = 127
 
-// checkLine says why a line, whose media is agreed already, does not fit the terms.
-func (t terms) checkLine(n *line) error {
-	has := n.agreement.Send
+// checkLeg says why a leg, whose media is agreed already, does not fit the terms.
+func (t terms) checkLeg(cl *clientLeg) error {
+	has := cl.agreement.Send
 	fits := slices.ContainsFunc(t.formats, func(p payload.Params) bool {
 		// A client encrypts whenever it has agreed that it may.
 		mayEncrypt := has.Encryption&payload.ModeEncrypted != 0
 		modesFit := has.Format != payload.BB || has.Encryption&p.Encryption != 0 && (!mayEncrypt || p.Encryption&payload.ModeEncrypted != 0)
-		return !iwf.Needed(p, has) && modesFit && (p.Type == has.Type || !n.isOpaque())
+		return !iwf.Needed(p, has) && modesFit && (p.Type == has.Type || !cl.isOpaque())
 	})
-	hasSDES := !n.agreement.SDES.IsZero()
+	hasSDES := !cl.agreement.SDES.IsZero()
 	switch {
 	case !fits:
 		return refuse(sipstack.NotAcceptableHere, "no common format or encryption mode with the pre-established session, which has %s", has.Format.Encoding())
-	case n.isOpaque() != (t.keying == offer.External), t.keying == offer.SDESRequired && !hasSDES, t.keying == offer.NoSRTP && hasSDES:
+	case cl.isOpaque() != (t.keying == offer.External), t.keying == offer.SDESRequired && !hasSDES, t.keying == offer.NoSRTP && hasSDES:
 		return refuse(sipstack.NotAcceptableHere, "the call is protected otherwise than the pre-established session")
 	}
 	return nil
