@@ -145,10 +145,10 @@ func (l *Lab) takeStatus(u *user, request *mcptt.Request) error {
 		l.bearer.inCoverage[u] = status.Listening
 	}
 	for _, c := range calls {
-		// A status can overtake the ACK with which its member enters.
-		for _, m := range c.members {
-			if m.user == u && (status.GeneralPurpose && !status.Listening || session.User() == m.identity.User()) {
-				m.setListening(status.Listening)
+		// A status can overtake the ACK with which its participant enters.
+		for _, p := range c.participants {
+			if p.user == u && (status.GeneralPurpose && !status.Listening || session.User() == p.identity.User()) {
+				p.setListening(status.Listening)
 			}
 		}
 		c.reviewBearer(now)

@@ -104,7 +104,7 @@ func reportPercentiles(b *testing.B, name string, times []time.Duration) {
 	b.ReportMetric(0, "ns/op")
 }
 
-// One member after another talks to the other 499, on loopback, with SRTP and frame encryption.
+// One participant after another talks to the other 499, on loopback, with SRTP and frame encryption.
 func BenchmarkGroupOf500(b *testing.B) {
 	s := newStadium(b, 500, nil)
 	first, err := s.agents[0].Dial(b.Context(), "stadium", ua.DialOptions{Kind: ua.Prearranged})

@@ -35,18 +35,18 @@ type call struct {
 	terms   terms
 	urgency mcptt.Urgency
 	floor   *floor.Server
-	// members holds those who are being set up too, and present only the others.
-	members  map[floor.MemberID]*member
-	present  []*member
-	lastID   floor.MemberID
-	owners   map[uint32]floor.MemberID // of each SSRC so far
-	nextSign time.Time
-	buffer   []byte
+	// participants holds those who are being set up too, and present only the others.
+	participants map[floor.MemberID]*participant
+	present      []*participant
+	lastID       floor.MemberID
+	owners       map[uint32]floor.MemberID // of each SSRC so far
+	nextSign     time.Time
+	buffer       []byte
 	// hasHeldSpeech says that some has gone through a converter or the bearer.
 	released, hasHeldSpeech bool
 
 	subchannel *subchannel // nil while the call is on unicast alone
-	// bearerLag is what members have measured, and unicastDelay what is added to match it.
+	// bearerLag is what participants have measured, and unicastDelay what is added to match it.
 	bearerLag, unicastDelay time.Duration
 }
 
@@ -54,7 +54,7 @@ type call struct {
 func (l *Lab) newCall(caller *user, kind mcptt.Kind, g *group, terms terms) (*call, error) {
 	c := &call{
 		lab: l, name: "call-" + strings.ToLower(rand.Text()[:8]), kind: kind, group: g, caller: caller, terms: terms,
-		mu: &l.media, ssrc: randomSSRC(), members: map[floor.MemberID]*member{}, owners: map[uint32]floor.MemberID{},
+		mu: &l.media, ssrc: randomSSRC(), participants: map[floor.MemberID]*participant{}, owners: map[uint32]floor.MemberID{},
 	}
 	if g != nil {
 		c.config = g.config
@@ -94,52 +94,52 @@ func (c *call) indicator() floor.Indicator {
 	return cmp.Or(indicator, floor.Normal)
 }
 
-// remove takes a member out, and ends the call if that is what is left to do.
+// remove takes a participant out, and ends the call if that is what is left to do.
 // The caller holds the media lock.
-func (c *call) remove(m *member, why string) {
-	if c.members[m.id] == nil {
+func (c *call) remove(p *participant, why string) {
+	if c.participants[p.id] == nil {
 		return
 	}
-	wasPresent, now := m.isPresent, time.Now()
-	delete(c.members, m.id)
-	m.isPresent, c.present = false, slices.DeleteFunc(c.present, func(other *member) bool { return other == m })
-	m.letGo(why)
+	wasPresent, now := p.isPresent, time.Now()
+	delete(c.participants, p.id)
+	p.isPresent, c.present = false, slices.DeleteFunc(c.present, func(other *participant) bool { return other == p })
+	p.letGo(why)
 	if wasPresent && c.life.Err() == nil {
-		c.log("left", m.user, why)
-		c.serve(c.floor.Leave(now, m.id))
+		c.log("left", p.user, why)
+		c.serve(c.floor.Leave(now, p.id))
 		c.reviewBearer(now)
 	}
-	if m.quality != nil {
-		c.log("quality", m.user, describeQuality(m.quality))
+	if p.quality != nil {
+		c.log("quality", p.user, describeQuality(p.quality))
 	}
 	switch {
-	case len(c.members) == 0:
+	case len(c.participants) == 0:
 		c.release("nobody is left")
-	case m.isCaller && (c.kind == mcptt.Broadcast || !wasPresent && c.kind != mcptt.Chat):
+	case p.isCaller && (c.kind == mcptt.Broadcast || !wasPresent && c.kind != mcptt.Chat):
 		c.release("the caller has left")
-	case len(c.members) == 1 && wasPresent && c.kind != mcptt.Chat:
+	case len(c.participants) == 1 && wasPresent && c.kind != mcptt.Chat:
 		c.release("one member is left")
 	}
 }
 
-// letGo frees a member's leg for the next call, or closes it.
-func (m *member) letGo(why string) {
-	cl := m.clientLeg
-	if cl.member != m {
+// letGo frees a participant's leg for the next call, or closes it.
+func (p *participant) letGo(why string) {
+	cl := p.clientLeg
+	if cl.participant != p {
 		return
 	}
-	cl.member = nil
+	cl.participant = nil
 	if cl.preEstablished == nil {
 		cl.close(why)
 	} else if !cl.closed {
-		cl.preEstablished.disconnect(m)
+		cl.preEstablished.disconnect(p)
 	}
 }
 
 func (c *call) releaseIfEmpty() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if len(c.members) == 0 {
+	if len(c.participants) == 0 {
 		c.release("it was not set up")
 	}
 }
@@ -163,8 +163,8 @@ func (c *call) release(why string) {
 	c.lab.goodbyes.Go(func() {
 		time.Sleep(drain)
 		c.mu.Lock()
-		for _, m := range c.members {
-			c.remove(m, why)
+		for _, p := range c.participants {
+			c.remove(p, why)
 		}
 		c.mu.Unlock()
 		c.lab.forgetCall(c)
@@ -183,8 +183,8 @@ func (l *Lab) forgetCall(c *call) {
 	}
 }
 
-// changeUrgency follows a member's request, and tells the others (TS 24.379 §6.3.3.1.6).
-func (c *call) changeUrgency(by *member, info *mcptt.Info) {
+// changeUrgency follows a participant's request, and tells the others (TS 24.379 §6.3.3.1.6).
+func (c *call) changeUrgency(by *participant, info *mcptt.Info) {
 	before, now := c.urgency, time.Now()
 	by.urgency = by.urgency.After(info)
 	c.urgency = before.After(info)
@@ -192,23 +192,23 @@ func (c *call) changeUrgency(by *member, info *mcptt.Info) {
 		c.log("urgency", by.user, c.urgency.String())
 		c.floor.SetIndicator(c.indicator())
 	}
-	for _, m := range c.present {
-		m.urgency = min(m.urgency, c.urgency)
-		c.serve(c.floor.SetPriority(now, m.id, m.priority(), urgencyBits[m.urgency]))
-		if m != by && c.urgency != before {
-			m.tellUrgency(by.user)
+	for _, p := range c.present {
+		p.urgency = min(p.urgency, c.urgency)
+		c.serve(c.floor.SetPriority(now, p.id, p.priority(), urgencyBits[p.urgency]))
+		if p != by && c.urgency != before {
+			p.tellUrgency(by.user)
 		}
 	}
 }
 
-// infoFor describes the call to a member.
-func (c *call) infoFor(m *member, from *user) *mcptt.Info {
-	info := &mcptt.Info{SessionType: c.kind.SessionType(), RequestURI: m.user.name(), CallingUserID: from.name(), Broadcast: c.kind == mcptt.Broadcast}
+// infoFor describes the call to a participant.
+func (c *call) infoFor(p *participant, from *user) *mcptt.Info {
+	info := &mcptt.Info{SessionType: c.kind.SessionType(), RequestURI: p.user.name(), CallingUserID: from.name(), Broadcast: c.kind == mcptt.Broadcast}
 	if c.group != nil {
 		info.CallingGroupID = c.group.name()
 	}
-	info.ChangeUrgency(m.told, c.urgency)
-	m.told = c.urgency
+	info.ChangeUrgency(p.told, c.urgency)
+	p.told = c.urgency
 	return info
 }
 

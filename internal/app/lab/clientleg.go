@@ -42,7 +42,7 @@ type clientLeg struct {
 	// signalling is where the dialog was set up with, unless addresses are trusted.
 	signalling netip.Addr
 
-	member         *member         // nil between calls
+	participant    *participant    // nil between calls
 	preEstablished *preEstablished // nil unless it is pre-established
 	check          *netio.Timer
 	closed         bool
@@ -188,8 +188,8 @@ func (cl *clientLeg) close(why string) {
 	if cl.preEstablished != nil {
 		cl.preEstablished.end(why)
 	}
-	if m := cl.member; m != nil {
-		m.call.remove(m, why)
+	if p := cl.participant; p != nil {
+		p.call.remove(p, why)
 	}
 	if d, reason := cl.dialog, cl.refused; d != nil {
 		cl.lab.goodbyes.Go(func() { sayBye(context.Background(), d, reason) })
@@ -245,8 +245,8 @@ func (cl *clientLeg) onRequest(request *mcptt.Request) {
 func (cl *clientLeg) renegotiate(request *mcptt.Request) (sdp []byte, err error) {
 	cl.lab.media.Lock()
 	defer cl.lab.media.Unlock()
-	m, info := cl.member, request.Body.Info
-	if m != nil && cl.user.noEmergency && m.call.urgency.After(info) != m.call.urgency {
+	p, info := cl.participant, request.Body.Info
+	if p != nil && cl.user.noEmergency && p.call.urgency.After(info) != p.call.urgency {
 		return nil, errNoEmergency
 	}
 	switch {
@@ -257,9 +257,9 @@ func (cl *clientLeg) renegotiate(request *mcptt.Request) (sdp []byte, err error)
 	case request.Method == sipstack.MethodInvite:
 		sdp = cl.session.Offer(false)
 	}
-	if m != nil && info != nil {
-		m.call.changeUrgency(m, info)
-		m.told = m.call.urgency
+	if p != nil && info != nil {
+		p.call.changeUrgency(p, info)
+		p.told = p.call.urgency
 	}
 	return sdp, nil
 }
@@ -277,8 +277,8 @@ func (cl *clientLeg) answerAgain(text []byte) ([]byte, error) {
 		return nil, err
 	}
 	cl.agreement = agreement
-	if m := cl.present(); m != nil && m.call.group == nil {
-		m.passOnHold(!offered.Audio.Direction.Receives())
+	if p := cl.present(); p != nil && p.call.group == nil {
+		p.passOnHold(!offered.Audio.Direction.Receives())
 	}
 	return sdp, cl.leg.Update(cl.route())
 }
@@ -304,19 +304,19 @@ func (cl *clientLeg) checkAlive(now time.Time) {
 	}()
 }
 
-func (cl *clientLeg) present() *member {
-	if cl.member == nil || !cl.member.isPresent {
+func (cl *clientLeg) present() *participant {
+	if cl.participant == nil || !cl.participant.isPresent {
 		return nil
 	}
-	return cl.member
+	return cl.participant
 }
 
 // RTP implements leg.Handler.
 func (cl *clientLeg) RTP(now time.Time, header *rtp.Header, packet []byte) {
 	cl.lab.media.Lock()
 	defer cl.lab.media.Unlock()
-	if m := cl.present(); m != nil {
-		m.relay(now, header, packet)
+	if p := cl.present(); p != nil {
+		p.relay(now, header, packet)
 	}
 }
 
@@ -324,7 +324,7 @@ func (cl *clientLeg) RTP(now time.Time, header *rtp.Header, packet []byte) {
 func (cl *clientLeg) RTCP(_ time.Time, packet []byte, hopByHop bool) {
 	cl.lab.media.Lock()
 	defer cl.lab.media.Unlock()
-	if m := cl.present(); m != nil {
-		m.takeReport(packet, hopByHop)
+	if p := cl.present(); p != nil {
+		p.takeReport(packet, hopByHop)
 	}
 }

@@ -47,7 +47,7 @@ type Timers struct {
 	HangTime    time.Duration `yaml:"hang_time"`
 	// AnswerWait is the longest that a group's caller waits for the members.
 	AnswerWait time.Duration `yaml:"answer_wait"`
-	// MemberCheck is the silence after which a member is asked if it is still there.
+	// MemberCheck is the silence after which a participant is asked if it is still there.
 	MemberCheck time.Duration `yaml:"member_check"`
 }
 
@@ -102,7 +102,7 @@ type BearerConfig struct {
 
 	// Address is the general purpose subchannel. Groups take the ports above it.
 	Address config.Address `yaml:"address,required"`
-	// Listeners is how many members in coverage put a call on the bearer. With 0 only a command does.
+	// Listeners is how many participants in coverage put a call on the bearer. With 0 only a command does.
 	Listeners int           `yaml:"listeners"`
 	Delay     time.Duration `yaml:"delay"`
 	// SharedPort sends a group's floor messages on its media port.

@@ -107,10 +107,10 @@ func (e *entry) urgency() mcptt.Urgency { return mcptt.Normal.After(e.info) }
 
 // seat gives the user its place in a call. A REFER is accepted with that, and
 // told the outcome later on the media plane.
-func (e *entry) seat(c *call) (m *member, err error) {
+func (e *entry) seat(c *call) (p *participant, err error) {
 	if e.clientLeg == nil {
-		m, err = c.add(e.user, e.request.LocalHost())
-	} else if m, err = c.board(e.clientLeg); err == nil {
+		p, err = c.add(e.user, e.request.LocalHost())
+	} else if p, err = c.board(e.clientLeg); err == nil {
 		_ = e.request.Respond(sipstack.OK, sipstack.Message{Headers: sipstack.Headers{}.With("Refer-Sub", "false")}) // the client repeats itself
 	}
 	if err != nil {
@@ -119,46 +119,46 @@ func (e *entry) seat(c *call) (m *member, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	// Joining never lowers a call's urgency.
-	m.urgency, m.requested = e.urgency(), e.requested
-	if m.urgency > c.urgency {
-		c.changeUrgency(m, e.info)
+	p.urgency, p.requested = e.urgency(), e.requested
+	if p.urgency > c.urgency {
+		c.changeUrgency(p, e.info)
 	}
-	return m, nil
+	return p, nil
 }
 
 // agree returns our answer to the INVITE, if there is one.
-func (e *entry) agree(m *member) ([]byte, error) {
+func (e *entry) agree(p *participant) ([]byte, error) {
 	if e.clientLeg == nil {
-		return m.answer(e.offered)
+		return p.answer(e.offered)
 	}
-	m.call.mu.Lock()
-	defer m.call.mu.Unlock()
-	return nil, m.call.terms.checkLeg(m.clientLeg)
+	p.call.mu.Lock()
+	defer p.call.mu.Unlock()
+	return nil, p.call.terms.checkLeg(p.clientLeg)
 }
 
 // confirm tells the user that it is in the call.
-func (e *entry) confirm(m *member, sdp []byte) error {
+func (e *entry) confirm(p *participant, sdp []byte) error {
 	if e.clientLeg == nil {
-		return m.accept(e.request, sdp)
+		return p.accept(e.request, sdp)
 	}
-	m.call.mu.Lock()
-	defer m.call.mu.Unlock()
-	m.told = m.urgency
-	if m.call.members[m.id] != nil {
-		m.preEstablished.connect(m, nil)
+	p.call.mu.Lock()
+	defer p.call.mu.Unlock()
+	p.told = p.urgency
+	if p.call.participants[p.id] != nil {
+		p.preEstablished.connect(p, nil)
 	}
 	return nil
 }
 
 // fail takes the user out of a call that could not be set up, and returns what
 // is still to be said to it by SIP.
-func (e *entry) fail(m *member, cause error) error {
-	m.call.mu.Lock()
-	defer m.call.mu.Unlock()
-	if e.clientLeg != nil && e.clientLeg.member == m {
-		m.preEstablished.warning = refusalFor(cause).Error()
+func (e *entry) fail(p *participant, cause error) error {
+	p.call.mu.Lock()
+	defer p.call.mu.Unlock()
+	if e.clientLeg != nil && e.clientLeg.participant == p {
+		p.preEstablished.warning = refusalFor(cause).Error()
 	}
-	m.call.remove(m, "")
+	p.call.remove(p, "")
 	if e.clientLeg != nil || e.request.Cancelled() {
 		return errAnswered
 	}

@@ -18,17 +18,17 @@ func (cl *clientLeg) Floor(now time.Time, packet []byte) {
 	}
 	messages, _ := floor.Parse(packet) // what cannot be read is dropped (TS 24.380 §8.1.4)
 	for _, message := range messages {
-		m := cl.member
+		p := cl.participant
 		switch {
 		case message.Type == floor.Acknowledgement && cl.preEstablished != nil:
 			cl.preEstablished.takeAcknowledgement(message)
-		case m == nil || message.Type == floor.FloorRequest && m.call.config.Faults.IgnoreFloorRequests:
-		case m.isPresent && message.Type == floor.FloorRelease && m.holdRelease(message):
-		case m.isPresent:
-			m.call.serve(m.call.floor.Receive(now, m.id, message))
+		case p == nil || message.Type == floor.FloorRequest && p.call.config.Faults.IgnoreFloorRequests:
+		case p.isPresent && message.Type == floor.FloorRelease && p.holdRelease(message):
+		case p.isPresent:
+			p.call.serve(p.call.floor.Receive(now, p.id, message))
 		case message.Type == floor.FloorRequest || message.Type == floor.FloorRelease:
 			// On a pre-established session the client can be quicker than the call's set-up.
-			m.requested = message.Type == floor.FloorRequest
+			p.requested = message.Type == floor.FloorRequest
 		}
 	}
 }
@@ -42,12 +42,12 @@ var floorEvents = map[floor.EventKind]string{
 func (c *call) serve(out floor.ServerOutput) {
 	var broadcast *floor.Message
 	for _, envelope := range out.Send {
-		m := c.members[envelope.To]
-		if m == nil {
+		p := c.participants[envelope.To]
+		if p == nil {
 			continue
 		}
-		// News for all goes by the bearer (TS 24.380 §10.2.3.2). Repeats, and answers to one member, do not.
-		if isNews := len(out.Events) > 0 && isForAll(envelope.Message); m.listens && c.subchannel != nil && isNews {
+		// News for all goes by the bearer (TS 24.380 §10.2.3.2). Repeats, and answers to one participant, do not.
+		if isNews := len(out.Events) > 0 && isForAll(envelope.Message); p.listens && c.subchannel != nil && isNews {
 			if broadcast == nil {
 				broadcast = &envelope.Message
 				c.subchannel.sendFloor(envelope.Message)
@@ -58,12 +58,12 @@ func (c *call) serve(out floor.ServerOutput) {
 		}
 		var err error
 		if c.buffer, err = envelope.Message.AppendBinary(c.buffer[:0]); err == nil {
-			m.leg.SendFloor(c.buffer)
+			p.leg.SendFloor(c.buffer)
 		}
 	}
 	for _, event := range out.Events {
-		if m := c.members[event.Member]; m != nil && event.Kind != floor.EventInactive {
-			c.log(floorEvents[event.Kind], m.user, "")
+		if p := c.participants[event.Member]; p != nil && event.Kind != floor.EventInactive {
+			c.log(floorEvents[event.Kind], p.user, "")
 		}
 		if event.Kind == floor.EventInactive && (c.kind == mcptt.Prearranged || c.kind == mcptt.Broadcast) && c.urgency == mcptt.Normal {
 			c.release("nobody has talked for the hang time")

@@ -22,7 +22,7 @@ func (l *Lab) callGroup(e *entry) error {
 	if err != nil {
 		return err
 	}
-	m, err := e.seat(c)
+	p, err := e.seat(c)
 	if errors.Is(err, errCallOver) && l.life.Err() == nil {
 		return l.callGroup(e)
 	}
@@ -30,15 +30,15 @@ func (l *Lab) callGroup(e *entry) error {
 		c.releaseIfEmpty()
 		return err
 	}
-	sdp, err := e.agree(m)
+	sdp, err := e.agree(p)
 	if err == nil {
 		c.inviteAll(e, invitees)
-		err = e.confirm(m, sdp)
+		err = e.confirm(p, sdp)
 	}
 	if err != nil {
-		return e.fail(m, err)
+		return e.fail(p, err)
 	}
-	m.enter()
+	p.enter()
 	return nil
 }
 
@@ -124,20 +124,20 @@ func (c *call) inviteMember(u *user, settled func()) {
 	c.lab.mu.Unlock()
 	ctx, cancel := context.WithTimeout(c.life, ringLimit)
 	defer cancel()
-	m, err := c.summon(ctx, u, mode, func(response *sipstack.Response) {
+	p, err := c.summon(ctx, u, mode, func(response *sipstack.Response) {
 		if response.Status > sipstack.Trying && mode == mcptt.AnswerManual {
 			settled()
 		}
 	})
 	if err == nil {
-		m.enter()
+		p.enter()
 		return
 	}
 	c.log("not_joined", u, err.Error())
-	if m != nil {
+	if p != nil {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		c.remove(m, "")
+		c.remove(p, "")
 	}
 }
 
@@ -151,8 +151,8 @@ func (l *Lab) inviteLate(g *group, u *user) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, m := range c.members {
-		if m.user == u {
+	for _, p := range c.participants {
+		if p.user == u {
 			return
 		}
 	}

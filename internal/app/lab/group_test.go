@@ -16,7 +16,7 @@ import (
 	"github.com/tetraphone/tetraphone/ua"
 )
 
-func TestEveryMemberHearsEveryOther(t *testing.T) {
+func TestEveryParticipantHearsEveryOther(t *testing.T) {
 	for _, setUp := range [][]labOption{nil, {withKMS}} {
 		ct.Run(t, func(w *ct.World) {
 			n := startLab(w, setUp...)
@@ -169,9 +169,9 @@ func TestUrgencyIsSharedAndPreempts(t *testing.T) {
 		allSee := func(want ua.Urgency) {
 			t.Helper()
 			w.Pass(time.Second)
-			for _, member := range p {
-				if got := member.call.Info().Urgency; got != want {
-					t.Errorf("%s sees %v, want %v", member.Name, got, want)
+			for _, participant := range p {
+				if got := participant.call.Info().Urgency; got != want {
+					t.Errorf("%s sees %v, want %v", participant.Name, got, want)
 				}
 			}
 		}

@@ -33,7 +33,7 @@ func withShortPeriods(n *network) {
 // gmkOf returns the GMK-ID in the MKI of a group's speech.
 func gmkOf(d ct.Datagram) string { return hex.EncodeToString(d.Data[len(d.Data)-12:][:4]) }
 
-func (n *network) chatMember(name string, options ...phoneOption) party {
+func (n *network) chatParticipant(name string, options ...phoneOption) party {
 	p := n.phone(name, append(options, in(canteen))...)
 	return party{p, p.Call(canteen, ua.DialOptions{Kind: ua.Chat})}
 }
@@ -47,7 +47,7 @@ func (n *network) talkAcrossBoundary(alice, bob party, format payload.Format, se
 	frames := ct.Frames(400, seed)
 	done := n.Begin(alice.call, frames)
 	n.Pass(8 * time.Second)
-	carol := n.chatMember("carol", only(format))
+	carol := n.chatParticipant("carol", only(format))
 	defer carol.Close(n.Context())
 	n.Check(<-done)
 
@@ -69,7 +69,7 @@ func TestAGroupTalksAcrossThreeKeyPeriods(t *testing.T) {
 	for _, format := range []payload.Format{payload.BB, payload.TETRA} {
 		ct.Run(t, func(w *ct.World) {
 			n := startLab(w, withShortPeriods)
-			alice, bob := n.chatMember("alice", only(format)), n.chatMember("bob", only(format), preEstablished)
+			alice, bob := n.chatParticipant("alice", only(format)), n.chatParticipant("bob", only(format), preEstablished)
 			for period := range uint64(3) {
 				n.talkAcrossBoundary(alice, bob, format, period)
 			}
@@ -99,7 +99,7 @@ func TestOneWhoAffiliatesJustBeforeThePeriodEndsGetsTheNextKey(t *testing.T) {
 	})
 }
 
-// The members' clocks differ, so for a while each talks under another key.
+// The participants' clocks differ, so for a while each talks under another key.
 func TestSpeechIsHeardUnderEachValidGroupKey(t *testing.T) {
 	ct.Run(t, func(w *ct.World) {
 		n := startLab(w, relayOnly)

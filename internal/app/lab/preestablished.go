@@ -167,18 +167,18 @@ func (s *preEstablished) terms() terms {
 func (s *preEstablished) leave() {
 	s.clientLeg.lab.media.Lock()
 	defer s.clientLeg.lab.media.Unlock()
-	if m := s.clientLeg.member; m != nil {
-		s.clientLeg.member = nil // and so no Disconnect
+	if p := s.clientLeg.participant; p != nil {
+		s.clientLeg.participant = nil // and so no Disconnect
 		s.settle(errors.New("the user has left"))
-		m.call.remove(m, "hung up")
+		p.call.remove(p, "hung up")
 	}
 }
 
 // board seats a user who has asked for it on its session.
-func (c *call) board(cl *clientLeg) (*member, error) {
+func (c *call) board(cl *clientLeg) (*participant, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if cl.closed || cl.member != nil {
+	if cl.closed || cl.participant != nil {
 		return nil, refuse(sipstack.RequestPending, "the pre-established session is in use")
 	}
 	// The client then tries on demand, where the media can be agreed anew.
@@ -188,42 +188,42 @@ func (c *call) board(cl *clientLeg) (*member, error) {
 	return c.seatOnSession(cl)
 }
 
-func (c *call) seatOnSession(cl *clientLeg) (*member, error) {
-	m, err := c.seat(cl)
+func (c *call) seatOnSession(cl *clientLeg) (*participant, error) {
+	p, err := c.seat(cl)
 	if err == nil {
 		cl.preEstablished.calls++
-		m.identity = m.identity.WithUser(fmt.Sprint(c.name, ".", cl.preEstablished.calls))
+		p.identity = p.identity.WithUser(fmt.Sprint(c.name, ".", cl.preEstablished.calls))
 	}
-	return m, err
+	return p, err
 }
 
 // connectOnSession invites a user on its session, or returns nil if that will not do.
-func (c *call) connectOnSession(u *user, mode mcptt.AnswerMode) (*member, <-chan error) {
+func (c *call) connectOnSession(u *user, mode mcptt.AnswerMode) (*participant, <-chan error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	s := c.lab.sessionOf[u]
 	// A Connect cannot ring, nor say that a call is a broadcast or urgent.
-	if s == nil || s.clientLeg.member != nil || s.pending != nil || !mode.IsAutomatic() || c.kind == mcptt.Broadcast || c.urgency != mcptt.Normal ||
+	if s == nil || s.clientLeg.participant != nil || s.pending != nil || !mode.IsAutomatic() || c.kind == mcptt.Broadcast || c.urgency != mcptt.Normal ||
 		c.terms.checkLeg(s.clientLeg) != nil {
 		return nil, nil
 	}
-	m, err := c.seatOnSession(s.clientLeg)
+	p, err := c.seatOnSession(s.clientLeg)
 	if err != nil {
 		return nil, nil
 	}
 	outcome := make(chan error, 1)
-	s.connect(m, outcome)
-	return m, outcome
+	s.connect(p, outcome)
+	return p, outcome
 }
 
 // connect tells the client that it is in a call. With an outcome, that invites it.
-func (s *preEstablished) connect(m *member, outcome chan<- error) {
-	c := m.call
+func (s *preEstablished) connect(p *participant, outcome chan<- error) {
+	c := p.call
 	streams := floor.MediaStreams{AudioLine: 1}
 	if c.terms.hasFloor {
 		streams.FloorLine = 2
 	}
-	fields := []floor.Field{m.sessionIdentity(), streams}
+	fields := []floor.Field{p.sessionIdentity(), streams}
 	if c.group != nil {
 		fields = append(fields, floor.GroupID(c.group.name()))
 	}
@@ -237,13 +237,13 @@ func (s *preEstablished) connect(m *member, outcome chan<- error) {
 	s.outcome = outcome
 }
 
-func (m *member) sessionIdentity() floor.SessionIdentity {
-	kind := map[mcptt.Kind]floor.SessionType{mcptt.Private: floor.SessionPrivate, mcptt.Chat: floor.SessionChat}[m.call.kind]
-	return floor.SessionIdentity{Type: cmp.Or(kind, floor.SessionPrearranged), URI: m.identity.String()}
+func (p *participant) sessionIdentity() floor.SessionIdentity {
+	kind := map[mcptt.Kind]floor.SessionType{mcptt.Private: floor.SessionPrivate, mcptt.Chat: floor.SessionChat}[p.call.kind]
+	return floor.SessionIdentity{Type: cmp.Or(kind, floor.SessionPrearranged), URI: p.identity.String()}
 }
 
-func (s *preEstablished) disconnect(m *member) {
-	fields := []floor.Field{m.sessionIdentity()}
+func (s *preEstablished) disconnect(p *participant) {
+	fields := []floor.Field{p.sessionIdentity()}
 	if s.warning != "" {
 		const longest = 255
 		fields, s.warning = append(fields, floor.WarningText(strings.ToValidUTF8(s.warning[:min(len(s.warning), longest)], ""))), ""
@@ -298,8 +298,8 @@ func (s *preEstablished) takeAcknowledgement(message floor.Message) {
 func (s *preEstablished) conclude(cause error) {
 	isConnect, isAwaited := s.pending.Type == floor.Connect, s.outcome != nil
 	s.settle(cause)
-	if isConnect && !isAwaited && s.clientLeg.member != nil {
-		s.clientLeg.member.call.remove(s.clientLeg.member, cause.Error())
+	if isConnect && !isAwaited && s.clientLeg.participant != nil {
+		s.clientLeg.participant.call.remove(s.clientLeg.participant, cause.Error())
 	}
 }
 

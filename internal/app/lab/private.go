@@ -34,7 +34,7 @@ func (l *Lab) callUser(e *entry, callee *user) error {
 	return nil
 }
 
-func (c *call) connect(e *entry, from *member, callee *user, mode mcptt.AnswerMode) error {
+func (c *call) connect(e *entry, from *participant, callee *user, mode mcptt.AnswerMode) error {
 	ctx, cancel := e.whileWanted(c)
 	defer cancel()
 	to, err := c.summon(ctx, callee, mode, func(response *sipstack.Response) {
@@ -60,7 +60,7 @@ func (c *call) connect(e *entry, from *member, callee *user, mode mcptt.AnswerMo
 
 // follow narrows the call to what the callee has agreed, so that the caller is
 // not shown a protection that the other half lacks.
-func (c *call) follow(callee *member) {
+func (c *call) follow(callee *participant) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	agreed := callee.agreement
@@ -68,8 +68,8 @@ func (c *call) follow(callee *member) {
 	if c.terms.keying == offer.SDESOptional && agreed.SDES.IsZero() {
 		c.terms.keying = offer.NoSRTP
 	}
-	for _, m := range c.members {
-		if local := &m.session.Local; m.preEstablished == nil {
+	for _, p := range c.participants {
+		if local := &p.session.Local; p.preEstablished == nil {
 			local.Formats, local.Keying = c.terms.formats, c.terms.keying
 			if !c.terms.hasFloor {
 				local.FloorPort = 0
@@ -80,9 +80,9 @@ func (c *call) follow(callee *member) {
 
 // passOnHold holds or resumes the other half of a private call, so that nobody
 // talks to no one. The caller holds the media lock.
-func (m *member) passOnHold(hold bool) {
-	for _, other := range m.call.present {
-		if other == m || other.preEstablished != nil || other.session.Local.Hold == hold {
+func (p *participant) passOnHold(hold bool) {
+	for _, other := range p.call.present {
+		if other == p || other.preEstablished != nil || other.session.Local.Hold == hold {
 			continue
 		}
 		// Speech may overtake the answer, so we take it from the offer on (RFC 3264 §5.1).

@@ -21,40 +21,40 @@ import (
 )
 
 const (
-	maxSSRCsPerMember = 1024
-	markerBit         = 0x80
-	ssrcOffset        = 8
+	maxSSRCsPerParticipant = 1024
+	markerBit              = 0x80
+	ssrcOffset             = 8
 )
 
 func randomSSRC() uint32 { return max(1, rand.Uint32()) }
 
-// relay sends a member's speech to those whom floor control lets hear it.
-func (m *member) relay(now time.Time, header *rtp.Header, packet []byte) {
-	c := m.call
-	m.noteArrival(header)
-	i := slices.IndexFunc(m.agreement.Receive, func(p payload.Params) bool { return p.Type == header.PayloadType })
-	if i < 0 || !m.agreement.Direction.Receives() || !m.isOpaque() && !m.stamp(header, packet) {
+// relay sends a participant's speech to those whom floor control lets hear it.
+func (p *participant) relay(now time.Time, header *rtp.Header, packet []byte) {
+	c := p.call
+	p.noteArrival(header)
+	i := slices.IndexFunc(p.agreement.Receive, func(format payload.Params) bool { return format.Type == header.PayloadType })
+	if i < 0 || !p.agreement.Direction.Receives() || !p.isOpaque() && !p.stamp(header, packet) {
 		return
 	}
-	format := m.agreement.Receive[i]
+	format := p.agreement.Receive[i]
 	var route floor.Route
 	var decided floor.ServerOutput
 	if c.terms.hasFloor {
-		route, decided = c.floor.Media(now, m.id)
+		route, decided = c.floor.Media(now, p.id)
 		if !route.Relay() {
 			c.serve(decided)
 			return
 		}
 	}
-	c.deliver(m, format, packet, func(listener *member) bool { return !c.terms.hasFloor || route.Reaches(listener.id) })
+	c.deliver(p, format, packet, func(listener *participant) bool { return !c.terms.hasFloor || route.Reaches(listener.id) })
 	if len(c.terms.formats) > 1 {
-		m.convert(now, format, header, packet)
+		p.convert(now, format, header, packet)
 	}
 	c.serve(decided)
 }
 
 // deliver sends a packet to the listeners who have its format.
-func (c *call) deliver(talker *member, format payload.Params, packet []byte, reaches func(*member) bool) {
+func (c *call) deliver(talker *participant, format payload.Params, packet []byte, reaches func(*participant) bool) {
 	retype := func(to payload.Params) {
 		if c.terms.keying != offer.External {
 			packet[1] = packet[1]&markerBit | to.Type
@@ -80,55 +80,55 @@ func (c *call) deliver(talker *member, format payload.Params, packet []byte, rea
 	}
 }
 
-// stamp gives a packet another SSRC if an earlier member has used its own: each
+// stamp gives a packet another SSRC if an earlier participant has used its own: each
 // listener's SRTP must see an SSRC's numbers only once.
-func (m *member) stamp(header *rtp.Header, packet []byte) bool {
-	alias, known := m.aliases[header.SSRC]
+func (p *participant) stamp(header *rtp.Header, packet []byte) bool {
+	alias, known := p.aliases[header.SSRC]
 	if !known {
-		if len(m.aliases) == maxSSRCsPerMember {
+		if len(p.aliases) == maxSSRCsPerParticipant {
 			return false
 		}
-		for alias = header.SSRC; m.call.owners[alias] != 0; {
+		for alias = header.SSRC; p.call.owners[alias] != 0; {
 			alias = randomSSRC()
 		}
-		if m.aliases == nil {
-			m.aliases = map[uint32]uint32{}
+		if p.aliases == nil {
+			p.aliases = map[uint32]uint32{}
 		}
-		m.aliases[header.SSRC], m.call.owners[alias] = alias, m.id
+		p.aliases[header.SSRC], p.call.owners[alias] = alias, p.id
 	}
 	header.SSRC = alias
 	binary.BigEndian.PutUint32(packet[ssrcOffset:], alias)
 	return true
 }
 
-func (m *member) sendRTP(packet []byte) {
-	if host, unconfirmed := m.leg.Unconfirmed(); unconfirmed {
+func (p *participant) sendRTP(packet []byte) {
+	if host, unconfirmed := p.leg.Unconfirmed(); unconfirmed {
 		const aSecond = 50 // by when a client's first packet has come
-		m.withheld++
-		if m.withheld == aSecond {
-			m.call.log("withheld", m.user, fmt.Sprintf("%v has sent nothing and is not where the call came from, so it gets no speech; see --trust-addresses", host))
+		p.withheld++
+		if p.withheld == aSecond {
+			p.call.log("withheld", p.user, fmt.Sprintf("%v has sent nothing and is not where the call came from, so it gets no speech; see --trust-addresses", host))
 		}
 		return
 	}
-	faults := m.call.config.Faults
-	delay := faults.Delay + time.Duration(m.random.Int64N(int64(faults.Jitter)+1)) + m.call.unicastDelay
+	faults := p.call.config.Faults
+	delay := faults.Delay + time.Duration(p.random.Int64N(int64(faults.Jitter)+1)) + p.call.unicastDelay
 	switch {
-	case faults.Loss > 0 && 100*m.random.Float64() < faults.Loss:
+	case faults.Loss > 0 && 100*p.random.Float64() < faults.Loss:
 	case delay > 0:
-		m.lab.after(delay, packet, func(held []byte) {
-			if m.isPresent {
-				m.sendNow(held)
+		p.lab.after(delay, packet, func(held []byte) {
+			if p.isPresent {
+				p.sendNow(held)
 			}
 		})
 	default:
-		m.sendNow(packet)
+		p.sendNow(packet)
 	}
 }
 
 // sendNow ends a leg whose key can take no more. A client pre-establishes anew, with a new key.
-func (m *member) sendNow(packet []byte) {
-	if err := m.leg.SendRTP(packet); errors.Is(err, srtpindex.ErrSpent) {
-		go m.drop(err.Error())
+func (p *participant) sendNow(packet []byte) {
+	if err := p.leg.SendRTP(packet); errors.Is(err, srtpindex.ErrSpent) {
+		go p.drop(err.Error())
 	}
 }
 
@@ -142,23 +142,23 @@ func (l *Lab) after(delay time.Duration, packet []byte, send func([]byte)) {
 	})
 }
 
-// takeReport keeps what a member says of quality. Other reports pass between
+// takeReport keeps what a participant says of quality. Other reports pass between
 // the ends of a private call, and in a group only the talker's time marks do.
-func (m *member) takeReport(packet []byte, hopByHop bool) {
-	c := m.call
-	if hopByHop || !m.isOpaque() {
+func (p *participant) takeReport(packet []byte, hopByHop bool) {
+	c := p.call
+	if hopByHop || !p.isOpaque() {
 		if quality, ok := rtcpreport.ParseQuality(packet); ok {
-			m.quality = &quality
+			p.quality = &quality
 			c.noteLag(quality.BearerLag)
 			return
 		}
 	}
-	if passes := c.kind == mcptt.Private || rtcpreport.MayBeMark(packet) && c.floor.HasFloor(m.id); hopByHop || !passes {
+	if passes := c.kind == mcptt.Private || rtcpreport.MayBeMark(packet) && c.floor.HasFloor(p.id); hopByHop || !passes {
 		return
 	}
 	for _, other := range c.present {
 		// Transcoding gives the speech other timestamps.
-		if other != m && !iwf.Transcodes(m.agreement.Send, other.agreement.Send) {
+		if other != p && !iwf.Transcodes(p.agreement.Send, other.agreement.Send) {
 			other.leg.SendRTCP(packet)
 		}
 	}

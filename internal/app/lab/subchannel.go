@@ -17,7 +17,7 @@ const (
 	mapEvery, unmapEvery = 500 * time.Millisecond, 200 * time.Millisecond
 	unmapLimit           = 3
 
-	// overlapPackets go both ways after a member has begun to listen.
+	// overlapPackets go both ways after a participant has begun to listen.
 	overlapPackets = 10
 	// slotRest is how long a pair of ports stays unused, until all have left it.
 	slotRest = 5 * time.Second
@@ -36,9 +36,9 @@ type subchannel struct {
 }
 
 // mayBroadcast reports whether the call's packets may be seen by all on the
-// bearer: SDES protects only each member's own path.
+// bearer: SDES protects only each participant's own path.
 func (c *call) mayBroadcast() bool {
-	return c.group != nil && !slices.ContainsFunc(c.present, func(m *member) bool { return !m.agreement.SDES.IsZero() })
+	return c.group != nil && !slices.ContainsFunc(c.present, func(p *participant) bool { return !p.agreement.SDES.IsZero() })
 }
 
 // reviewBearer moves the call between unicast and the bearer, by command or by the number who can listen.
@@ -48,8 +48,8 @@ func (c *call) reviewBearer(now time.Time) {
 		return
 	}
 	inCoverage := 0
-	for _, m := range c.present {
-		if b.inCoverage[m.user] {
+	for _, p := range c.present {
+		if b.inCoverage[p.user] {
 			inCoverage++
 		}
 	}
@@ -64,8 +64,8 @@ func (c *call) reviewBearer(now time.Time) {
 	case !wanted && c.subchannel != nil:
 		leaving := c.subchannel
 		c.subchannel = nil
-		for _, m := range c.present {
-			m.listens = false
+		for _, p := range c.present {
+			p.listens = false
 		}
 		c.log("unmapped", nil, "")
 		leaving.announce(now)
@@ -135,18 +135,18 @@ func (s *subchannel) sendFloor(message floor.Message) {
 	s.bearer.sendControl(netip.AddrPortFrom(s.place.Addr, port), message, s.floorKey)
 }
 
-// setListening stops a member's unicast only if what is on the bearer is of use to it.
-func (m *member) setListening(listening bool) {
-	c := m.call
-	own, has := c.terms.formats[0], m.agreement.Send
+// setListening stops a participant's unicast only if what is on the bearer is of use to it.
+func (p *participant) setListening(listening bool) {
+	c := p.call
+	own, has := c.terms.formats[0], p.agreement.Send
 	listening = listening && c.subchannel != nil && !iwf.Needed(own, has) && own.Type == has.Type
-	if listening != m.listens {
-		m.listens, m.overlap = listening, overlapPackets
-		c.log(map[bool]string{true: "on_bearer", false: "on_unicast"}[listening], m.user, "")
+	if listening != p.listens {
+		p.listens, p.overlap = listening, overlapPackets
+		c.log(map[bool]string{true: "on_bearer", false: "on_unicast"}[listening], p.user, "")
 	}
 }
 
-// noteLag takes a member's measurement. One made while unicast was being
+// noteLag takes a participant's measurement. One made while unicast was being
 // delayed reads too low, so the highest counts.
 func (c *call) noteLag(lag time.Duration) {
 	c.bearerLag = max(c.bearerLag, min(lag, longestBearerDelay))
@@ -156,8 +156,8 @@ func (c *call) noteLag(lag time.Duration) {
 // measureAgain forgets a lag that has changed.
 func (c *call) measureAgain() {
 	c.bearerLag = 0
-	for _, m := range c.present {
-		m.overlap = overlapPackets
+	for _, p := range c.present {
+		p.overlap = overlapPackets
 	}
 	c.matchDelay()
 }
@@ -166,8 +166,8 @@ func (c *call) measureAgain() {
 // all hear the same at the same time.
 func (c *call) matchDelay() {
 	onBearer, delay := 0, time.Duration(0)
-	for _, m := range c.present {
-		if m.listens {
+	for _, p := range c.present {
+		if p.listens {
 			onBearer++
 		}
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 
-// terms are what every member of a call must agree to.
+// terms are what every participant of a call must agree to.
 type terms struct {
 	// formats has the call's own first, and then any that it is converted to.
 	formats []payload.Params

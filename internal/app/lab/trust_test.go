@@ -143,7 +143,7 @@ func TestTheGatewayPassesOnNoCiphertextAsClear(t *testing.T) {
 	})
 }
 
-func TestNoSpeechIsMissedByAMemberWhoTakesNone(t *testing.T) {
+func TestNoSpeechIsMissedByAParticipantWhoTakesNone(t *testing.T) {
 	ct.Run(t, func(w *ct.World) {
 		n := startLab(w)
 		p := n.groupCall(fire, crew)
