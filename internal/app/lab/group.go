@@ -17,38 +17,38 @@ import (
 const ringLimit = time.Minute
 
 // callGroup starts a group's call or joins the one that runs (TS 24.379 §10.1.1.4, §10.1.2.4).
-func (l *Lab) callGroup(e *entry) error {
-	c, invitees, err := l.groupCall(e)
+func (l *Lab) callGroup(r *callRequest) error {
+	c, invitees, err := l.groupCall(r)
 	if err != nil {
 		return err
 	}
-	p, err := e.seat(c)
+	p, err := r.seat(c)
 	if errors.Is(err, errCallOver) && l.life.Err() == nil {
-		return l.callGroup(e)
+		return l.callGroup(r)
 	}
 	if err != nil {
 		c.releaseIfEmpty()
 		return err
 	}
-	sdp, err := e.agree(p)
+	sdp, err := r.agree(p)
 	if err == nil {
-		c.inviteAll(e, invitees)
-		err = e.confirm(p, sdp)
+		c.inviteAll(r, invitees)
+		err = r.confirm(p, sdp)
 	}
 	if err != nil {
-		return e.fail(p, err)
+		return r.fail(p, err)
 	}
 	p.enter()
 	return nil
 }
 
 // groupCall returns the call that a user may join, and whom to invite if it is new.
-func (l *Lab) groupCall(e *entry) (*call, []*user, error) {
+func (l *Lab) groupCall(r *callRequest) (*call, []*user, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	g, err := l.groupFor(e.user, e.target)
+	g, err := l.groupFor(r.user, r.target)
 	if err == nil {
-		err = e.checkKind(g)
+		err = r.checkKind(g)
 	}
 	if err != nil {
 		return nil, nil, err
@@ -56,38 +56,38 @@ func (l *Lab) groupCall(e *entry) (*call, []*user, error) {
 	if g.call != nil && g.call.life.Err() == nil {
 		return g.call, nil, nil
 	}
-	if g.isReceiveOnly(e.user) && g.config.Type != chat {
+	if g.isReceiveOnly(r.user) && g.config.Type != chat {
 		return nil, nil, refuseFor(sipstack.Forbidden, mcptt.CauseMayNotStartCall)
 	}
-	terms, err := e.terms.forGroup(g.config)
+	terms, err := r.terms.forGroup(g.config)
 	if err != nil {
 		return nil, nil, err
 	}
 	kind := g.config.Type
-	if e.info.Broadcast && kind != chat {
+	if r.info.Broadcast && kind != chat {
 		kind = mcptt.Broadcast
 	}
-	c, err := l.newCall(e.user, kind, g, terms)
+	c, err := l.newCall(r.user, kind, g, terms)
 	if err != nil {
 		return nil, nil, err
 	}
 	g.call = c
-	c.log("call", e.user, kind.String())
+	c.log("call", r.user, kind.String())
 	if kind == chat {
 		return c, nil, nil
 	}
-	return c, slices.DeleteFunc(slices.Collect(maps.Keys(g.affiliates)), func(other *user) bool { return other == e.user }), nil
+	return c, slices.DeleteFunc(slices.Collect(maps.Keys(g.affiliates)), func(other *user) bool { return other == r.user }), nil
 }
 
-func (e *entry) checkKind(g *group) error {
+func (r *callRequest) checkKind(g *group) error {
 	isChat := g.config.Type == chat
 	switch {
-	case isChat && e.info.SessionType == mcptt.SessionPrearranged && (g.members != nil || e.info.Broadcast):
+	case isChat && r.info.SessionType == mcptt.SessionPrearranged && (g.members != nil || r.info.Broadcast):
 		return refuseFor(sipstack.NotFound, mcptt.CauseGroupIsChat)
-	case !isChat && e.info.SessionType == mcptt.SessionChat:
+	case !isChat && r.info.SessionType == mcptt.SessionChat:
 		return refuseFor(sipstack.NotFound, mcptt.CauseGroupIsPrearranged)
 	// Joining a chat group, or an emergency, affiliates by itself (§9.2.2.3.7).
-	case !isChat && !g.affiliates[e.user] && e.urgency() == mcptt.Normal:
+	case !isChat && !g.affiliates[r.user] && r.urgency() == mcptt.Normal:
 		return refuseFor(sipstack.Forbidden, mcptt.CauseNotAffiliated)
 	}
 	return nil
@@ -95,7 +95,7 @@ func (e *entry) checkKind(g *group) error {
 
 // inviteAll returns when each invitee has answered, refused or begun to ring,
 // so that the caller's first words reach all who answer by themselves.
-func (c *call) inviteAll(e *entry, invitees []*user) {
+func (c *call) inviteAll(r *callRequest, invitees []*user) {
 	if len(invitees) == 0 {
 		return
 	}
@@ -103,7 +103,7 @@ func (c *call) inviteAll(e *entry, invitees []*user) {
 	for _, u := range invitees {
 		go c.inviteMember(u, sync.OnceFunc(func() { settled <- struct{}{} }))
 	}
-	wanted, cancel := e.whileWanted(c)
+	wanted, cancel := r.whileWanted(c)
 	defer cancel()
 	limit := time.After(c.lab.config.Timers.AnswerWait)
 	for range invitees {

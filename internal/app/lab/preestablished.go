@@ -47,12 +47,12 @@ type preEstablished struct {
 }
 
 // preEstablish takes an INVITE that has only SDP (TS 24.379 §8.2.2).
-func (l *Lab) preEstablish(e *entry) error {
-	if !e.terms.hasFloor {
+func (l *Lab) preEstablish(r *callRequest) error {
+	if !r.terms.hasFloor {
 		return refuse(sipstack.NotAcceptableHere, "a pre-established session needs floor control")
 	}
-	e.terms.formats = e.terms.formats[:1]
-	cl, err := l.newClientLeg(e.user, e.request.LocalHost(), e.terms, true)
+	r.terms.formats = r.terms.formats[:1]
+	cl, err := l.newClientLeg(r.user, r.request.LocalHost(), r.terms, true)
 	if err != nil {
 		return err
 	}
@@ -65,10 +65,10 @@ func (l *Lab) preEstablish(e *entry) error {
 	l.sessions[s.name] = s
 	l.media.Unlock()
 
-	sdp, err := cl.answer(e.offered)
+	sdp, err := cl.answer(r.offered)
 	var d *sipstack.Dialog
 	if err == nil {
-		if d, _, err = e.request.Accept(l.focus(s.name), sipstack.Message{Body: mcptt.Body{SDP: sdp}}); err != nil {
+		if d, _, err = r.request.Accept(l.focus(s.name), sipstack.Message{Body: mcptt.Body{SDP: sdp}}); err != nil {
 			err = errAnswered
 		}
 	}
@@ -83,8 +83,8 @@ func (l *Lab) preEstablish(e *entry) error {
 		cl.close("")
 		return err
 	}
-	cl.preEstablished, l.sessionOf[e.user] = s, s
-	l.log(Event{Kind: "pre_established", User: e.user.name()})
+	cl.preEstablished, l.sessionOf[r.user] = s, s
+	l.log(Event{Kind: "pre_established", User: r.user.name()})
 	return nil
 }
 
@@ -135,7 +135,7 @@ func (l *Lab) refer(request *mcptt.Request) error {
 	if err != nil {
 		return refuse(sipstack.BadRequest, "%v", err)
 	}
-	e := &entry{
+	r := &callRequest{
 		user: s.clientLeg.user, request: request, clientLeg: s.clientLeg, target: referral.Target, terms: s.terms(),
 		info: cmp.Or(referral.Body.Info, &mcptt.Info{}), mode: answerModeIn(referral.Headers),
 	}
@@ -144,9 +144,9 @@ func (l *Lab) refer(request *mcptt.Request) error {
 		if err != nil {
 			return err
 		}
-		e.requested, e.terms.mikey = wish.Floor != nil && wish.Floor.ImplicitRequest, wish.Audio.MIKEY
+		r.requested, r.terms.mikey = wish.Floor != nil && wish.Floor.ImplicitRequest, wish.Audio.MIKEY
 	}
-	return l.route(e)
+	return l.route(r)
 }
 
 // terms returns what the session's client can do.

@@ -11,44 +11,44 @@ import (
 
 // callUser offers the callee what the caller has offered, and answers the
 // caller with what the callee chose (TS 24.379 §11.1.1.4).
-func (l *Lab) callUser(e *entry, callee *user) error {
+func (l *Lab) callUser(r *callRequest, callee *user) error {
 	if _, err := l.hostToward(callee); err != nil {
 		return err
 	}
 	l.mu.Lock()
-	c, err := l.newCall(e.user, mcptt.Private, nil, e.terms)
-	mode := cmp.Or(e.mode, callee.answerMode, mcptt.AnswerManual)
+	c, err := l.newCall(r.user, mcptt.Private, nil, r.terms)
+	mode := cmp.Or(r.mode, callee.answerMode, mcptt.AnswerManual)
 	l.mu.Unlock()
 	if err != nil {
 		return err
 	}
-	c.log("call", e.user, "private, to "+callee.name())
-	from, err := e.seat(c)
+	c.log("call", r.user, "private, to "+callee.name())
+	from, err := r.seat(c)
 	if err != nil {
 		c.releaseIfEmpty()
 		return err
 	}
-	if err := c.connect(e, from, callee, mode); err != nil {
-		return e.fail(from, err)
+	if err := c.connect(r, from, callee, mode); err != nil {
+		return r.fail(from, err)
 	}
 	return nil
 }
 
-func (c *call) connect(e *entry, from *participant, callee *user, mode mcptt.AnswerMode) error {
-	ctx, cancel := e.whileWanted(c)
+func (c *call) connect(r *callRequest, from *participant, callee *user, mode mcptt.AnswerMode) error {
+	ctx, cancel := r.whileWanted(c)
 	defer cancel()
 	to, err := c.summon(ctx, callee, mode, func(response *sipstack.Response) {
-		if response.Status > sipstack.Trying && e.clientLeg == nil {
-			go func() { _ = e.request.Ring(c.focus(), sipstack.Ringing) }() // too late if it is answered
+		if response.Status > sipstack.Trying && r.clientLeg == nil {
+			go func() { _ = r.request.Ring(c.focus(), sipstack.Ringing) }() // too late if it is answered
 		}
 	})
 	if err != nil {
 		return err
 	}
 	c.follow(to)
-	sdp, err := e.agree(from)
+	sdp, err := r.agree(from)
 	if err == nil {
-		err = e.confirm(from, sdp)
+		err = r.confirm(from, sdp)
 	}
 	if err != nil {
 		return err

@@ -9,9 +9,9 @@ import (
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
-// entry is a user's wish to start or join a call, by INVITE or by a REFER on
+// callRequest is a user's wish to start or join a call, by INVITE or by a REFER on
 // its pre-established session.
-type entry struct {
+type callRequest struct {
 	user    *user
 	request *mcptt.Request
 	target  string
@@ -38,31 +38,31 @@ func (l *Lab) invite(u *user, request *mcptt.Request) error {
 	if err != nil {
 		return err
 	}
-	e := &entry{
+	r := &callRequest{
 		user: u, request: request, info: cmp.Or(request.Body.Info, &mcptt.Info{}), mode: answerModeIn(request.Headers), offered: offered,
 		terms: terms{formats: offered.Audio.Formats, keying: keyingOf(&offered.Audio), hasFloor: offered.Floor != nil},
 	}
-	if len(e.terms.formats) == 0 {
+	if len(r.terms.formats) == 0 {
 		return errNoFormat
 	}
-	if e.terms.keying == offer.External {
-		e.terms.mikey = offered.Audio.MIKEY
+	if r.terms.keying == offer.External {
+		r.terms.mikey = offered.Audio.MIKEY
 	}
-	if e.terms.keying == offer.External && e.terms.hasFloor && !l.hasCSK(u) {
+	if r.terms.keying == offer.External && r.terms.hasFloor && !l.hasCSK(u) {
 		return errNoCSK // before anyone else is called
 	}
 	if request.Target.User() == sessionServer {
-		return l.preEstablish(e)
+		return l.preEstablish(r)
 	}
 	switch recipients := request.Body.Recipients; {
 	case len(recipients) > 1:
 		return refuseFor(sipstack.Forbidden, mcptt.CauseUnknownCalledParty)
-	case len(recipients) == 1 && !e.info.SessionType.IsGroup():
-		e.target = recipients[0]
+	case len(recipients) == 1 && !r.info.SessionType.IsGroup():
+		r.target = recipients[0]
 	default:
-		e.target = cmp.Or(e.info.RequestURI, request.Target.Name())
+		r.target = cmp.Or(r.info.RequestURI, request.Target.Name())
 	}
-	return l.route(e)
+	return l.route(r)
 }
 
 func answerModeIn(headers sipstack.Headers) mcptt.AnswerMode {
@@ -84,34 +84,34 @@ func keyingOf(audio *offer.Audio) offer.Keying {
 
 var errNoFormat = refusal{sipstack.NotAcceptableHere, sipstack.Warning{Code: sipstack.WarnIncompatibleFormat, Text: "no common format: the offer has none that is used here"}}
 
-func (l *Lab) route(e *entry) error {
+func (l *Lab) route(r *callRequest) error {
 	l.mu.Lock()
-	callee, isGroup := l.users[nameOf(e.target)], l.groups[nameOf(e.target)] != nil
+	callee, isGroup := l.users[nameOf(r.target)], l.groups[nameOf(r.target)] != nil
 	l.mu.Unlock()
 	switch {
-	case e.user.noEmergency && e.urgency() != mcptt.Normal:
+	case r.user.noEmergency && r.urgency() != mcptt.Normal:
 		return errNoEmergency
-	case e.info.SessionType.IsGroup(), isGroup && e.info.SessionType == 0:
-		return l.callGroup(e)
+	case r.info.SessionType.IsGroup(), isGroup && r.info.SessionType == 0:
+		return l.callGroup(r)
 	case isGroup:
-		return refuse(sipstack.Forbidden, "%s is a group; make a group call", nameOf(e.target))
-	case e.user.noPrivateCalls:
+		return refuse(sipstack.Forbidden, "%s is a group; make a group call", nameOf(r.target))
+	case r.user.noPrivateCalls:
 		return refuseFor(sipstack.Forbidden, mcptt.CauseNoPrivateCalls)
 	case callee == nil:
 		return refuseFor(sipstack.NotFound, mcptt.CauseUnknownCalledParty)
 	}
-	return l.callUser(e, callee)
+	return l.callUser(r, callee)
 }
 
-func (e *entry) urgency() mcptt.Urgency { return mcptt.Normal.After(e.info) }
+func (r *callRequest) urgency() mcptt.Urgency { return mcptt.Normal.After(r.info) }
 
 // seat gives the user its place in a call. A REFER is accepted with that, and
 // told the outcome later on the media plane.
-func (e *entry) seat(c *call) (p *participant, err error) {
-	if e.clientLeg == nil {
-		p, err = c.add(e.user, e.request.LocalHost())
-	} else if p, err = c.board(e.clientLeg); err == nil {
-		_ = e.request.Respond(sipstack.OK, sipstack.Message{Headers: sipstack.Headers{}.With("Refer-Sub", "false")}) // the client repeats itself
+func (r *callRequest) seat(c *call) (p *participant, err error) {
+	if r.clientLeg == nil {
+		p, err = c.add(r.user, r.request.LocalHost())
+	} else if p, err = c.board(r.clientLeg); err == nil {
+		_ = r.request.Respond(sipstack.OK, sipstack.Message{Headers: sipstack.Headers{}.With("Refer-Sub", "false")}) // the client repeats itself
 	}
 	if err != nil {
 		return nil, err
@@ -119,17 +119,17 @@ func (e *entry) seat(c *call) (p *participant, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	// Joining never lowers a call's urgency.
-	p.urgency, p.requested = e.urgency(), e.requested
+	p.urgency, p.requested = r.urgency(), r.requested
 	if p.urgency > c.urgency {
-		c.changeUrgency(p, e.info)
+		c.changeUrgency(p, r.info)
 	}
 	return p, nil
 }
 
 // agree returns our answer to the INVITE, if there is one.
-func (e *entry) agree(p *participant) ([]byte, error) {
-	if e.clientLeg == nil {
-		return p.answer(e.offered)
+func (r *callRequest) agree(p *participant) ([]byte, error) {
+	if r.clientLeg == nil {
+		return p.answer(r.offered)
 	}
 	p.call.mu.Lock()
 	defer p.call.mu.Unlock()
@@ -137,9 +137,9 @@ func (e *entry) agree(p *participant) ([]byte, error) {
 }
 
 // confirm tells the user that it is in the call.
-func (e *entry) confirm(p *participant, sdp []byte) error {
-	if e.clientLeg == nil {
-		return p.accept(e.request, sdp)
+func (r *callRequest) confirm(p *participant, sdp []byte) error {
+	if r.clientLeg == nil {
+		return p.accept(r.request, sdp)
 	}
 	p.call.mu.Lock()
 	defer p.call.mu.Unlock()
@@ -152,26 +152,26 @@ func (e *entry) confirm(p *participant, sdp []byte) error {
 
 // fail takes the user out of a call that could not be set up, and returns what
 // is still to be said to it by SIP.
-func (e *entry) fail(p *participant, cause error) error {
+func (r *callRequest) fail(p *participant, cause error) error {
 	p.call.mu.Lock()
 	defer p.call.mu.Unlock()
-	if e.clientLeg != nil && e.clientLeg.participant == p {
+	if r.clientLeg != nil && r.clientLeg.participant == p {
 		p.preEstablished.warning = refusalFor(cause).Error()
 	}
 	p.call.remove(p, "")
-	if e.clientLeg != nil || e.request.Cancelled() {
+	if r.clientLeg != nil || r.request.Cancelled() {
 		return errAnswered
 	}
 	return cause
 }
 
 // whileWanted returns a context that ends with the call, or when its caller cancels.
-func (e *entry) whileWanted(c *call) (context.Context, context.CancelFunc) {
+func (r *callRequest) whileWanted(c *call) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(c.life)
-	if e.clientLeg == nil {
+	if r.clientLeg == nil {
 		go func() {
 			select {
-			case <-e.request.Answered():
+			case <-r.request.Answered():
 				cancel()
 			case <-ctx.Done():
 			}
