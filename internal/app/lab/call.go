@@ -32,7 +32,7 @@ type call struct {
 
 	// mu is the lab's media lock.
 	mu      *sync.Mutex
-	terms   terms
+	profile mediaProfile
 	urgency mcptt.Urgency
 	floor   *floor.Server
 	// participants holds those who are being set up too, and present only the others.
@@ -51,9 +51,9 @@ type call struct {
 }
 
 // newCall makes a call. The caller holds the lab's lock.
-func (l *Lab) newCall(caller *user, kind mcptt.Kind, g *group, terms terms) (*call, error) {
+func (l *Lab) newCall(caller *user, kind mcptt.Kind, g *group, profile mediaProfile) (*call, error) {
 	c := &call{
-		lab: l, name: "call-" + strings.ToLower(rand.Text()[:8]), kind: kind, group: g, caller: caller, terms: terms,
+		lab: l, name: "call-" + strings.ToLower(rand.Text()[:8]), kind: kind, group: g, caller: caller, profile: profile,
 		mu: &l.media, ssrc: randomSSRC(), participants: map[floor.MemberID]*participant{}, owners: map[uint32]floor.MemberID{},
 	}
 	if g != nil {

@@ -17,8 +17,8 @@ type callRequest struct {
 	target  string
 	info    *mcptt.Info
 	mode    mcptt.AnswerMode
-	// terms are what the user can do.
-	terms terms
+	// profile is what the user can do.
+	profile mediaProfile
 
 	// Either offered is the INVITE's, or the user comes on the leg of its session.
 	offered   *offer.Description
@@ -40,15 +40,15 @@ func (l *Lab) invite(u *user, request *mcptt.Request) error {
 	}
 	r := &callRequest{
 		user: u, request: request, info: cmp.Or(request.Body.Info, &mcptt.Info{}), mode: answerModeIn(request.Headers), offered: offered,
-		terms: terms{formats: offered.Audio.Formats, keying: keyingOf(&offered.Audio), hasFloor: offered.Floor != nil},
+		profile: mediaProfile{formats: offered.Audio.Formats, keying: keyingOf(&offered.Audio), hasFloor: offered.Floor != nil},
 	}
-	if len(r.terms.formats) == 0 {
+	if len(r.profile.formats) == 0 {
 		return errNoFormat
 	}
-	if r.terms.keying == offer.External {
-		r.terms.mikey = offered.Audio.MIKEY
+	if r.profile.keying == offer.External {
+		r.profile.mikey = offered.Audio.MIKEY
 	}
-	if r.terms.keying == offer.External && r.terms.hasFloor && !l.hasCSK(u) {
+	if r.profile.keying == offer.External && r.profile.hasFloor && !l.hasCSK(u) {
 		return errNoCSK // before anyone else is called
 	}
 	if request.Target.User() == sessionServer {
@@ -133,7 +133,7 @@ func (r *callRequest) agree(p *participant) ([]byte, error) {
 	}
 	p.call.mu.Lock()
 	defer p.call.mu.Unlock()
-	return nil, p.call.terms.checkLeg(p.clientLeg)
+	return nil, p.call.profile.checkLeg(p.clientLeg)
 }
 
 // confirm tells the user that it is in the call.

@@ -53,19 +53,19 @@ type clientLeg struct {
 var errNoCSK = refuse(sipstack.Forbidden, "a call keyed by MIKEY needs the user's CSK for floor control; name the MCPTT server and authorise first")
 
 // newClientLeg opens ports on host. The caller holds no lock.
-func (l *Lab) newClientLeg(u *user, host netip.Addr, terms terms, queueing bool) (*clientLeg, error) {
+func (l *Lab) newClientLeg(u *user, host netip.Addr, profile mediaProfile, queueing bool) (*clientLeg, error) {
 	l.mu.Lock()
 	cl := &clientLeg{lab: l, user: u, floorKeys: u.floorKeys}
 	l.mu.Unlock()
-	opaque := terms.keying == offer.External
+	opaque := profile.keying == offer.External
 	var err error
-	if cl.leg, err = leg.Open(l.sockets, host, terms.hasFloor); err != nil {
+	if cl.leg, err = leg.Open(l.sockets, host, profile.hasFloor); err != nil {
 		return nil, err
 	}
 	local := cl.leg.Local()
 	cl.session = offer.NewSession(offer.Local{
 		RTP: local.RTP, FloorPort: local.Floor.Port(), Floor: offer.FloorOptions{Queueing: queueing, Priority: u.priority},
-		Formats: terms.formats, OwnTypes: opaque, E2EE: e2ee.Optional, Keying: terms.keying, MIKEY: terms.mikey,
+		Formats: profile.formats, OwnTypes: opaque, E2EE: e2ee.Optional, Keying: profile.keying, MIKEY: profile.mikey,
 	})
 	cl.check = l.sockets.NewTimer(cl.checkAlive)
 	return cl, nil

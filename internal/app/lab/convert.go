@@ -48,7 +48,7 @@ func (p *participant) convert(now time.Time, from payload.Params, header *rtp.He
 func (p *participant) addConverter(now time.Time, from, to payload.Params) {
 	inner, err := iwf.New(from, to, burst.Numbering{Sequence: uint16(rand.N(1 << 15)), Epoch: now, Base: rand.Uint32()})
 	if err != nil {
-		return // the call's terms have no format that cannot be converted
+		return // the call's profile has no format that cannot be converted
 	}
 	v := &converter{Converter: inner, talker: p, from: from, to: to}
 	v.timer = p.lab.sockets.NewTimer(func(now time.Time) {

@@ -59,7 +59,7 @@ func (l *Lab) groupCall(r *callRequest) (*call, []*user, error) {
 	if g.isReceiveOnly(r.user) && g.config.Type != chat {
 		return nil, nil, refuseFor(sipstack.Forbidden, mcptt.CauseMayNotStartCall)
 	}
-	terms, err := r.terms.forGroup(g.config)
+	profile, err := r.profile.forGroup(g.config)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -67,7 +67,7 @@ func (l *Lab) groupCall(r *callRequest) (*call, []*user, error) {
 	if r.info.Broadcast && kind != chat {
 		kind = mcptt.Broadcast
 	}
-	c, err := l.newCall(r.user, kind, g, terms)
+	c, err := l.newCall(r.user, kind, g, profile)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -48,9 +48,9 @@ var errCallOver = refuse(sipstack.TemporarilyUnavailable, "the call has just end
 // add gives a user a place in the call, on a new leg with ports on host.
 func (c *call) add(u *user, host netip.Addr) (*participant, error) {
 	c.mu.Lock()
-	terms := c.terms
+	profile := c.profile
 	c.mu.Unlock()
-	cl, err := c.lab.newClientLeg(u, host, terms, !c.config.NoQueueing)
+	cl, err := c.lab.newClientLeg(u, host, profile, !c.config.NoQueueing)
 	if err != nil {
 		return nil, err
 	}
@@ -156,7 +156,7 @@ func (p *participant) enter() {
 	if p.preEstablished == nil {
 		err = p.start(now)
 	}
-	if err == nil && c.terms.hasFloor {
+	if err == nil && c.profile.hasFloor {
 		err = p.joinFloor(now)
 	}
 	if err != nil {

@@ -48,11 +48,11 @@ type preEstablished struct {
 
 // preEstablish takes an INVITE that has only SDP (TS 24.379 §8.2.2).
 func (l *Lab) preEstablish(r *callRequest) error {
-	if !r.terms.hasFloor {
+	if !r.profile.hasFloor {
 		return refuse(sipstack.NotAcceptableHere, "a pre-established session needs floor control")
 	}
-	r.terms.formats = r.terms.formats[:1]
-	cl, err := l.newClientLeg(r.user, r.request.LocalHost(), r.terms, true)
+	r.profile.formats = r.profile.formats[:1]
+	cl, err := l.newClientLeg(r.user, r.request.LocalHost(), r.profile, true)
 	if err != nil {
 		return err
 	}
@@ -136,7 +136,7 @@ func (l *Lab) refer(request *mcptt.Request) error {
 		return refuse(sipstack.BadRequest, "%v", err)
 	}
 	r := &callRequest{
-		user: s.clientLeg.user, request: request, clientLeg: s.clientLeg, target: referral.Target, terms: s.terms(),
+		user: s.clientLeg.user, request: request, clientLeg: s.clientLeg, target: referral.Target, profile: s.profile(),
 		info: cmp.Or(referral.Body.Info, &mcptt.Info{}), mode: answerModeIn(referral.Headers),
 	}
 	if referral.Body.SDP != nil {
@@ -144,24 +144,24 @@ func (l *Lab) refer(request *mcptt.Request) error {
 		if err != nil {
 			return err
 		}
-		r.requested, r.terms.mikey = wish.Floor != nil && wish.Floor.ImplicitRequest, wish.Audio.MIKEY
+		r.requested, r.profile.mikey = wish.Floor != nil && wish.Floor.ImplicitRequest, wish.Audio.MIKEY
 	}
 	return l.route(r)
 }
 
-// terms returns what the session's client can do.
-func (s *preEstablished) terms() terms {
+// profile returns what the session's client can do.
+func (s *preEstablished) profile() mediaProfile {
 	cl := s.clientLeg
 	cl.lab.media.Lock()
 	defer cl.lab.media.Unlock()
-	t := terms{formats: []payload.Params{cl.agreement.Send}, hasFloor: true}
+	m := mediaProfile{formats: []payload.Params{cl.agreement.Send}, hasFloor: true}
 	switch {
 	case cl.isOpaque():
-		t.keying = offer.External
+		m.keying = offer.External
 	case !cl.agreement.SDES.IsZero():
-		t.keying = offer.SDESRequired
+		m.keying = offer.SDESRequired
 	}
-	return t
+	return m
 }
 
 func (s *preEstablished) leave() {
@@ -182,7 +182,7 @@ func (c *call) board(cl *clientLeg) (*participant, error) {
 		return nil, refuse(sipstack.RequestPending, "the pre-established session is in use")
 	}
 	// The client then tries on demand, where the media can be agreed anew.
-	if err := c.terms.checkLeg(cl); err != nil && c.kind != mcptt.Private {
+	if err := c.profile.checkLeg(cl); err != nil && c.kind != mcptt.Private {
 		return nil, refuse(sipstack.RequestPending, "%v", err)
 	}
 	return c.seatOnSession(cl)
@@ -204,7 +204,7 @@ func (c *call) connectOnSession(u *user, mode mcptt.AnswerMode) (*participant, <
 	s := c.lab.sessionOf[u]
 	// A Connect cannot ring, nor say that a call is a broadcast or urgent.
 	if s == nil || s.clientLeg.participant != nil || s.pending != nil || !mode.IsAutomatic() || c.kind == mcptt.Broadcast || c.urgency != mcptt.Normal ||
-		c.terms.checkLeg(s.clientLeg) != nil {
+		c.profile.checkLeg(s.clientLeg) != nil {
 		return nil, nil
 	}
 	p, err := c.seatOnSession(s.clientLeg)
@@ -220,7 +220,7 @@ func (c *call) connectOnSession(u *user, mode mcptt.AnswerMode) (*participant, <
 func (s *preEstablished) connect(p *participant, outcome chan<- error) {
 	c := p.call
 	streams := floor.MediaStreams{AudioLine: 1}
-	if c.terms.hasFloor {
+	if c.profile.hasFloor {
 		streams.FloorLine = 2
 	}
 	fields := []floor.Field{p.sessionIdentity(), streams}
@@ -229,8 +229,8 @@ func (s *preEstablished) connect(p *participant, outcome chan<- error) {
 	}
 	if outcome != nil {
 		fields = append(fields, floor.InvitingUser(c.caller.name()))
-		if c.terms.mikey != nil {
-			fields = append(fields, floor.KeyMessage(c.terms.mikey))
+		if c.profile.mikey != nil {
+			fields = append(fields, floor.KeyMessage(c.profile.mikey))
 		}
 	}
 	s.begin(floor.Message{Type: floor.Connect, Fields: fields})

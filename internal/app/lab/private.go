@@ -16,7 +16,7 @@ func (l *Lab) callUser(r *callRequest, callee *user) error {
 		return err
 	}
 	l.mu.Lock()
-	c, err := l.newCall(r.user, mcptt.Private, nil, r.terms)
+	c, err := l.newCall(r.user, mcptt.Private, nil, r.profile)
 	mode := cmp.Or(r.mode, callee.answerMode, mcptt.AnswerManual)
 	l.mu.Unlock()
 	if err != nil {
@@ -64,14 +64,14 @@ func (c *call) follow(callee *participant) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	agreed := callee.agreement
-	c.terms.formats, c.terms.hasFloor = []payload.Params{agreed.Send}, c.terms.hasFloor && agreed.Floor != nil
-	if c.terms.keying == offer.SDESOptional && agreed.SDES.IsZero() {
-		c.terms.keying = offer.NoSRTP
+	c.profile.formats, c.profile.hasFloor = []payload.Params{agreed.Send}, c.profile.hasFloor && agreed.Floor != nil
+	if c.profile.keying == offer.SDESOptional && agreed.SDES.IsZero() {
+		c.profile.keying = offer.NoSRTP
 	}
 	for _, p := range c.participants {
 		if local := &p.session.Local; p.preEstablished == nil {
-			local.Formats, local.Keying = c.terms.formats, c.terms.keying
-			if !c.terms.hasFloor {
+			local.Formats, local.Keying = c.profile.formats, c.profile.keying
+			if !c.profile.hasFloor {
 				local.FloorPort = 0
 			}
 		}

@@ -39,15 +39,15 @@ func (p *participant) relay(now time.Time, header *rtp.Header, packet []byte) {
 	format := p.agreement.Receive[i]
 	var route floor.Route
 	var decided floor.ServerOutput
-	if c.terms.hasFloor {
+	if c.profile.hasFloor {
 		route, decided = c.floor.Media(now, p.id)
 		if !route.Relay() {
 			c.serve(decided)
 			return
 		}
 	}
-	c.deliver(p, format, packet, func(listener *participant) bool { return !c.terms.hasFloor || route.Reaches(listener.id) })
-	if len(c.terms.formats) > 1 {
+	c.deliver(p, format, packet, func(listener *participant) bool { return !c.profile.hasFloor || route.Reaches(listener.id) })
+	if len(c.profile.formats) > 1 {
 		p.convert(now, format, header, packet)
 	}
 	c.serve(decided)
@@ -56,13 +56,13 @@ func (p *participant) relay(now time.Time, header *rtp.Header, packet []byte) {
 // deliver sends a packet to the listeners who have its format.
 func (c *call) deliver(talker *participant, format payload.Params, packet []byte, reaches func(*participant) bool) {
 	retype := func(to payload.Params) {
-		if c.terms.keying != offer.External {
+		if c.profile.keying != offer.External {
 			packet[1] = packet[1]&markerBit | to.Type
 		}
 	}
-	onBearer := c.subchannel != nil && !iwf.Needed(format, c.terms.formats[0])
+	onBearer := c.subchannel != nil && !iwf.Needed(format, c.profile.formats[0])
 	if onBearer {
-		retype(c.terms.formats[0])
+		retype(c.profile.formats[0])
 		c.subchannel.sendSpeech(packet)
 	}
 	for _, listener := range c.present {

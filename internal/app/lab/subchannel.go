@@ -87,7 +87,7 @@ func (b *bearer) open(now time.Time, c *call) *subchannel {
 	if !b.config.SharedPort {
 		s.place.FloorLine, s.place.FloorPort = offer.AnnouncedFloor, uint16(port+1)
 	}
-	if c.terms.keying == offer.External {
+	if c.profile.keying == offer.External {
 		s.controlKey, s.floorKey = b.controlKey, b.floorKey
 	}
 	s.timer = b.lab.sockets.NewTimer(func(now time.Time) {
@@ -138,7 +138,7 @@ func (s *subchannel) sendFloor(message floor.Message) {
 // setListening stops a participant's unicast only if what is on the bearer is of use to it.
 func (p *participant) setListening(listening bool) {
 	c := p.call
-	own, has := c.terms.formats[0], p.agreement.Send
+	own, has := c.profile.formats[0], p.agreement.Send
 	listening = listening && c.subchannel != nil && !iwf.Needed(own, has) && own.Type == has.Type
 	if listening != p.listens {
 		p.listens, p.overlap = listening, overlapPackets

@@ -11,8 +11,8 @@ import (
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 
-// terms are what every participant of a call must agree to.
-type terms struct {
+// mediaProfile is what every participant of a call must agree to.
+type mediaProfile struct {
 	// formats has the call's own first, and then any that it is converted to.
 	formats []payload.Params
 	keying  offer.Keying
@@ -21,23 +21,23 @@ type terms struct {
 	hasFloor bool
 }
 
-// forGroup returns the terms of a group's call, from what its first caller can do.
-func (t terms) forGroup(config GroupConfig) (terms, error) {
+// forGroup returns the profile of a group's call, from what its first caller can do.
+func (m mediaProfile) forGroup(config GroupConfig) (mediaProfile, error) {
 	allowed := func(p payload.Params) bool {
 		return len(config.Formats) == 0 || slices.Contains(config.Formats, p.Format)
 	}
-	i := slices.IndexFunc(t.formats, allowed)
+	i := slices.IndexFunc(m.formats, allowed)
 	if i < 0 {
-		return terms{}, errNoFormat
+		return mediaProfile{}, errNoFormat
 	}
-	own := t.formats[i]
+	own := m.formats[i]
 	if config.Clear {
 		var err error
 		if own, err = own.Restrict(payload.ModeClear); err != nil {
-			return terms{}, refuse(sipstack.NotAcceptableHere, "no common encryption mode: this group is for clear speech")
+			return mediaProfile{}, refuse(sipstack.NotAcceptableHere, "no common encryption mode: this group is for clear speech")
 		}
 	}
-	group := terms{formats: []payload.Params{own}, keying: max(t.keying, offer.SDESOptional), hasFloor: true}
+	group := mediaProfile{formats: []payload.Params{own}, keying: max(m.keying, offer.SDESOptional), hasFloor: true}
 	if group.keying == offer.External {
 		return group, nil // whose packets we cannot change
 	}
@@ -60,10 +60,10 @@ func (t terms) forGroup(config GroupConfig) (terms, error) {
 // spareType is a dynamic payload type that no offer of ours has.
 const spareType = 127
 
-// checkLeg says why a leg, whose media is agreed already, does not fit the terms.
-func (t terms) checkLeg(cl *clientLeg) error {
+// checkLeg says why a leg, whose media is agreed already, does not fit the profile.
+func (m mediaProfile) checkLeg(cl *clientLeg) error {
 	has := cl.agreement.Send
-	fits := slices.ContainsFunc(t.formats, func(p payload.Params) bool {
+	fits := slices.ContainsFunc(m.formats, func(p payload.Params) bool {
 		// A client encrypts whenever it has agreed that it may.
 		mayEncrypt := has.Encryption&payload.ModeEncrypted != 0
 		modesFit := has.Format != payload.BB || has.Encryption&p.Encryption != 0 && (!mayEncrypt || p.Encryption&payload.ModeEncrypted != 0)
@@ -73,7 +73,7 @@ func (t terms) checkLeg(cl *clientLeg) error {
 	switch {
 	case !fits:
 		return refuse(sipstack.NotAcceptableHere, "no common format or encryption mode with the pre-established session, which has %s", has.Format.Encoding())
-	case cl.isOpaque() != (t.keying == offer.External), t.keying == offer.SDESRequired && !hasSDES, t.keying == offer.NoSRTP && hasSDES:
+	case cl.isOpaque() != (m.keying == offer.External), m.keying == offer.SDESRequired && !hasSDES, m.keying == offer.NoSRTP && hasSDES:
 		return refuse(sipstack.NotAcceptableHere, "the call is protected otherwise than the pre-established session")
 	}
 	return nil
