@@ -145,7 +145,7 @@ func (l *Lab) takeStatus(u *user, request *mcptt.Request) error {
 		l.bearer.inCoverage[u] = status.Listening
 	}
 	for _, c := range calls {
-		// A status can overtake the ACK with which its participant enters.
+		// A status can overtake the ACK with which its participant joins.
 		for _, p := range c.participants {
 			if p.user == u && (status.GeneralPurpose && !status.Listening || session.User() == p.identity.User()) {
 				p.setListening(status.Listening)

@@ -103,7 +103,7 @@ func (c *call) remove(p *participant, why string) {
 	wasPresent, now := p.isPresent, time.Now()
 	delete(c.participants, p.id)
 	p.isPresent, c.present = false, slices.DeleteFunc(c.present, func(other *participant) bool { return other == p })
-	p.letGo(why)
+	p.detach(why)
 	if wasPresent && c.life.Err() == nil {
 		c.log("left", p.user, why)
 		c.serve(c.floor.Leave(now, p.id))
@@ -122,8 +122,8 @@ func (c *call) remove(p *participant, why string) {
 	}
 }
 
-// letGo frees a participant's leg for the next call, or closes it.
-func (p *participant) letGo(why string) {
+// detach frees a participant's leg for the next call, or closes it.
+func (p *participant) detach(why string) {
 	cl := p.clientLeg
 	if cl.participant != p {
 		return

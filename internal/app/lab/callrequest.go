@@ -105,12 +105,12 @@ func (l *Lab) route(r *callRequest) error {
 
 func (r *callRequest) urgency() mcptt.Urgency { return mcptt.Normal.After(r.info) }
 
-// seat gives the user its place in a call. A REFER is accepted with that, and
+// addTo gives the user its place in a call. A REFER is accepted with that, and
 // told the outcome later on the media plane.
-func (r *callRequest) seat(c *call) (p *participant, err error) {
+func (r *callRequest) addTo(c *call) (p *participant, err error) {
 	if r.clientLeg == nil {
-		p, err = c.add(r.user, r.request.LocalHost())
-	} else if p, err = c.board(r.clientLeg); err == nil {
+		p, err = c.addOnDemand(r.user, r.request.LocalHost())
+	} else if p, err = c.attach(r.clientLeg); err == nil {
 		_ = r.request.Respond(sipstack.OK, sipstack.Message{Headers: sipstack.Headers{}.With("Refer-Sub", "false")}) // the client repeats itself
 	}
 	if err != nil {

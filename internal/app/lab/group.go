@@ -22,7 +22,7 @@ func (l *Lab) callGroup(r *callRequest) error {
 	if err != nil {
 		return err
 	}
-	p, err := r.seat(c)
+	p, err := r.addTo(c)
 	if errors.Is(err, errCallOver) && l.life.Err() == nil {
 		return l.callGroup(r)
 	}
@@ -38,7 +38,7 @@ func (l *Lab) callGroup(r *callRequest) error {
 	if err != nil {
 		return r.fail(p, err)
 	}
-	p.enter()
+	p.join()
 	return nil
 }
 
@@ -124,13 +124,13 @@ func (c *call) inviteMember(u *user, settled func()) {
 	c.lab.mu.Unlock()
 	ctx, cancel := context.WithTimeout(c.life, ringLimit)
 	defer cancel()
-	p, err := c.summon(ctx, u, mode, func(response *sipstack.Response) {
+	p, err := c.inviteUser(ctx, u, mode, func(response *sipstack.Response) {
 		if response.Status > sipstack.Trying && mode == mcptt.AnswerManual {
 			settled()
 		}
 	})
 	if err == nil {
-		p.enter()
+		p.join()
 		return
 	}
 	c.log("not_joined", u, err.Error())

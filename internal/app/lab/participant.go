@@ -45,8 +45,8 @@ type participant struct {
 
 var errCallOver = refuse(sipstack.TemporarilyUnavailable, "the call has just ended; try again")
 
-// add gives a user a place in the call, on a new leg with ports on host.
-func (c *call) add(u *user, host netip.Addr) (*participant, error) {
+// addOnDemand gives a user a place in the call, on a new leg with ports on host.
+func (c *call) addOnDemand(u *user, host netip.Addr) (*participant, error) {
 	c.mu.Lock()
 	profile := c.profile
 	c.mu.Unlock()
@@ -56,15 +56,15 @@ func (c *call) add(u *user, host netip.Addr) (*participant, error) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	p, err := c.seat(cl)
+	p, err := c.addParticipant(cl)
 	if err != nil {
 		cl.close("")
 	}
 	return p, err
 }
 
-// seat gives a leg a place in the call. The caller holds the media lock.
-func (c *call) seat(cl *clientLeg) (*participant, error) {
+// addParticipant gives a leg a place in the call. The caller holds the media lock.
+func (c *call) addParticipant(cl *clientLeg) (*participant, error) {
 	switch limit := c.config.MaxParticipants; {
 	case c.life.Err() != nil:
 		return nil, errCallOver
@@ -104,9 +104,9 @@ func (p *participant) accept(invite *mcptt.Request, sdp []byte) error {
 	return p.keep(d)
 }
 
-// summon brings a user into the call, and returns once it has answered: on its
+// inviteUser brings a user into the call, and returns once it has answered: on its
 // pre-established session if that will do, and else by INVITE.
-func (c *call) summon(ctx context.Context, u *user, mode mcptt.AnswerMode, progress func(*sipstack.Response)) (*participant, error) {
+func (c *call) inviteUser(ctx context.Context, u *user, mode mcptt.AnswerMode, progress func(*sipstack.Response)) (*participant, error) {
 	if p, outcome := c.connectOnSession(u, mode); p != nil {
 		select {
 		case err := <-outcome:
@@ -119,7 +119,7 @@ func (c *call) summon(ctx context.Context, u *user, mode mcptt.AnswerMode, progr
 	if err != nil {
 		return nil, err
 	}
-	p, err := c.add(u, host)
+	p, err := c.addOnDemand(u, host)
 	if err != nil {
 		return nil, err
 	}
@@ -144,8 +144,8 @@ func (c *call) summon(ctx context.Context, u *user, mode mcptt.AnswerMode, progr
 	})
 }
 
-// enter starts a participant's media and floor control.
-func (p *participant) enter() {
+// join starts a participant's media and floor control.
+func (p *participant) join() {
 	c, now := p.call, time.Now()
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -174,8 +174,8 @@ func (s *preEstablished) leave() {
 	}
 }
 
-// board seats a user who has asked for it on its session.
-func (c *call) board(cl *clientLeg) (*participant, error) {
+// attach adds a user who has asked for it on its session.
+func (c *call) attach(cl *clientLeg) (*participant, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if cl.closed || cl.participant != nil {
@@ -185,11 +185,11 @@ func (c *call) board(cl *clientLeg) (*participant, error) {
 	if err := c.profile.checkLeg(cl); err != nil && c.kind != mcptt.Private {
 		return nil, refuse(sipstack.RequestPending, "%v", err)
 	}
-	return c.seatOnSession(cl)
+	return c.addOnSession(cl)
 }
 
-func (c *call) seatOnSession(cl *clientLeg) (*participant, error) {
-	p, err := c.seat(cl)
+func (c *call) addOnSession(cl *clientLeg) (*participant, error) {
+	p, err := c.addParticipant(cl)
 	if err == nil {
 		cl.preEstablished.calls++
 		p.identity = p.identity.WithUser(fmt.Sprint(c.name, ".", cl.preEstablished.calls))
@@ -207,7 +207,7 @@ func (c *call) connectOnSession(u *user, mode mcptt.AnswerMode) (*participant, <
 		c.profile.checkLeg(s.clientLeg) != nil {
 		return nil, nil
 	}
-	p, err := c.seatOnSession(s.clientLeg)
+	p, err := c.addOnSession(s.clientLeg)
 	if err != nil {
 		return nil, nil
 	}

@@ -23,7 +23,7 @@ func (l *Lab) callUser(r *callRequest, callee *user) error {
 		return err
 	}
 	c.log("call", r.user, "private, to "+callee.name())
-	from, err := r.seat(c)
+	from, err := r.addTo(c)
 	if err != nil {
 		c.releaseIfEmpty()
 		return err
@@ -37,7 +37,7 @@ func (l *Lab) callUser(r *callRequest, callee *user) error {
 func (c *call) connect(r *callRequest, from *participant, callee *user, mode mcptt.AnswerMode) error {
 	ctx, cancel := r.whileWanted(c)
 	defer cancel()
-	to, err := c.summon(ctx, callee, mode, func(response *sipstack.Response) {
+	to, err := c.inviteUser(ctx, callee, mode, func(response *sipstack.Response) {
 		if response.Status > sipstack.Trying && r.clientLeg == nil {
 			go func() { _ = r.request.Ring(c.focus(), sipstack.Ringing) }() // too late if it is answered
 		}
@@ -53,8 +53,8 @@ func (c *call) connect(r *callRequest, from *participant, callee *user, mode mcp
 	if err != nil {
 		return err
 	}
-	to.enter()
-	from.enter()
+	to.join()
+	from.join()
 	return nil
 }
 
