@@ -83,7 +83,7 @@ func (b *bench) stream(startCaller func() (*program, error)) (cpu time.Duration,
 
 // arrivals counts what has come to a socket that nobody read: what waits, and what found no room.
 func arrivals(sink *net.UDPConn) (int, error) {
-	columns := bytes.Fields(socketLine(sinkPort))
+	columns := bytes.Fields(socketLine(sink.LocalAddr().(*net.UDPAddr).Port))
 	if len(columns) == 0 {
 		return 0, errors.New("/proc/net/udp does not list our socket")
 	}
