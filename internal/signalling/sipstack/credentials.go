@@ -23,7 +23,7 @@ type Credentials interface {
 // Challengers says whose challenges are answered. A stranger could pass on our
 // server's challenge, and call as us with the answer.
 type Challengers struct {
-	// Neighbour is the first hop of a request, and later that host in its dialog.
+	// Neighbour is the first hop of a request, and later that hop in its dialog.
 	Neighbour bool
 	// Others, if set, says who else.
 	Others func(netip.AddrPort) bool
@@ -69,7 +69,7 @@ func (d *Dialog) chooseChallenge(fields []string, challenger netip.AddrPort) (*c
 	}
 	d.mu.Lock()
 	credentials, allowed := d.user.Credentials, d.user.Challengers
-	isNeighbour := !d.established || challenger.Addr() == d.neighbour
+	isNeighbour := d.isNeighbour(challenger)
 	d.mu.Unlock()
 	if credentials == nil {
 		credentials = Digest{}
@@ -83,6 +83,13 @@ func (d *Dialog) chooseChallenge(fields []string, challenger netip.AddrPort) (*c
 	}
 	return nil, fmt.Errorf("%v is not our registrar, proxy or server, so it gets no proof of our password; "+
 		"name it as one of those, or turn on trust-addresses", challenger)
+}
+
+// isNeighbour reports whether a request's next hop is the one that the dialog
+// began with. A proxy may record another port of its host as the route, but
+// without a route set another port is the peer's Contact (RFC 3261 §12.2.1.1).
+func (d *Dialog) isNeighbour(hop netip.AddrPort) bool {
+	return !d.established || hop == d.neighbour || len(d.routes) > 0 && hop.Addr() == d.neighbour.Addr()
 }
 
 // parseChallenges skips those of other schemes.

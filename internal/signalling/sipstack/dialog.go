@@ -72,8 +72,8 @@ type Dialog struct {
 	established bool
 	target      URI
 	routes      []URI
-	link        link       // that its messages last came or went by
-	neighbour   netip.Addr // the host that its first request came from or went to
+	link        link           // that its messages last came or went by
+	neighbour   netip.AddrPort // that its first request came from or went to
 	keepFlow    bool
 	bypass      bool // the neighbour on link is a proxy that has left the route
 	preferred   hop  // that has answered last
@@ -116,7 +116,7 @@ func (d *Dialog) learnFrom(r *Request) {
 // do if the peer's Contact is behind a NAT, and do not if a proxy on the way
 // has not asked for them. TLS is never left, as the peer may have none of its own.
 func (d *Dialog) chooseWay(throughProxy bool) {
-	d.neighbour = d.link.Remote.Addr()
+	d.neighbour = d.link.Remote
 	if len(d.routes) > 0 {
 		return
 	}

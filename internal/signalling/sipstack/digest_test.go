@@ -110,6 +110,53 @@ func TestProxyAndPeerBothChallenge(t *testing.T) {
 	})
 }
 
+func TestWhoseChallengeInADialogIsAnswered(t *testing.T) {
+	for name, c := range map[string]struct {
+		field, challenger string
+		answered          bool
+	}{
+		"the address that it was set up with": {"Contact: <sip:peer@192.0.2.2:5060>", "192.0.2.2:5060", true},
+		"a route on that host":                {"Record-Route: <sip:192.0.2.2:5082;lr>", "192.0.2.2:5082", true},
+		"no Contact on that host":             {"Contact: <sip:peer@192.0.2.2:5082>", "192.0.2.2:5082", false},
+		"no route on another host":            {"Record-Route: <sip:192.0.2.7;lr>", "192.0.2.7:5060", false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				b := simulated(t, Config{})
+				challenger := b.peer
+				if c.challenger != b.peer.addr.String() {
+					challenger = b.peerAt(c.challenger)
+				}
+				call := b.dialOut(t.Context(), b.toPeer())
+				b.peer.reply(b.peer.expect("INVITE"), 200, c.field)
+				challenger.expect("ACK")
+				outcome(t, call.setUp, nil)
+
+				done := call.hangUp(t.Context())
+				challenger.reply(challenger.expect("BYE"), 401, challengeWith(""))
+				if !c.answered {
+					mentions(t, await(t, done), c.challenger+" is not our registrar, proxy or server")
+					challenger.expectSilence(time.Minute)
+					return
+				}
+				bye := challenger.expect("BYE")
+				bye.expectProof(t, "Authorization")
+				challenger.reply(bye, 200)
+				outcome(t, done, nil)
+			})
+		})
+	}
+}
+
+func TestChallengeOnTheDialogsOwnConnectionIsAnswered(t *testing.T) {
+	b := newBench(t, Config{Listen: anyLoopbackPort})
+	b.connectPeer()
+	c, _, _ := b.incomingCall("Contact: <" + b.newServer().uri(";transport=tcp").String() + ">")
+	c.hangUp(t.Context())
+	b.peer.reply(b.peer.expect("BYE"), 401, challengeWith(""))
+	b.peer.expect("BYE").expectProof(t, "Authorization")
+}
+
 func TestChallengesEnd(t *testing.T) {
 	for _, c := range []struct {
 		params      string
