@@ -22,12 +22,12 @@ type Burst struct {
 	rate       int
 
 	// The rest is guarded by microphone.mu.
-	resampler *audio.Resampler // nil unless capturing
-	queue     []int16
-	horizon   time.Time // when the end of the queue falls due; zero at first
-	servo     servo
-	unread    troughs
-	err       error // due once the queue is empty
+	resampler   *audio.Resampler // nil unless capturing
+	queue       []int16
+	horizon     time.Time // when the end of the queue falls due; zero at first
+	compensator driftCompensator
+	unread      windowMinimum
+	err         error // due once the queue is empty
 }
 
 // NewBurst returns a source at a rate, such as 8000 or 16000. If the device is
@@ -58,7 +58,7 @@ func (b *Burst) Read(samples []int16) (int, error) {
 	case behind > maxExcess:
 		b.queue = dropFront(b.queue, samplesIn(behind, b.rate))
 	case behind > margin:
-		b.horizon = b.horizon.Add(behind - margin) // As lead, the servo works it off.
+		b.horizon = b.horizon.Add(behind - margin) // As lead, the drift compensator works it off.
 	}
 	return n, nil
 }
@@ -84,20 +84,20 @@ func (b *Burst) begin() {
 // capture reports whether the burst wants more.
 func (b *Burst) capture(now time.Time, samples []int16) bool {
 	if len(b.queue) > samplesIn(maxQueue, b.rate) {
-		b.resampler, b.queue, b.horizon, b.unread = nil, nil, time.Time{}, troughs{}
+		b.resampler, b.queue, b.horizon, b.unread = nil, nil, time.Time{}, windowMinimum{}
 		return false
 	}
 	switch lead := b.horizon.Sub(now); {
 	case b.horizon.IsZero():
-		b.horizon, b.servo.leads = now.Add(margin+filterDelay(b.microphone.rate, b.rate)), troughs{}
+		b.horizon, b.compensator.leads = now.Add(margin+filterDelay(b.microphone.rate, b.rate)), windowMinimum{}
 	case lead < -maxLate:
-		b.horizon, b.servo.leads = now.Add(margin), troughs{}
+		b.horizon, b.compensator.leads = now.Add(margin), windowMinimum{}
 	default:
 		// Moving the horizon makes the excess due, and Read sheds it if it must.
-		b.horizon = b.horizon.Add(-b.servo.observe(now, lead))
+		b.horizon = b.horizon.Add(-b.compensator.observe(now, lead))
 	}
 	before := len(b.queue)
-	b.resampler.SetDrift(b.servo.drift)
+	b.resampler.SetDrift(b.compensator.drift)
 	b.queue = b.resampler.Append(b.queue, samples)
 	b.horizon = b.horizon.Add(durationOf(len(b.queue)-before, b.rate))
 	return true

@@ -8,7 +8,7 @@ import (
 )
 
 // The long runs use the lowest rate, which makes filtering cheap and leaves the
-// servo the same.
+// compensator the same.
 var driftCases = append(hoursOfDrift,
 	driftCase{1000, 1000, 300, 3 * time.Minute},
 	driftCase{1000, 1000, -300, 3 * time.Minute},

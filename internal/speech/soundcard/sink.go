@@ -15,12 +15,12 @@ type Sink struct {
 	speaker *Speaker
 
 	// The rest is guarded by speaker.mu.
-	from, to  int // the resampler's rates
-	resampler *audio.Resampler
-	queue     []int16 // at the device's rate
-	servo     servo
-	sounding  bool // listed in speaker.sinks
-	flushed   bool // the queue ran short, and has had the resampler's last samples
+	from, to    int // the resampler's rates
+	resampler   *audio.Resampler
+	queue       []int16 // at the device's rate
+	compensator driftCompensator
+	sounding    bool // listed in speaker.sinks
+	flushed     bool // the queue ran short, and has had the resampler's last samples
 }
 
 // NewSink returns a sink for a call.
@@ -70,13 +70,13 @@ func (k *Sink) pace(now time.Time, sincePull time.Duration) {
 	if k.flushed {
 		silence := max(samplesIn(margin+filterDelay(k.from, k.to)-lead, k.to), 0)
 		k.queue = append(k.queue, make([]int16, silence)...)
-		k.flushed, k.servo.leads = false, troughs{}
+		k.flushed, k.compensator.leads = false, windowMinimum{}
 		return
 	}
-	if cut := k.servo.observe(now, lead); cut > 0 {
+	if cut := k.compensator.observe(now, lead); cut > 0 {
 		k.queue = dropFront(k.queue, samplesIn(cut, k.to))
 	}
-	k.resampler.SetDrift(k.servo.drift)
+	k.resampler.SetDrift(k.compensator.drift)
 }
 
 // addTo reports whether the sink is still sounding.

@@ -14,52 +14,52 @@ const (
 	// maxQueue bounds the sound that waits for a side that has stopped.
 	maxQueue = 500 * time.Millisecond
 
-	// A servo corrects once in each window, at a speed that would remove the
+	// A drift compensator corrects once in each window, at a speed that would remove the
 	// error in settleTime. maxDrift changes the pitch by a twelfth of a semitone.
-	servoWindow = 2 * time.Second
+	driftWindow = 2 * time.Second
 	settleTime  = 10 * time.Second
 	maxDrift    = 0.005
 )
 
-// troughs finds the least value in each servoWindow.
-type troughs struct {
+// windowMinimum finds the least value in each driftWindow.
+type windowMinimum struct {
 	since time.Time // zero between windows
 	least time.Duration
 }
 
-// add returns the trough when a window ends.
-func (t *troughs) add(now time.Time, value time.Duration) (least time.Duration, ended bool) {
-	if t.since.IsZero() {
-		t.since, t.least = now, value
+// add returns the minimum when a window ends.
+func (m *windowMinimum) add(now time.Time, value time.Duration) (least time.Duration, ended bool) {
+	if m.since.IsZero() {
+		m.since, m.least = now, value
 	}
-	t.least = min(t.least, value)
-	if now.Sub(t.since) < servoWindow {
+	m.least = min(m.least, value)
+	if now.Sub(m.since) < driftWindow {
 		return 0, false
 	}
-	t.since = time.Time{}
-	return t.least, true
+	m.since = time.Time{}
+	return m.least, true
 }
 
-// servo holds a queue between two clocks at its margin. It goes by the worst
+// driftCompensator holds a queue between two clocks at its margin. It goes by the worst
 // moment of each window, so uneven arrival gets as much room as it needs.
-type servo struct {
-	leads troughs
+type driftCompensator struct {
+	leads windowMinimum
 	drift float64 // for [audio.Resampler.SetDrift]
 }
 
 // observe takes the lead, which is how long the queue would still have lasted
 // when more sound arrived. It returns how much to cut from the queue.
-func (s *servo) observe(now time.Time, lead time.Duration) (cut time.Duration) {
-	least, ended := s.leads.add(now, lead)
+func (c *driftCompensator) observe(now time.Time, lead time.Duration) (cut time.Duration) {
+	least, ended := c.leads.add(now, lead)
 	if !ended {
 		return 0
 	}
 	excess := least - margin
 	if excess > maxExcess {
-		s.drift = 0
+		c.drift = 0
 		return excess
 	}
-	s.drift = min(max(float64(excess)/float64(settleTime), -maxDrift), maxDrift)
+	c.drift = min(max(float64(excess)/float64(settleTime), -maxDrift), maxDrift)
 	return 0
 }
 
