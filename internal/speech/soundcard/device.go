@@ -61,15 +61,15 @@ const (
 	lastRetry  = 8 * time.Second
 )
 
-// A client is what a keeper connects to the device.
+// A client is what a supervisor connects to the device.
 type client interface {
 	attach(rate int)
 	exchange(samples []int16)
 	detach(cause error)
 }
 
-// keeper keeps a device open for a client.
-type keeper struct {
+// supervisor keeps a device open for a client.
+type supervisor struct {
 	open   Opener
 	client client
 	notify func(Status)
@@ -81,13 +81,13 @@ type keeper struct {
 }
 
 // start makes the first try before it returns.
-func (k *keeper) start(open Opener, c client, notify func(Status)) {
+func (s *supervisor) start(open Opener, c client, notify func(Status)) {
 	stopped := make(chan struct{})
-	k.open, k.client, k.notify = open, c, notify
-	k.stop, k.done = sync.OnceFunc(func() { close(stopped) }), make(chan struct{})
-	device, err := k.connect()
-	k.status = statusOf(device, err)
-	go k.run(device, err, stopped)
+	s.open, s.client, s.notify = open, c, notify
+	s.stop, s.done = sync.OnceFunc(func() { close(stopped) }), make(chan struct{})
+	device, err := s.connect()
+	s.status = statusOf(device, err)
+	go s.run(device, err, stopped)
 }
 
 func statusOf(device Device, err error) Status {
@@ -97,25 +97,25 @@ func statusOf(device Device, err error) Status {
 	return Status{Device: device.Name()}
 }
 
-func (k *keeper) connect() (Device, error) {
-	device, err := k.open()
+func (s *supervisor) connect() (Device, error) {
+	device, err := s.open()
 	if err == nil {
-		k.client.attach(device.Rate())
-		if err = device.Start(k.client.exchange); err == nil {
+		s.client.attach(device.Rate())
+		if err = device.Start(s.client.exchange); err == nil {
 			return device, nil
 		}
 		_ = device.Close() // The first error says more.
 	}
-	k.client.detach(err)
+	s.client.detach(err)
 	return nil, err
 }
 
-func (k *keeper) run(device Device, err error, stopped <-chan struct{}) {
-	defer close(k.done)
-	defer k.client.detach(errClosed)
+func (s *supervisor) run(device Device, err error, stopped <-chan struct{}) {
+	defer close(s.done)
+	defer s.client.detach(errClosed)
 	for wait := firstRetry; !errors.Is(err, audio.ErrUnavailable); wait = min(2*wait, lastRetry) {
 		if err == nil {
-			k.use(device, stopped)
+			s.use(device, stopped)
 			wait = firstRetry
 		}
 		select {
@@ -123,43 +123,43 @@ func (k *keeper) run(device Device, err error, stopped <-chan struct{}) {
 			return
 		case <-time.After(wait):
 		}
-		device, err = k.connect()
-		k.report(statusOf(device, err))
+		device, err = s.connect()
+		s.report(statusOf(device, err))
 	}
 	<-stopped // Until then the client keeps the error that says how to get devices.
 }
 
 // use returns once the device is lost or no longer wanted, and closed.
-func (k *keeper) use(device Device, stopped <-chan struct{}) {
+func (s *supervisor) use(device Device, stopped <-chan struct{}) {
 	select {
 	case err := <-device.Lost():
-		k.client.detach(err)
-		k.report(Status{Err: err})
+		s.client.detach(err)
+		s.report(Status{Err: err})
 	case <-stopped:
 	}
 	_ = device.Close() // Nothing can be done about a device that will not close.
 }
 
 // report passes on news. One failure after another is none.
-func (k *keeper) report(status Status) {
-	k.statusMu.Lock()
-	news := k.status.Err == nil || status.Err == nil
-	k.status = status
-	k.statusMu.Unlock()
-	if news && k.notify != nil {
-		k.notify(status)
+func (s *supervisor) report(status Status) {
+	s.statusMu.Lock()
+	news := s.status.Err == nil || status.Err == nil
+	s.status = status
+	s.statusMu.Unlock()
+	if news && s.notify != nil {
+		s.notify(status)
 	}
 }
 
 // Status returns the present state of the device.
-func (k *keeper) Status() Status {
-	k.statusMu.Lock()
-	defer k.statusMu.Unlock()
-	return k.status
+func (s *supervisor) Status() Status {
+	s.statusMu.Lock()
+	defer s.statusMu.Unlock()
+	return s.status
 }
 
 // Close frees the device. It may be repeated, but not called from notify.
-func (k *keeper) Close() {
-	k.stop()
-	<-k.done
+func (s *supervisor) Close() {
+	s.stop()
+	<-s.done
 }

@@ -9,7 +9,7 @@ import (
 // Microphone captures from one input device. While no [Burst] is being read,
 // sound only moves the level meter and is not kept.
 type Microphone struct {
-	keeper
+	supervisor
 	volume
 
 	mu     sync.Mutex

@@ -14,7 +14,7 @@ import (
 // Speaker mixes calls and tones into one output device. While it has no device
 // it discards them.
 type Speaker struct {
-	keeper
+	supervisor
 	volume
 
 	mu        sync.Mutex
