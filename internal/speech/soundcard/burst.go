@@ -24,7 +24,7 @@ type Burst struct {
 	// The rest is guarded by microphone.mu.
 	resampler   *audio.Resampler // nil unless capturing
 	queue       []int16
-	horizon     time.Time // when the end of the queue falls due; zero at first
+	queueEnd    time.Time // when the end of the queue falls due; zero at first
 	compensator driftCompensator
 	unread      windowMinimum
 	err         error // due once the queue is empty
@@ -51,14 +51,14 @@ func (b *Burst) Read(samples []int16) (int, error) {
 		return b.take(samples, len(b.queue)), nil
 	}
 	now := time.Now()
-	due := max(len(b.queue)-samplesIn(max(b.horizon.Sub(now), 0), b.rate), 0)
+	due := max(len(b.queue)-samplesIn(max(b.queueEnd.Sub(now), 0), b.rate), 0)
 	n := b.take(samples, due)
 	// A reader that keeps its pace after a stall would stay behind for good.
 	switch behind, _ := b.unread.add(now, durationOf(due-n, b.rate)); {
 	case behind > maxExcess:
 		b.queue = dropFront(b.queue, samplesIn(behind, b.rate))
 	case behind > margin:
-		b.horizon = b.horizon.Add(behind - margin) // As lead, the drift compensator works it off.
+		b.queueEnd = b.queueEnd.Add(behind - margin) // As lead, the drift compensator works it off.
 	}
 	return n, nil
 }
@@ -84,22 +84,22 @@ func (b *Burst) begin() {
 // capture reports whether the burst wants more.
 func (b *Burst) capture(now time.Time, samples []int16) bool {
 	if len(b.queue) > samplesIn(maxQueue, b.rate) {
-		b.resampler, b.queue, b.horizon, b.unread = nil, nil, time.Time{}, windowMinimum{}
+		b.resampler, b.queue, b.queueEnd, b.unread = nil, nil, time.Time{}, windowMinimum{}
 		return false
 	}
-	switch lead := b.horizon.Sub(now); {
-	case b.horizon.IsZero():
-		b.horizon, b.compensator.leads = now.Add(margin+filterDelay(b.microphone.rate, b.rate)), windowMinimum{}
+	switch lead := b.queueEnd.Sub(now); {
+	case b.queueEnd.IsZero():
+		b.queueEnd, b.compensator.leads = now.Add(margin+filterDelay(b.microphone.rate, b.rate)), windowMinimum{}
 	case lead < -maxLate:
-		b.horizon, b.compensator.leads = now.Add(margin), windowMinimum{}
+		b.queueEnd, b.compensator.leads = now.Add(margin), windowMinimum{}
 	default:
-		// Moving the horizon makes the excess due, and Read sheds it if it must.
-		b.horizon = b.horizon.Add(-b.compensator.observe(now, lead))
+		// Moving the end makes the excess due, and Read sheds it if it must.
+		b.queueEnd = b.queueEnd.Add(-b.compensator.observe(now, lead))
 	}
 	before := len(b.queue)
 	b.resampler.SetDrift(b.compensator.drift)
 	b.queue = b.resampler.Append(b.queue, samples)
-	b.horizon = b.horizon.Add(durationOf(len(b.queue)-before, b.rate))
+	b.queueEnd = b.queueEnd.Add(durationOf(len(b.queue)-before, b.rate))
 	return true
 }
 

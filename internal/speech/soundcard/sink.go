@@ -33,7 +33,7 @@ func (k *Sink) Write(rate int, samples []int16) {
 	s := k.speaker
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.rate == 0 || !k.tune(rate, s.rate) {
+	if s.rate == 0 || !k.setRates(rate, s.rate) {
 		return
 	}
 	if !k.sounding {
@@ -48,7 +48,7 @@ func (k *Sink) Write(rate int, samples []int16) {
 	}
 }
 
-func (k *Sink) tune(from, to int) bool {
+func (k *Sink) setRates(from, to int) bool {
 	if k.resampler != nil && k.from == from && k.to == to {
 		return true
 	}
