@@ -22,15 +22,15 @@ type Recorder struct {
 	done chan struct{}
 
 	mu      sync.Mutex
-	queue   []passage
+	queue   []segment
 	backlog time.Duration // in queue
 	dropped time.Duration
 	closed  bool
 	err     error
 }
 
-// passage is speech at one rate.
-type passage struct {
+// segment is speech at one rate.
+type segment struct {
 	rate    int
 	samples []int16
 }
@@ -47,7 +47,7 @@ func newRecorder(path string, file recordingFile) (*Recorder, error) {
 		return nil, err
 	}
 	r := &Recorder{path: path, wake: make(chan struct{}, 1), done: make(chan struct{})}
-	go r.run(&tape{file: file, wav: wav})
+	go r.run(&resamplingWriter{file: file, wav: wav})
 	return r, nil
 }
 
@@ -63,13 +63,13 @@ func (r *Recorder) Write(rate int, samples []int16) {
 	if r.closed || r.err != nil || len(samples) == 0 {
 		return
 	}
-	length := time.Duration(len(samples)) * time.Second / time.Duration(max(rate, 1)) // The tape reports a bad rate.
+	length := time.Duration(len(samples)) * time.Second / time.Duration(max(rate, 1)) // The writer reports a bad rate.
 	if r.backlog >= maxBacklog {
 		r.dropped += length
 		return
 	}
 	if len(r.queue) == 0 || r.queue[len(r.queue)-1].rate != rate {
-		r.queue = append(r.queue, passage{rate: rate})
+		r.queue = append(r.queue, segment{rate: rate})
 	}
 	last := &r.queue[len(r.queue)-1]
 	last.samples = append(last.samples, samples...)
@@ -104,7 +104,7 @@ func (r *Recorder) Close() error {
 	return r.Err()
 }
 
-func (r *Recorder) run(t *tape) {
+func (r *Recorder) run(w *resamplingWriter) {
 	defer close(r.done)
 	for closed := false; !closed; {
 		<-r.wake
@@ -112,12 +112,12 @@ func (r *Recorder) run(t *tape) {
 		queue := r.queue
 		r.queue, r.backlog, closed = nil, 0, r.closed
 		r.mu.Unlock()
-		for _, p := range queue {
-			r.note(t.write(p))
+		for _, s := range queue {
+			r.note(w.write(s))
 		}
 	}
-	r.note(t.flush())
-	r.note(t.file.Close())
+	r.note(w.flush())
+	r.note(w.file.Close())
 }
 
 func (r *Recorder) note(err error) {
@@ -126,51 +126,51 @@ func (r *Recorder) note(err error) {
 	r.err = cmp.Or(r.err, err)
 }
 
-// tape is a WAV file that takes passages of any rate.
-type tape struct {
+// resamplingWriter is a WAV file that takes segments of any rate.
+type resamplingWriter struct {
 	file      recordingFile
 	wav       *audio.WAVWriter
-	fileRate  int // 0 until the first passage
+	fileRate  int // 0 until the first segment
 	inputRate int
 	resampler *audio.Resampler // from inputRate to fileRate
 	buffer    []int16
 }
 
-func (t *tape) write(p passage) (err error) {
-	if t.fileRate == 0 {
-		if err := t.start(p.rate); err != nil {
+func (w *resamplingWriter) write(s segment) (err error) {
+	if w.fileRate == 0 {
+		if err := w.start(s.rate); err != nil {
 			return err
 		}
 	}
-	if p.rate != t.inputRate {
-		if err := t.flush(); err != nil {
+	if s.rate != w.inputRate {
+		if err := w.flush(); err != nil {
 			return err
 		}
-		if t.resampler, err = audio.NewResampler(p.rate, t.fileRate); err != nil {
-			t.inputRate = 0
+		if w.resampler, err = audio.NewResampler(s.rate, w.fileRate); err != nil {
+			w.inputRate = 0
 			return err
 		}
-		t.inputRate = p.rate
+		w.inputRate = s.rate
 	}
-	t.buffer = t.resampler.Append(t.buffer[:0], p.samples)
-	return t.wav.Write(t.buffer)
+	w.buffer = w.resampler.Append(w.buffer[:0], s.samples)
+	return w.wav.Write(w.buffer)
 }
 
 // start replaces the header that kept the empty file playable.
-func (t *tape) start(rate int) error {
-	if _, err := t.file.Seek(0, io.SeekStart); err != nil {
+func (w *resamplingWriter) start(rate int) error {
+	if _, err := w.file.Seek(0, io.SeekStart); err != nil {
 		return err
 	}
-	wav, err := audio.NewWAVWriter(t.file, rate)
+	wav, err := audio.NewWAVWriter(w.file, rate)
 	if err == nil {
-		t.wav, t.fileRate = wav, rate
+		w.wav, w.fileRate = wav, rate
 	}
 	return err
 }
 
-func (t *tape) flush() error {
-	if t.resampler == nil {
+func (w *resamplingWriter) flush() error {
+	if w.resampler == nil {
 		return nil
 	}
-	return t.wav.Write(t.resampler.Flush(t.buffer[:0]))
+	return w.wav.Write(w.resampler.Flush(w.buffer[:0]))
 }
