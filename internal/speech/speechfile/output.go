@@ -16,13 +16,13 @@ import (
 type output struct {
 	io.Writer
 	file   *os.File // nil for standard output
-	target string   // "" unless file is a draft
+	target string   // "" unless file is a temporary file
 }
 
 func createOutput(path string) (*output, error) {
 	existing, err := os.OpenFile(path, os.O_WRONLY, 0)
 	if errors.Is(err, fs.ErrNotExist) {
-		return createDraft(path)
+		return createTemporary(path)
 	}
 	if err != nil {
 		return nil, err
@@ -34,13 +34,13 @@ func createOutput(path string) (*output, error) {
 	if err := errors.Join(err, existing.Close()); err != nil {
 		return nil, err
 	}
-	return createDraft(path)
+	return createTemporary(path)
 }
 
-func createDraft(path string) (*output, error) {
+func createTemporary(path string) (*output, error) {
 	target := resolve(path)
-	draft := filepath.Join(filepath.Dir(target), "."+rand.Text()+".part")
-	file, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, userfile.OwnerOnly)
+	temporary := filepath.Join(filepath.Dir(target), "."+rand.Text()+".part")
+	file, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, userfile.OwnerOnly)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, noFolder(path)
 	}
@@ -64,7 +64,7 @@ func (o *output) commit() error {
 	return os.Rename(o.file.Name(), o.target)
 }
 
-// discard removes the draft, unless it was committed.
+// discard removes the temporary file, unless it was committed.
 func (o *output) discard() {
 	if o.file != nil {
 		_ = o.file.Close()
@@ -128,7 +128,7 @@ func about(name string, err error) error {
 		return nil
 	}
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathErr.Err // Its path repeats the name, or is that of a draft.
+		err = pathErr.Err // Its path repeats the name, or is that of a temporary file.
 	}
 	return fmt.Errorf("%s: %w", name, err)
 }
