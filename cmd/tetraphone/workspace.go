@@ -53,8 +53,8 @@ func openWorkspace(c *cli.Context, settings config.Settings) (*workspace, error)
 		if w.script.Play, err = speechfile.Load(s.Play); err != nil {
 			return nil, badInput(err)
 		}
-		if doubt := w.script.Play.Doubt(); doubt != "" {
-			w.warn(fmt.Sprintf("%s: %s", s.Play, doubt))
+		if warning := w.script.Play.Warning(); warning != "" {
+			w.warn(fmt.Sprintf("%s: %s", s.Play, warning))
 		}
 		w.script.Play.Frames() // coded now, and not when the floor is already ours
 	}

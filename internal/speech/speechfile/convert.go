@@ -46,8 +46,8 @@ type Progress struct {
 type Result struct {
 	Job
 	Frames    int64
-	BadFrames int64 // those of Frames that were marked bad
-	Doubt     Doubt // about the input, to be shown as a warning
+	BadFrames int64   // those of Frames that were marked bad
+	Warning   Warning // about the input
 	Err       error
 }
 
@@ -210,7 +210,7 @@ func (c *conversion) copyFrames(ctx context.Context, reader frameReader, write f
 
 func (c *conversion) count(b *batch) {
 	c.result.Frames += int64(len(b.frames))
-	c.result.Doubt = b.doubt
+	c.result.Warning = b.warning
 	for i := range b.frames {
 		if b.frames[i].Bad {
 			c.result.BadFrames++

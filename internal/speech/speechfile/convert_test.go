@@ -22,7 +22,7 @@ func TestEveryTypeGivesTheConformanceResult(t *testing.T) {
 	convert := func(direction Direction, in, out string) []byte {
 		t.Helper()
 		results, err := (&Converter{Direction: direction}).Convert(t.Context(), job(in, out))
-		if err != nil || results[0].Duration() != frames*30*time.Millisecond || results[0].Doubt != "" {
+		if err != nil || results[0].Duration() != frames*30*time.Millisecond || results[0].Warning != "" {
 			t.Fatalf("%s to %s: %+v, %v", in, out, results, err)
 		}
 		return must(os.ReadFile(out))
@@ -105,15 +105,15 @@ func TestDoubtfulInput(t *testing.T) {
 	for _, tc := range []struct {
 		content []byte
 		Type
-		want Doubt
+		want Warning
 	}{
-		{slices.Concat(bytes.Repeat([]byte{1}, 18), make([]byte, 18*40)), Bits, doubtPadding},
-		{bytes.Repeat([]byte{1}, 20), Tetra, doubtPadding},
-		{must(stolen.AppendBinary(nil)), Tetra, doubtEncrypted},
+		{slices.Concat(bytes.Repeat([]byte{1}, 18), make([]byte, 18*40)), Bits, warningPadding},
+		{bytes.Repeat([]byte{1}, 20), Tetra, warningPadding},
+		{must(stolen.AppendBinary(nil)), Tetra, warningEncrypted},
 	} {
 		_, result := pipe(t, tc.content, tc.Type, Raw)
-		if loaded := must(Read(bytes.NewReader(tc.content), tc.Type)); result.Err != nil || result.Doubt != tc.want || loaded.Doubt() != tc.want {
-			t.Errorf("%v: got %+v and %q, want %q", tc.Type, result, loaded.Doubt(), tc.want)
+		if loaded := must(Read(bytes.NewReader(tc.content), tc.Type)); result.Err != nil || result.Warning != tc.want || loaded.Warning() != tc.want {
+			t.Errorf("%v: got %+v and %q, want %q", tc.Type, result, loaded.Warning(), tc.want)
 		}
 	}
 }

@@ -23,7 +23,7 @@ type layout struct {
 	paired    bool // the file holds whole pairs of frames
 
 	// unpack reads frameSize octets.
-	unpack func(stored []byte) (Frame, Doubt, error)
+	unpack func(stored []byte) (Frame, Warning, error)
 
 	// pack appends frames. speech is what they were coded from, or nil.
 	pack func(dst []byte, frames []Frame, speech []int16) ([]byte, error)
@@ -35,12 +35,12 @@ var layouts = map[Type]layout{
 	Tetra: {frameSize: payload.BlockSize, paired: true, unpack: unpackBlock, pack: packBlocks},
 }
 
-// Doubt is a reason to warn that a file may decode as noise. It is empty if there is none.
-type Doubt string
+// Warning says why a file may decode as noise. It is empty if there is none.
+type Warning string
 
 const (
-	doubtPadding   Doubt = "its padding bits are not zero, so it may not be of the type that its name says"
-	doubtEncrypted Doubt = "it has user-plane signalling, so its speech may be encrypted end to end"
+	warningPadding   Warning = "its padding bits are not zero, so it may not be of the type that its name says"
+	warningEncrypted Warning = "it has user-plane signalling, so its speech may be encrypted end to end"
 )
 
 const (
@@ -48,15 +48,15 @@ const (
 	paddingMask = 0x7f
 )
 
-func unpackBits(stored []byte) (Frame, Doubt, error) {
+func unpackBits(stored []byte) (Frame, Warning, error) {
 	frame := Frame{Bits: acelp.Frame(stored)}
 	frame.Bits[lastOctet] &^= paddingMask
 	return frame, checkPadding(stored), nil
 }
 
-func checkPadding(stored []byte) Doubt {
+func checkPadding(stored []byte) Warning {
 	if stored[len(stored)-1]&paddingMask != 0 {
-		return doubtPadding
+		return warningPadding
 	}
 	return ""
 }
@@ -86,7 +86,7 @@ const (
 	spread  = gather
 )
 
-func unpackCod(stored []byte) (Frame, Doubt, error) {
+func unpackCod(stored []byte) (Frame, Warning, error) {
 	le := binary.LittleEndian
 	words := (*[acelp.FrameBits * wordSize]byte)(stored[wordSize:])
 	last := le.Uint16(words[len(words)-wordSize:])
@@ -127,23 +127,23 @@ func packCod(dst []byte, frames []Frame, _ []int16) ([]byte, error) {
 	return dst, nil
 }
 
-func unpackBlock(stored []byte) (Frame, Doubt, error) {
+func unpackBlock(stored []byte) (Frame, Warning, error) {
 	var block payload.Block
 	if err := block.UnmarshalBinary(stored); err != nil {
 		return Frame{}, "", err
 	}
-	doubt := checkPadding(stored)
+	warning := checkPadding(stored)
 	switch block.Control.Stealing {
 	case payload.StolenU, payload.StolenCU, payload.StolenUC, payload.StolenUU:
-		if doubt == "" {
-			doubt = doubtEncrypted
+		if warning == "" {
+			warning = warningEncrypted
 		}
 	default:
 	}
 	if block.Status() != payload.Present {
-		return Frame{Bad: true}, doubt, nil
+		return Frame{Bad: true}, warning, nil
 	}
-	return Frame{Bits: block.Data}, doubt, nil
+	return Frame{Bits: block.Data}, warning, nil
 }
 
 // packBlocks needs whole pairs, because each block describes both halves.

@@ -23,7 +23,7 @@ type Speech struct {
 	coded    bool
 	rate     int
 	duration time.Duration
-	doubt    Doubt
+	warning  Warning
 	frames   func() []Frame
 	original func() []int16
 
@@ -127,7 +127,7 @@ func (s *Speech) loadFrames(r io.Reader, t Type, size int64, maxSamples int) (in
 	if len(all.frames) > maxFrames {
 		return 0, tooLong(maxSamples, s.rate)
 	}
-	s.doubt = all.doubt
+	s.warning = all.warning
 	s.frames = func() []Frame { return all.frames }
 	s.original = sync.OnceValue(func() []int16 { return decode(nil, new(acelp.Decoder), all.frames) })
 	return len(all.frames) * acelp.FrameSamples, err
@@ -138,7 +138,7 @@ func readFrames(reader frameReader, maxFrames int) (all batch, err error) {
 	b := &batch{frames: make([]Frame, fileBatch)}
 	for err == nil && len(all.frames) <= maxFrames {
 		err = reader.read(b)
-		all.frames, all.doubt = append(all.frames, b.frames...), b.doubt
+		all.frames, all.warning = append(all.frames, b.frames...), b.warning
 	}
 	return all, unlessEOF(err)
 }
@@ -157,8 +157,8 @@ func (s *Speech) IsCoded() bool { return s.coded }
 // Duration returns the length of the speech.
 func (s *Speech) Duration() time.Duration { return s.duration }
 
-// Doubt returns what the user should be warned of, if anything.
-func (s *Speech) Doubt() Doubt { return s.doubt }
+// Warning returns what the user should be warned of, if anything.
+func (s *Speech) Warning() Warning { return s.warning }
 
 // Frames returns the file's own frames, or its samples coded once and filled
 // with silence to a whole pair.

@@ -79,8 +79,8 @@ func FuzzRead(f *testing.F) {
 		for _, to := range []Type{Cod, Tetra} {
 			l := layouts[to]
 			for i, stored := range slices.Collect(slices.Chunk(must(l.pack(nil, frames, nil)), l.frameSize)) {
-				if got, doubt, err := l.unpack(stored); got != frames[i] || doubt != "" || err != nil {
-					t.Fatalf("%v: frame %d came back as %+v, %q, %v", to, i, got, doubt, err)
+				if got, warning, err := l.unpack(stored); got != frames[i] || warning != "" || err != nil {
+					t.Fatalf("%v: frame %d came back as %+v, %q, %v", to, i, got, warning, err)
 				}
 			}
 		}

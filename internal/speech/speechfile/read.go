@@ -94,9 +94,9 @@ type frameReader interface {
 
 // batch is some frames with their speech.
 type batch struct {
-	frames []Frame
-	speech []int16 // nil unless the frames were coded from it
-	doubt  Doubt   // the first so far
+	frames  []Frame
+	speech  []int16 // nil unless the frames were coded from it
+	warning Warning // the first so far
 }
 
 func newFrameReader(r io.Reader, t Type, paired bool) (frameReader, error) {
@@ -129,12 +129,12 @@ func (r *storedReader) read(b *batch) error {
 			return err
 		}
 		for i := range len(octets) / r.layout.frameSize {
-			frame, doubt, err := r.layout.unpack(octets[i*r.layout.frameSize:][:r.layout.frameSize])
+			frame, warning, err := r.layout.unpack(octets[i*r.layout.frameSize:][:r.layout.frameSize])
 			if err != nil {
 				return fmt.Errorf("frame %d: %w", before+int64(i)+1, err)
 			}
-			if b.doubt == "" {
-				b.doubt = doubt
+			if b.warning == "" {
+				b.warning = warning
 			}
 			b.frames[n] = frame
 			n++

@@ -178,8 +178,8 @@ func TestStoredSpeechOpensWhole(t *testing.T) {
 			got = append(got, frame.Bits[:]...)
 		}
 		isBad := func(frame speechfile.Frame) bool { return frame.Bad }
-		if !bytes.Equal(got, bits) || slices.ContainsFunc(speech.Frames(), isBad) || speech.Doubt() != "" {
-			t.Errorf("%s: its frames are not those that were stored, or it draws the warning %q", name, speech.Doubt())
+		if !bytes.Equal(got, bits) || slices.ContainsFunc(speech.Frames(), isBad) || speech.Warning() != "" {
+			t.Errorf("%s: its frames are not those that were stored, or it draws the warning %q", name, speech.Warning())
 		}
 		if !bytes.Equal(pcm.Append(nil, speech.Samples(8000)), decoded) {
 			t.Errorf("%s does not sound as it did", name)
