@@ -3,7 +3,7 @@ package yamlfile
 import "strings"
 
 // Nearest returns the valid word that word most likely stands for, if one is
-// close: within one slip for every three letters, ignoring case and the
+// close: within one edit for every three letters, ignoring case and the
 // difference between "-" and "_".
 func Nearest(word string, valid []string) (nearest string, ok bool) {
 	typed := fold(word)
@@ -14,7 +14,7 @@ func Nearest(word string, valid []string) (nearest string, ok bool) {
 		if len(typed) > len(meant)+allowed {
 			continue
 		}
-		if n := slips(typed, meant); n <= allowed && (!ok || n < fewest) {
+		if n := editDistance(typed, meant); n <= allowed && (!ok || n < fewest) {
 			nearest, fewest, ok = candidate, n, true
 		}
 	}
@@ -23,9 +23,9 @@ func Nearest(word string, valid []string) (nearest string, ok bool) {
 
 func fold(word string) []rune { return []rune(strings.ReplaceAll(strings.ToLower(word), "-", "_")) }
 
-// slips counts the insertions, deletions, changes and swaps of neighbours that
+// editDistance counts the insertions, deletions, changes and swaps of neighbours that
 // turn a into b (the optimal string alignment distance).
-func slips(a, b []rune) int {
+func editDistance(a, b []rune) int {
 	d := make([][]int, len(a)+1)
 	for i := range d {
 		d[i] = make([]int, len(b)+1)
