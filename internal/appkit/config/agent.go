@@ -42,7 +42,7 @@ func (s *Settings) Agent(ctx context.Context, warn func(string)) (ua.Config, err
 }
 
 func (s *Settings) tls() (*tls.Config, error) {
-	roots, err := authorities(s.TLSCA)
+	roots, err := readCACertificates(s.TLSCA)
 	if err != nil {
 		return nil, err
 	}
@@ -61,8 +61,8 @@ func (s *Settings) tls() (*tls.Config, error) {
 	return config, nil
 }
 
-// authorities returns nil, which means the system's, if there is no path.
-func authorities(path string) (*x509.CertPool, error) {
+// readCACertificates returns nil, which means the system's, if there is no path.
+func readCACertificates(path string) (*x509.CertPool, error) {
 	if path == "" {
 		return nil, nil
 	}

@@ -103,7 +103,7 @@ func (s *Settings) identityIn(file *keyfile.File) (string, error) {
 
 // keepKeysFresh fetches keys now, and again before each period ends.
 func (s *Settings) keepKeysFresh(ctx context.Context, keyring *mikey.Keyring, warn func(string)) error {
-	roots, err := authorities(s.KMSCA)
+	roots, err := readCACertificates(s.KMSCA)
 	if err != nil {
 		return err
 	}
