@@ -148,15 +148,15 @@ func (p callPlan) run(ctx context.Context, agent *ua.Agent, script headless.Scri
 	if err != nil {
 		return errCallFailed(err)
 	}
-	err = p.attend(ctx, call, part)
+	err = p.runInCall(ctx, call, part)
 	if err == nil && ctx.Err() == nil {
 		err = part.CheckPlayed(call)
 	}
 	return errCallFailed(cmp.Or(err, headless.CheckHeard(call)))
 }
 
-// attend does in a call what the plan says, and hangs up.
-func (p callPlan) attend(ctx context.Context, call *ua.Call, part *headless.Part) error {
+// runInCall does in a call what the plan says, and hangs up.
+func (p callPlan) runInCall(ctx context.Context, call *ua.Call, part *headless.Part) error {
 	changed := make(chan error, 1)
 	go func() { changed <- p.urgency.Follow(ctx, call) }()
 	err := part.Talk(ctx, call)

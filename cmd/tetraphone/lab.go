@@ -113,13 +113,13 @@ func runLab(c *cli.Context) (err error) {
 		slog.String("address", server.Addr().String()), slog.String("id", lab.Identity(file)), slog.Bool("open", file.Open),
 	}})
 	if c.Bool("commands") {
-		go steer(server, c.App.Reader, w)
+		go readLabCommands(server, c.App.Reader, w)
 	}
 	<-c.Done()
 	return nil
 }
 
-func steer(server *lab.Lab, in io.Reader, w *workspace) {
+func readLabCommands(server *lab.Lab, in io.Reader, w *workspace) {
 	for lines := bufio.NewScanner(in); lines.Scan(); {
 		if err := server.Obey(lines.Text()); err != nil {
 			w.warn(err.Error())

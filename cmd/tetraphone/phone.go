@@ -95,7 +95,7 @@ func runPhone(c *cli.Context) (err error) {
 	case err != nil:
 		return err
 	case bool(settings.JSON):
-		return obey(ctx, p, c.App.Reader, w)
+		return readPhoneCommands(ctx, p, c.App.Reader, w)
 	}
 	return tui.Run(ctx, p, &log)
 }
@@ -121,8 +121,8 @@ func readError(err error) error {
 	return err
 }
 
-// obey does the commands on in, until one says quit or they end.
-func obey(ctx context.Context, p *phone.Phone, in io.Reader, w *workspace) error {
+// readPhoneCommands does the commands on in, until one says quit or they end.
+func readPhoneCommands(ctx context.Context, p *phone.Phone, in io.Reader, w *workspace) error {
 	lines, scanner := make(chan string), bufio.NewScanner(in)
 	go func() {
 		defer close(lines)
