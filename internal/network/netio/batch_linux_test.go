@@ -14,7 +14,7 @@ func busyWorker(t *testing.T, withRing bool) *Engine {
 	t.Helper()
 	engine := New(Config{}).OnOneWorker()
 	t.Cleanup(engine.Close)
-	engine.pinned.outbox.tried = !withRing
+	engine.pinned.batch.tried = !withRing
 	for range busySockets + 1 {
 		engine.NewTimer(func(time.Time) {}).Set(time.Now().Add(time.Hour))
 		if err := listen(t, engine, loopback).Start(func(time.Time, netip.AddrPort, []byte) {}); err != nil {

@@ -26,9 +26,9 @@ const (
 // worker holds no thread, and a busy one, which looks once in a slot, can keep
 // each packet from waking the runtime.
 type poller struct {
-	bell   *os.File
-	outbox *outbox
-	epoch  time.Time
+	bell  *os.File
+	batch *sendBatch
+	epoch time.Time
 
 	// Only run touches these.
 	muted  bool
@@ -42,7 +42,7 @@ type poller struct {
 	count int
 }
 
-func newPoller(epoch time.Time, outbox *outbox) (*poller, error) {
+func newPoller(epoch time.Time, batch *sendBatch) (*poller, error) {
 	set, err1 := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	bell, err2 := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	err := errors.Join(err1, err2)
@@ -54,7 +54,7 @@ func newPoller(epoch time.Time, outbox *outbox) (*poller, error) {
 		return nil, os.NewSyscallError("epoll", err)
 	}
 	p := &poller{
-		bell: os.NewFile(uintptr(bell), "epoll"), outbox: outbox, epoch: epoch,
+		bell: os.NewFile(uintptr(bell), "epoll"), batch: batch, epoch: epoch,
 		buffer: make([]byte, MaxDatagram), fd: set,
 	}
 	go p.run(set)
@@ -154,8 +154,8 @@ func (p *poller) readTogether(events []unix.EpollEvent) (behind bool) {
 	batch := p.inbox.ring.run(opReceive)
 	p.mu.Unlock()
 
-	p.outbox.hold()
-	defer p.outbox.release()
+	p.batch.hold()
+	defer p.batch.release()
 	now := time.Now()
 	for i := range batch {
 		if i+1 < len(batch) {

@@ -10,14 +10,14 @@ import (
 
 const canPoll = false
 
-type outbox struct{}
+type sendBatch struct{}
 
-func (*outbox) hold()    {}
-func (*outbox) release() {}
-func (*outbox) close()   {}
+func (*sendBatch) hold()    {}
+func (*sendBatch) release() {}
+func (*sendBatch) close()   {}
 
 type poller struct{}
 
-func newPoller(time.Time, *outbox) (*poller, error)      { return nil, errors.ErrUnsupported }
+func newPoller(time.Time, *sendBatch) (*poller, error)   { return nil, errors.ErrUnsupported }
 func (*poller) bind(netip.AddrPort, uint8) (conn, error) { return nil, errors.ErrUnsupported }
 func (*poller) close()                                   {}

@@ -29,7 +29,7 @@ type rawConn struct {
 	round uint64
 	// backlogs counts the rounds that left something to read.
 	backlogs uint32
-	// closing is guarded by the outbox's lock, and failures counts what that could not send.
+	// closing is guarded by the batch's lock, and failures counts what that could not send.
 	closing  bool
 	failures atomic.Int64
 
@@ -135,7 +135,7 @@ func (c *rawConn) noteBacklog() {
 }
 
 func (c *rawConn) send(to netip.AddrPort, data []byte) error {
-	if c.poller.outbox.queue(c, to, data) {
+	if c.poller.batch.queue(c, to, data) {
 		return nil
 	}
 	c.mu.RLock()
@@ -169,7 +169,7 @@ func (c *rawConn) close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.fd >= 0 {
-		c.poller.outbox.forget(c)
+		c.poller.batch.forget(c)
 		c.poller.remove(c)
 		_ = unix.Close(c.fd)
 		c.fd = -1

@@ -71,7 +71,7 @@ const (
 // scheduler fires many timers from one goroutine.
 type scheduler struct {
 	epoch        time.Time
-	outbox       *outbox
+	batch        *sendBatch
 	wake, closed chan struct{}
 
 	mu          sync.Mutex
@@ -79,8 +79,8 @@ type scheduler struct {
 	sleepsUntil time.Duration
 }
 
-func newScheduler(epoch time.Time, outbox *outbox) *scheduler {
-	return &scheduler{epoch: epoch, outbox: outbox, wake: make(chan struct{}, 1), closed: make(chan struct{}), sleepsUntil: awake}
+func newScheduler(epoch time.Time, batch *sendBatch) *scheduler {
+	return &scheduler{epoch: epoch, batch: batch, wake: make(chan struct{}, 1), closed: make(chan struct{}), sleepsUntil: awake}
 }
 
 func (s *scheduler) run() {
@@ -102,15 +102,15 @@ func (s *scheduler) run() {
 }
 
 // round fires the timers that are due, and returns how long to wait. It stops
-// early, with more to do, so that no packet waits long in the outbox.
+// early, with more to do, so that no packet waits long in the batch.
 func (s *scheduler) round() (wait time.Duration, more bool) {
 	const longestRound = time.Millisecond
 	s.mu.Lock()
 	busy := len(s.timers) > busyTimers
 	s.mu.Unlock()
 	if busy {
-		s.outbox.hold()
-		defer s.outbox.release()
+		s.batch.hold()
+		defer s.batch.release()
 	}
 	for began, now := time.Since(s.epoch), time.Now(); ; now = time.Now() {
 		due, wait := s.next(now.Sub(s.epoch))

@@ -14,7 +14,7 @@ const (
 
 // worker is the goroutines that serve some sockets and timers. Each starts when it is needed.
 type worker struct {
-	outbox    outbox
+	batch     sendBatch
 	poller    *poller
 	scheduler *scheduler
 }
@@ -44,7 +44,7 @@ func (e *Engine) poller() (_ *poller, err error) {
 	}
 	w := e.deal(&e.sockets)
 	if w.poller == nil {
-		w.poller, err = newPoller(e.epoch, &w.outbox)
+		w.poller, err = newPoller(e.epoch, &w.batch)
 	}
 	return w.poller, err
 }
@@ -54,7 +54,7 @@ func (e *Engine) scheduler() *scheduler {
 	defer e.mu.Unlock()
 	w := e.deal(&e.timers)
 	if w.scheduler == nil {
-		w.scheduler = newScheduler(e.epoch, &w.outbox)
+		w.scheduler = newScheduler(e.epoch, &w.batch)
 		if !e.closed {
 			go w.scheduler.run()
 		}
@@ -69,5 +69,5 @@ func (w *worker) close() {
 	if w.scheduler != nil {
 		close(w.scheduler.closed)
 	}
-	w.outbox.close()
+	w.batch.close()
 }
