@@ -22,19 +22,19 @@ const (
 )
 
 // poller reads many sockets from one goroutine. Their epoll set is within
-// another, the bell, and only that is known to Go's own poller. So an idle
+// an outer one, and only that is known to Go's own poller. So an idle
 // worker holds no thread, and a busy one, which looks once in a slot, can keep
 // each packet from waking the runtime.
 type poller struct {
-	bell  *os.File
+	outer *os.File
 	batch *sendBatch
 	epoch time.Time
 
 	// Only run touches these.
-	muted  bool
-	round  uint64
-	inbox  lazyRing
-	buffer []byte
+	disarmed bool
+	round    uint64
+	inbox    lazyRing
+	buffer   []byte
 
 	mu    sync.Mutex
 	fd    int        // -1 once closed
@@ -44,17 +44,17 @@ type poller struct {
 
 func newPoller(epoch time.Time, batch *sendBatch) (*poller, error) {
 	set, err1 := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
-	bell, err2 := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	outer, err2 := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	err := errors.Join(err1, err2)
 	if err == nil {
-		err = errors.Join(unix.SetNonblock(bell, true), unix.EpollCtl(bell, unix.EPOLL_CTL_ADD, set, &unix.EpollEvent{Events: unix.EPOLLIN}))
+		err = errors.Join(unix.SetNonblock(outer, true), unix.EpollCtl(outer, unix.EPOLL_CTL_ADD, set, &unix.EpollEvent{Events: unix.EPOLLIN}))
 	}
 	if err != nil {
-		_, _ = unix.Close(set), unix.Close(bell) // either may be -1
+		_, _ = unix.Close(set), unix.Close(outer) // either may be -1
 		return nil, os.NewSyscallError("epoll", err)
 	}
 	p := &poller{
-		bell: os.NewFile(uintptr(bell), "epoll"), batch: batch, epoch: epoch,
+		outer: os.NewFile(uintptr(outer), "epoll"), batch: batch, epoch: epoch,
 		buffer: make([]byte, MaxDatagram), fd: set,
 	}
 	go p.run(set)
@@ -64,19 +64,19 @@ func newPoller(epoch time.Time, batch *sendBatch) (*poller, error) {
 func (p *poller) run(set int) {
 	defer unix.Close(set)
 	defer p.inbox.close()
-	raw, err := p.bell.SyscallConn()
+	raw, err := p.outer.SyscallConn()
 	if err != nil {
 		return
 	}
 	events := make([]unix.EpollEvent, 512)
 	var ready, idle int
 	var busy bool
-	poll := func(bell uintptr) bool {
-		p.mute(int(bell), set, busy && idle < idleRounds)
+	poll := func(outer uintptr) bool {
+		p.disarm(int(outer), set, busy && idle < idleRounds)
 		// It cannot block, and made raw it does not wake the runtime's monitor.
 		n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(set), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0)
 		ready = max(0, int(n))
-		return ready > 0 || errno != 0 || p.muted
+		return ready > 0 || errno != 0 || p.disarmed
 	}
 	for raw.Read(poll) == nil {
 		idle++
@@ -91,16 +91,16 @@ func (p *poller) run(set int) {
 	}
 }
 
-func (p *poller) mute(bell, set int, on bool) {
-	if on == p.muted {
+func (p *poller) disarm(outer, set int, on bool) {
+	if on == p.disarmed {
 		return
 	}
 	event := unix.EpollEvent{Events: unix.EPOLLIN}
 	if on {
 		event.Events = 0
 	}
-	if unix.EpollCtl(bell, unix.EPOLL_CTL_MOD, set, &event) == nil {
-		p.muted = on
+	if unix.EpollCtl(outer, unix.EPOLL_CTL_MOD, set, &event) == nil {
+		p.disarmed = on
 	}
 }
 
@@ -220,5 +220,5 @@ func (p *poller) close() {
 	p.mu.Lock()
 	p.fd = -1
 	p.mu.Unlock()
-	_ = p.bell.Close()
+	_ = p.outer.Close()
 }
