@@ -69,7 +69,7 @@ type shared struct {
 	mu                        sync.Mutex
 	closed                    bool
 	workers                   [maxWorkers]worker
-	sockets, timers, pinnings int // ever dealt
+	sockets, timers, pinnings int // ever assigned
 	ports                     map[netip.Addr]*portRange
 }
 

@@ -27,9 +27,9 @@ func (t *Timer) Set(at time.Time) {
 	due := at.Sub(s.epoch)
 	switch {
 	case t.index == unscheduled:
-		s.timers.add(alarm{due, t})
+		s.timers.add(timerEntry{due, t})
 	case s.timers[t.index].at != due:
-		s.timers.settle(t.index, alarm{due, t})
+		s.timers.sift(t.index, timerEntry{due, t})
 	}
 	if s.rounded(due) < s.sleepsUntil {
 		s.sleepsUntil = awake
@@ -150,9 +150,9 @@ func (s *scheduler) rounded(at time.Duration) time.Duration {
 }
 
 // timerHeap is a binary heap. It holds the times itself, so that sifting reads no timer.
-type timerHeap []alarm
+type timerHeap []timerEntry
 
-type alarm struct {
+type timerEntry struct {
 	at    time.Duration // since the scheduler's epoch
 	timer *Timer
 }
@@ -167,38 +167,38 @@ func (h timerHeap) lookAhead(now time.Duration) {
 	prefetch.Object(h[2].timer.plan)
 }
 
-func (h *timerHeap) add(a alarm) {
-	*h = append(*h, a)
-	h.settle(len(*h)-1, a)
+func (h *timerHeap) add(e timerEntry) {
+	*h = append(*h, e)
+	h.sift(len(*h)-1, e)
 }
 
 func (h *timerHeap) remove(i int) {
-	alarms, last := *h, len(*h)-1
-	moved := alarms[last]
-	alarms[i].timer.index, alarms[last], *h = unscheduled, alarm{}, alarms[:last]
+	entries, last := *h, len(*h)-1
+	moved := entries[last]
+	entries[i].timer.index, entries[last], *h = unscheduled, timerEntry{}, entries[:last]
 	if i < last {
-		h.settle(i, moved)
+		h.sift(i, moved)
 	}
 }
 
-// settle puts a in the place of the alarm at i, and then where it belongs.
-func (h *timerHeap) settle(i int, a alarm) {
-	alarms := *h
+// sift puts e in the place of the entry at i, and then where it belongs.
+func (h *timerHeap) sift(i int, e timerEntry) {
+	entries := *h
 	moveFrom := func(j int) {
-		alarms[i] = alarms[j]
-		alarms[i].timer.index, i = i, j
+		entries[i] = entries[j]
+		entries[i].timer.index, i = i, j
 	}
-	for i > 0 && a.at < alarms[(i-1)/2].at {
+	for i > 0 && e.at < entries[(i-1)/2].at {
 		moveFrom((i - 1) / 2)
 	}
-	for child := 2*i + 1; child < len(alarms); child = 2*i + 1 {
-		if child+1 < len(alarms) && alarms[child+1].at < alarms[child].at {
+	for child := 2*i + 1; child < len(entries); child = 2*i + 1 {
+		if child+1 < len(entries) && entries[child+1].at < entries[child].at {
 			child++
 		}
-		if a.at <= alarms[child].at {
+		if e.at <= entries[child].at {
 			break
 		}
 		moveFrom(child)
 	}
-	alarms[i], a.timer.index = a, i
+	entries[i], e.timer.index = e, i
 }

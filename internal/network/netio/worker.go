@@ -7,7 +7,7 @@ import (
 
 const (
 	maxWorkers = 8
-	// Sockets, timers and whole engines are dealt to the workers in runs of this length,
+	// Sockets, timers and whole engines are assigned to the workers in runs of this length,
 	// so that a phone with a few calls starts only one.
 	runLength = 96
 )
@@ -24,11 +24,11 @@ type worker struct {
 func (e *Engine) OnOneWorker() *Engine {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	return &Engine{e.shared, e.deal(&e.pinnings)}
+	return &Engine{e.shared, e.assignWorker(&e.pinnings)}
 }
 
-// deal returns the worker for the next of the things that count counts.
-func (e *Engine) deal(count *int) *worker {
+// assignWorker returns the worker for the next of the things that count counts.
+func (e *Engine) assignWorker(count *int) *worker {
 	if e.pinned != nil {
 		return e.pinned
 	}
@@ -42,7 +42,7 @@ func (e *Engine) poller() (_ *poller, err error) {
 	if e.closed {
 		return nil, net.ErrClosed
 	}
-	w := e.deal(&e.sockets)
+	w := e.assignWorker(&e.sockets)
 	if w.poller == nil {
 		w.poller, err = newPoller(e.epoch, &w.batch)
 	}
@@ -52,7 +52,7 @@ func (e *Engine) poller() (_ *poller, err error) {
 func (e *Engine) scheduler() *scheduler {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	w := e.deal(&e.timers)
+	w := e.assignWorker(&e.timers)
 	if w.scheduler == nil {
 		w.scheduler = newScheduler(e.epoch, &w.batch)
 		if !e.closed {
