@@ -1,13 +1,13 @@
 package scenario
 
 import (
-	"bytes"
+	"fmt"
 	"net/netip"
-	"regexp"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/siptext"
 )
 
 type flow struct{ from, to netip.AddrPort }
@@ -52,13 +52,9 @@ func (t *tap) Segment(at time.Time, from, to netip.AddrPort, data []byte) {
 	defer t.mu.Unlock()
 	s := t.stream(f)
 	s.rest = append(s.rest, data...)
-	for {
-		var message []byte
-		message, s.rest = cutMessage(s.rest)
-		if message == nil {
-			break
-		}
-		t.note(f, s.isSent, message)
+	for size := siptext.FrameSize(s.rest); size > 0 && size <= len(s.rest); size = siptext.FrameSize(s.rest) {
+		t.note(f, s.isSent, s.rest[:size])
+		s.rest = s.rest[size:]
 	}
 	if len(s.rest) > longestMessage {
 		s.rest = nil
@@ -81,39 +77,18 @@ func (t *tap) stream(f flow) *sipStream {
 	return t.streams[f]
 }
 
-var (
-	contentLength = regexp.MustCompile(`(?im)^(?:content-length|l)[ \t]*:[ \t]*(\d{1,5})\b`)
-	sequenceLine  = regexp.MustCompile(`(?im)^cseq[ \t]*:[ \t]*\d+[ \t]+(\w+)`)
-	statusLine    = regexp.MustCompile(`^SIP/2\.0 (\d{3})([^\r\n]{0,80})`)
-	requestLine   = regexp.MustCompile(`^([A-Z]+) ([^\s;?]{1,120})\S* SIP/2\.0`)
-)
-
-// cutMessage returns the first message of a stream, or nil if it is not whole yet (RFC 3261 §18.3).
-func cutMessage(stream []byte) (message, rest []byte) {
-	const blankLine = "\r\n\r\n"
-	stream = bytes.TrimLeft(stream, "\r\n")
-	head, _, isWhole := bytes.Cut(stream, []byte(blankLine))
-	size := len(head) + len(blankLine)
-	if match := contentLength.FindSubmatch(head); match != nil {
-		body, _ := strconv.Atoi(string(match[1])) // a few digits
-		size += body
-	}
-	if !isWhole || size > len(stream) {
-		return nil, stream
-	}
-	return stream[:size], stream[size:]
-}
-
 // sipObservation has no name if the message is not SIP.
 func sipObservation(message string) observation {
 	o := observation{facts: facts{"contains": textOf(message)}}
-	if line := requestLine.FindStringSubmatch(message); line != nil {
-		o.name, o.text, o.facts["method"] = request, line[1]+" "+line[2], textOf(line[1])
-	} else if line := statusLine.FindStringSubmatch(message); line != nil {
-		status, _ := strconv.Atoi(line[1]) // three digits
-		o.name, o.text, o.facts["status"] = response, strings.TrimSpace(line[1]+line[2]), numberOf(status)
-		if sequence := sequenceLine.FindStringSubmatch(message); sequence != nil {
-			o.text, o.facts["method"] = o.text+" ("+sequence[1]+")", textOf(sequence[1])
+	switch m, isSIP := siptext.Parse([]byte(message)); {
+	case !isSIP:
+	case m.Method != "":
+		target := m.URI[:strings.IndexAny(m.URI+";", ";?")]
+		o.name, o.text, o.facts["method"] = request, fmt.Sprintf("%s %.120s", m.Method, target), textOf(m.Method)
+	default:
+		o.name, o.text, o.facts["status"] = response, strings.TrimSpace(fmt.Sprintf("%d %.79s", m.Status, m.Reason)), numberOf(m.Status)
+		if _, method := m.CSeq(); method != "" {
+			o.text, o.facts["method"] = o.text+" ("+method+")", textOf(method)
 		}
 	}
 	return o

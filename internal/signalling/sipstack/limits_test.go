@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 	"testing/synctest"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/siptext"
 )
 
 func TestBudgetsAreTheDocumentedOnes(t *testing.T) {
@@ -54,7 +56,7 @@ func TestAConnectionBeyondTheLimitIsClosedAtOnce(t *testing.T) {
 			s := newStream(TCP, pipe{ours}, nil)
 			s.Remote = netip.AddrPortFrom(s.Remote.Addr(), uint16(6000+port))
 			refusal := b.serveStream(streamKey{Flow: s.Flow}, s, firstMessageWait)
-			_, closed := theirs.Write([]byte(pong))
+			_, closed := theirs.Write([]byte(siptext.Pong))
 			equal(t, fmt.Sprint("connection ", port+1, " is taken and open"), [...]bool{refusal == nil, closed == nil}, [...]bool{taken, taken})
 		}
 	})

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/siptext"
 )
 
 func TestMalformedMessagesAreCountedAndHarmless(t *testing.T) {
@@ -166,7 +168,7 @@ func FuzzSplitMessages(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data string) {
 		split := func(scanner *bufio.Scanner) (messages []string) {
 			for scanner.Split(splitMessages); scanner.Scan(); {
-				if message := scanner.Text(); message != ping && message != pong {
+				if message := scanner.Text(); message != siptext.Ping && message != siptext.Pong {
 					messages = append(messages, message)
 				}
 			}

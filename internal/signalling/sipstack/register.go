@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/siptext"
 )
 
 const (
@@ -190,7 +192,7 @@ func (r *Registration) hold(ctx context.Context, refreshAfter time.Duration) err
 // has restarted; on UDP only asking for the bindings does (RFC 3261 §10.2.3).
 func (r *Registration) check(ctx context.Context) error {
 	if r.link.stream != nil {
-		return r.link.write([]byte(ping))
+		return r.link.write([]byte(siptext.Ping))
 	}
 	response, err := r.send(ctx, Message{})
 	if status := StatusOf(err); status != 0 && status != RequestTimeout && status != ServiceUnavailable {

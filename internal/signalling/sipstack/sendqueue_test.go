@@ -8,6 +8,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/siptext"
 )
 
 // A pipe has no buffer, so it is a connection whose peer has stopped reading.
@@ -24,7 +26,7 @@ func TestAReaderRepliesWithoutWaitingForThePeer(t *testing.T) {
 		began, sent := time.Now(), make(chan error, 1)
 		go func() { sent <- s.write([]byte("INVITE 1,")) }()
 		synctest.Wait()
-		err := errors.Join(s.write([]byte("SIP/2.0 503,")), s.write([]byte("ACK 2,")), s.write([]byte(pong)))
+		err := errors.Join(s.write([]byte("SIP/2.0 503,")), s.write([]byte("ACK 2,")), s.write([]byte(siptext.Pong)))
 		if err != nil || time.Since(began) > 0 || len(sent) > 0 {
 			t.Fatalf("the replies took %v and gave %v; %d requests claim to have left", time.Since(began), err, len(sent))
 		}
@@ -43,7 +45,7 @@ func TestAPeerThatNeverReadsIsCutOffInBoundedMemory(t *testing.T) {
 		for ; err == nil; err = s.write(reply) {
 			taken += len(reply)
 		}
-		if _, closed := theirs.Write([]byte(ping)); taken != maxPosted || !errors.Is(err, os.ErrDeadlineExceeded) || closed == nil {
+		if _, closed := theirs.Write([]byte(siptext.Ping)); taken != maxPosted || !errors.Is(err, os.ErrDeadlineExceeded) || closed == nil {
 			t.Errorf("%d octets were taken, then %v; the peer's write gave %v", taken, err, closed)
 		}
 	})

@@ -8,11 +8,10 @@ import (
 	"errors"
 	"net"
 	"net/netip"
-	"regexp"
-	"strconv"
 	"time"
 
 	"github.com/tetraphone/tetraphone/internal/network/netio"
+	"github.com/tetraphone/tetraphone/internal/signalling/siptext"
 )
 
 const (
@@ -20,8 +19,6 @@ const (
 	firstMessageWait = transactionLife
 	// idleLimit is above the longest usual registration.
 	idleLimit = 65 * time.Minute
-
-	ping, pong = "\r\n\r\n", "\r\n" // RFC 5626 §3.5.1
 )
 
 // stream is a TCP or TLS connection.
@@ -63,7 +60,7 @@ func (s *stream) write(data []byte) error {
 
 // isReply reports whether data is of a kind that a connection's reader writes.
 func isReply(data []byte) bool {
-	return bytes.HasPrefix(data, []byte(version)) || bytes.HasPrefix(data, []byte("ACK ")) || string(data) == pong
+	return bytes.HasPrefix(data, []byte(version)) || bytes.HasPrefix(data, []byte("ACK ")) || string(data) == siptext.Pong
 }
 
 func (s *stream) isOpen() bool {
@@ -129,8 +126,8 @@ func (e *Endpoint) readStream(s *stream, wait time.Duration) {
 		if s.tap != nil {
 			s.tap.Segment(time.Now(), s.Remote, s.local, data)
 		}
-		if string(data) == ping {
-			_ = s.write([]byte(pong))
+		if string(data) == siptext.Ping {
+			_ = s.write([]byte(siptext.Pong))
 		}
 		e.receive(link{Flow: s.Flow, endpoint: e, stream: s, overloaded: late.note(backlog.Behind())}, data)
 		wait = idleLimit
@@ -141,29 +138,14 @@ func (e *Endpoint) readStream(s *stream, wait time.Duration) {
 	}
 }
 
-var contentLength = regexp.MustCompile(`(?i)\r\n(?:content-length|l)[ \t]*:\s*(\d+)`)
-
-// splitMessages cuts a stream into messages and keep-alives (RFC 3261 §18.3).
+// splitMessages cuts a stream into messages and keep-alives.
 func splitMessages(data []byte, _ bool) (advance int, message []byte, err error) {
-	for _, keepAlive := range []string{ping, pong} {
-		if bytes.HasPrefix(data, []byte(keepAlive)) {
-			return len(keepAlive), data[:len(keepAlive)], nil
-		}
-	}
-	head, _, complete := bytes.Cut(data, []byte("\r\n\r\n"))
-	if !complete {
+	switch size := siptext.FrameSize(data); {
+	case size > maxMessage:
+		return 0, nil, bufio.ErrTooLong
+	case size == 0 || size > len(data):
 		return 0, nil, nil
+	default:
+		return size, data[:size], nil
 	}
-	size := len(head) + len("\r\n\r\n")
-	if match := contentLength.FindSubmatch(head); match != nil {
-		bodySize, err := strconv.ParseUint(string(match[1]), 10, 16)
-		size += int(bodySize)
-		if err != nil || size > maxMessage {
-			return 0, nil, bufio.ErrTooLong
-		}
-	}
-	if len(data) < size {
-		return 0, nil, nil
-	}
-	return size, data[:size], nil
 }

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/tetraphone/tetraphone/internal/signalling/siptext"
 )
 
 // The tests here use real sockets on loopback.
@@ -202,7 +204,7 @@ func TestProxyThatLeavesTheRouteIsBypassed(t *testing.T) {
 func TestStreamIsCutIntoMessages(t *testing.T) {
 	b := newBench(t, Config{Listen: anyLoopbackPort})
 	b.connectPeer()
-	b.peer.write(ping)
+	b.peer.write(siptext.Ping)
 	b.peer.expect(blankLine)
 
 	// The body looks like a message's end, and the second message comes octet by octet.

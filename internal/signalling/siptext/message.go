@@ -26,7 +26,7 @@ type field struct{ name, value string }
 
 // longNames are those of the compact forms (RFC 3261 §7.3.3, RFC 6665).
 var longNames = map[string]string{
-	"c": "content-type", "f": "from", "i": "call-id", "l": "content-length", "m": "contact", "o": "event", "t": "to", "v": "via",
+	"c": "content-type", "f": "from", "i": "call-id", "m": "contact", "o": "event", "t": "to", "v": "via",
 }
 
 // Begins reports whether data starts with a whole request or status line.
@@ -49,7 +49,7 @@ func Parse(data []byte) (*Message, bool) {
 	}
 	m := parseHead(string(data[:size]))
 	m.Body = data[size:]
-	if length, given := m.contentLength(); given {
+	if length, given := contentLength(data[:size]); given {
 		m.Body = m.Body[:min(length, len(m.Body))]
 	}
 	return m, m.Method != "" || m.Status != 0
@@ -99,11 +99,6 @@ func (m *Message) Get(name string) string {
 		}
 	}
 	return ""
-}
-
-func (m *Message) contentLength() (int, bool) {
-	length, err := strconv.ParseUint(m.Get("content-length"), 10, 30)
-	return int(length), err == nil
 }
 
 // CSeq returns the number and the method of the message's transaction.

@@ -29,3 +29,29 @@ func TestParseIsLenient(t *testing.T) {
 		}
 	}
 }
+
+func TestFrameSize(t *testing.T) {
+	const start = "OPTIONS sip:a SIP/2.0\r\n"
+	for fields, body := range map[string]int{
+		"Via: x":                      0,
+		"CONTENT-LENGTH : 5":          5,
+		"l:\r\n 7\r\nl: 9":            7,
+		"l: none\r\nl: 9 ":            9,
+		"Subject: l: 3\r\n l: 4":      0,
+		"Subject: a\n\nb\r\nl: 2":     2,
+		"l: 999999999999999999999999": 1<<30 - 1,
+	} {
+		head := start + fields + "\r\n\r\n"
+		if got := FrameSize([]byte(head + "l: 1")); got != len(head)+body {
+			t.Errorf("%q has a body of %d, want %d", fields, got-len(head), body)
+		}
+		if got := FrameSize([]byte(head[:len(head)-1])); got != 0 {
+			t.Errorf("%q has the size %d before it is whole", fields, got)
+		}
+	}
+	for _, keepAlive := range []string{Ping, Pong} {
+		if got := FrameSize([]byte(keepAlive + start)); got != len(keepAlive) {
+			t.Errorf("%q has the size %d", keepAlive, got)
+		}
+	}
+}
