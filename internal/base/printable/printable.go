@@ -2,6 +2,7 @@
 package printable
 
 import (
+	"fmt"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -26,4 +27,13 @@ func Excerpt(text string) string {
 		text = string([]rune(text)[:maxExcerpt]) + "..."
 	}
 	return Line(text)
+}
+
+// Check refuses a value that would not stay text in a header or on a
+// terminal. It does not repeat the value, which may be an access token.
+func Check(name, value string) error {
+	if Line(value) != value {
+		return fmt.Errorf("%s holds a control character or is not UTF-8", name)
+	}
+	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/tetraphone/tetraphone/e2ee/eccsi"
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	"github.com/tetraphone/tetraphone/e2ee/sakke"
+	"github.com/tetraphone/tetraphone/internal/base/xmltree"
 )
 
 // Document is a response of a KMS to init, keyprov or certcache.
@@ -28,7 +29,7 @@ const hashedUIDFormat, parameterSet = 2, 1
 // the result holds the certificate of every user key, with that filled in.
 func Import(known []mikey.Certificate, documents ...Document) (Bundle, error) {
 	im := importer{known: known}
-	var keySets []*element
+	var keySets []*xmltree.Element
 	for _, d := range documents {
 		root, err := parseXML(d.Name, d.XML)
 		if err != nil {
@@ -37,7 +38,7 @@ func Import(known []mikey.Certificate, documents ...Document) (Bundle, error) {
 		if err := im.addCertificates(root); err != nil {
 			return Bundle{}, err
 		}
-		keySets = append(keySets, root.all("KmsKeySet")...)
+		keySets = append(keySets, root.Descendants("KmsKeySet")...)
 	}
 	for _, set := range keySets {
 		if err := im.addKeySet(set); err != nil {
@@ -52,19 +53,19 @@ type importer struct {
 	known []mikey.Certificate
 }
 
-func (im *importer) warn(at *element, format string, args ...any) {
-	im.Warnings = append(im.Warnings, at.errorf(format, args...).Error())
+func (im *importer) warn(at *xmltree.Element, format string, args ...any) {
+	im.Warnings = append(im.Warnings, at.Errorf(format, args...).Error())
 }
 
-func (im *importer) addCertificates(root *element) error {
+func (im *importer) addCertificates(root *xmltree.Element) error {
 	if err := refusal(root); err != nil {
 		return err
 	}
-	certificates := root.all("KmsCertificate")
-	if len(certificates) == 0 && len(root.all("KmsKeySet")) == 0 {
-		return fmt.Errorf("%s: there is no KmsCertificate or KmsKeySet in it; a KMS's response to init or keyprov has one", root.file)
+	certificates := root.Descendants("KmsCertificate")
+	if len(certificates) == 0 && len(root.Descendants("KmsKeySet")) == 0 {
+		return fmt.Errorf("%s: there is no KmsCertificate or KmsKeySet in it; a KMS's response to init or keyprov has one", root.File)
 	}
-	if signatures := root.all("Signature"); len(signatures) > 0 {
+	if signatures := root.Descendants("Signature"); len(signatures) > 0 {
 		im.warn(signatures[0], "XML signatures are not checked; the keys are as trustworthy as the way by which they came")
 	}
 	for _, e := range certificates {
@@ -86,17 +87,17 @@ func (im *importer) addCertificates(root *element) error {
 }
 
 // refusal returns the KmsError of a response, if it has one.
-func refusal(root *element) error {
-	errs := root.all("KmsError")
+func refusal(root *xmltree.Element) error {
+	errs := root.Descendants("KmsError")
 	if len(errs) == 0 {
 		return nil
 	}
-	r := record{element: errs[0]}
-	return fmt.Errorf("%s: %w: error %d, %.200q", root.file, ErrRefused, r.number("ErrorCode"), r.required("ErrorMsg").value())
+	r := record{Element: errs[0]}
+	return fmt.Errorf("%s: %w: error %d, %.200q", root.File, ErrRefused, r.number("ErrorCode"), r.required("ErrorMsg").Value())
 }
 
-func readCertificate(e *element) (mikey.Certificate, error) {
-	r := record{element: e}
+func readCertificate(e *xmltree.Element) (mikey.Certificate, error) {
+	r := record{Element: e}
 	if r.number("UserIdFormat") != hashedUIDFormat {
 		r.fail(r.required("UserIdFormat"), "only format %d, the hashed UID, is supported", hashedUIDFormat)
 	}
@@ -104,15 +105,15 @@ func readCertificate(e *element) (mikey.Certificate, error) {
 		r.fail(set, "only parameter set %d is supported", parameterSet)
 	}
 	c := mikey.Certificate{
-		URI:       r.required("KmsUri").value(),
+		URI:       r.required("KmsUri").Value(),
 		KeyPeriod: r.seconds("UserKeyPeriod"),
 		KeyOffset: r.seconds("UserKeyOffset"),
 		ValidFrom: r.time("ValidFrom"),
 		ValidTo:   r.time("ValidTo"),
 		Revoked:   r.flag("Revoked"),
 	}
-	for _, domain := range e.all("KmsDomain") {
-		c.Domains = append(c.Domains, domain.value())
+	for _, domain := range e.Descendants("KmsDomain") {
+		c.Domains = append(c.Domains, domain.Value())
 	}
 	var err error
 	if c.Authentication, err = eccsi.ParsePublicKey(r.key("PubAuthKey")); err != nil {
@@ -128,9 +129,9 @@ func readCertificate(e *element) (mikey.Certificate, error) {
 }
 
 // addKeySet ignores UserID, a free string, and recomputes the UID.
-func (im *importer) addKeySet(e *element) error {
-	r := record{element: e}
-	uri, user, period := r.required("KmsUri").value(), r.required("UserUri").value(), r.number("KeyPeriodNo")
+func (im *importer) addKeySet(e *xmltree.Element) error {
+	r := record{Element: e}
+	uri, user, period := r.required("KmsUri").Value(), r.required("UserUri").Value(), r.number("KeyPeriodNo")
 	if r.flag("Revoked") {
 		im.warn(e, "the keys of %.200q for period %d are revoked and were left out", user, period)
 		return r.err
@@ -150,7 +151,7 @@ func (im *importer) addKeySet(e *element) error {
 		}
 		problem = fmt.Errorf("the keys fail their check, so they are damaged or belong to another user, period or certificate: %w", err)
 	}
-	return e.errorf("%w", problem)
+	return e.Errorf("%w", problem)
 }
 
 // detectEncoding tries each form of the UID. A wrong one fails the cheap check
@@ -165,12 +166,12 @@ func detectEncoding(c mikey.Certificate, user string, period uint64, rsk, ssk, p
 	return keys, err
 }
 
-func (im *importer) addKeys(e *element, keys *mikey.UserKeys) error {
+func (im *importer) addKeys(e *xmltree.Element, keys *mikey.UserKeys) error {
 	issuer := keys.Issuer()
 	earlier := slices.IndexFunc(im.UserKeys, func(other *mikey.UserKeys) bool { return other.Issuer().SameKeys(issuer) })
 	switch {
 	case earlier >= 0 && im.UserKeys[earlier].Issuer().UIDEncoding != issuer.UIDEncoding:
-		return e.errorf("these keys use the %v form of the UID, but earlier ones of this KMS use another", issuer.UIDEncoding)
+		return e.Errorf("these keys use the %v form of the UID, but earlier ones of this KMS use another", issuer.UIDEncoding)
 	case earlier < 0 && issuer.UIDEncoding != mikey.RawUID:
 		im.warn(e, "%s makes keys from the UID as %v text, so peers must do the same", issuer.URI, issuer.UIDEncoding)
 	}

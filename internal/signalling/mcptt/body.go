@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/tetraphone/tetraphone/internal/base/xmltree"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
@@ -44,8 +45,8 @@ type xmlPart struct {
 	mediaType, root, disposition string
 
 	present  func(*Body) bool
-	document func(*Body) *element
-	read     func(*Body, *fieldReader, *element)
+	document func(*Body) *xmltree.Element
+	read     func(*Body, *fieldReader, *xmltree.Element)
 }
 
 // xmlParts is in the order of writing.
@@ -53,38 +54,38 @@ var xmlParts = []xmlPart{
 	{
 		mediaType: TypeInfo, root: infoRoot,
 		present:  func(b *Body) bool { return b.Info != nil },
-		document: func(b *Body) *element { return b.Info.document() },
-		read:     func(b *Body, r *fieldReader, root *element) { b.Info = r.info(root) },
+		document: func(b *Body) *xmltree.Element { return b.Info.document() },
+		read:     func(b *Body, r *fieldReader, root *xmltree.Element) { b.Info = r.info(root) },
 	},
 	{
 		mediaType: TypeRecipients, root: recipientsRoot, disposition: "recipient-list", // RFC 5366 §4
 		present:  func(b *Body) bool { return len(b.Recipients) > 0 },
-		document: func(b *Body) *element { return recipientsDocument(b.Recipients) },
-		read:     func(b *Body, r *fieldReader, root *element) { b.Recipients = r.recipients(root) },
+		document: func(b *Body) *xmltree.Element { return recipientsDocument(b.Recipients) },
+		read:     func(b *Body, r *fieldReader, root *xmltree.Element) { b.Recipients = r.recipients(root) },
 	},
 	{
 		mediaType: TypePresence, root: presenceRoot,
 		present:  func(b *Body) bool { return b.Presence != nil },
-		document: func(b *Body) *element { return b.Presence.document() },
-		read:     func(b *Body, r *fieldReader, root *element) { b.Presence = r.presence(root) },
+		document: func(b *Body) *xmltree.Element { return b.Presence.document() },
+		read:     func(b *Body, r *fieldReader, root *xmltree.Element) { b.Presence = r.presence(root) },
 	},
 	{
 		mediaType: TypeSettings, root: settingsRoot,
 		present:  func(b *Body) bool { return b.Settings != nil },
-		document: func(b *Body) *element { return b.Settings.document() },
-		read:     func(b *Body, r *fieldReader, root *element) { b.Settings = r.settings(root) },
+		document: func(b *Body) *xmltree.Element { return b.Settings.document() },
+		read:     func(b *Body, r *fieldReader, root *xmltree.Element) { b.Settings = r.settings(root) },
 	},
 	{
 		mediaType: TypeLocation, root: locationRoot,
 		present:  func(b *Body) bool { return b.Location != nil },
-		document: func(b *Body) *element { return b.Location.document() },
-		read:     func(b *Body, r *fieldReader, root *element) { b.Location = r.location(root) },
+		document: func(b *Body) *xmltree.Element { return b.Location.document() },
+		read:     func(b *Body, r *fieldReader, root *xmltree.Element) { b.Location = r.location(root) },
 	},
 	{
 		mediaType: TypeUsage, root: usageRoot,
 		present:  func(b *Body) bool { return b.Usage != nil },
-		document: func(b *Body) *element { return b.Usage.document() },
-		read:     func(b *Body, r *fieldReader, root *element) { b.Usage = r.usage(root) },
+		document: func(b *Body) *xmltree.Element { return b.Usage.document() },
+		read:     func(b *Body, r *fieldReader, root *xmltree.Element) { b.Usage = r.usage(root) },
 	},
 }
 
@@ -103,7 +104,7 @@ func (b Body) Parts() (sipstack.Parts, error) {
 		if !kind.present(&b) {
 			continue
 		}
-		content, err := marshalXML(kind.document(&b))
+		content, err := xmltree.Marshal(kind.document(&b))
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", kind.mediaType, err)
 		}
@@ -165,7 +166,7 @@ func (kind xmlPart) parse(b *Body, content []byte) error {
 	if kind.present(b) {
 		return errRepeatedPart
 	}
-	root, err := parseXML(content, kind.root)
+	root, err := xmltree.Parse(content, kind.root, MaxXMLDepth)
 	if err != nil {
 		return err
 	}

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/tetraphone/tetraphone/internal/base/xmltree"
 )
 
 // Info is the mcptt-info part (TS 24.379 §F.1). Zero fields are left out.
@@ -127,15 +129,15 @@ const (
 )
 
 // document lists the elements in the schema's order.
-func (i *Info) document() *element {
+func (i *Info) document() *xmltree.Element {
 	const uri, text, boolean = "mcpttURI", "mcpttString", "mcpttBoolean"
-	var broadcast *element
+	var broadcast *xmltree.Element
 	if i.Broadcast {
-		broadcast = textElement("broadcast-ind", True.text())
+		broadcast = xmltree.Leaf("broadcast-ind", True.text())
 	}
-	return newElement(infoRoot, newElement("mcptt-Params",
+	return xmltree.New(infoRoot, xmltree.New("mcptt-Params",
 		wrapped("mcptt-access-token", text, i.AccessToken.reveal()),
-		textElement("session-type", i.SessionType.String()),
+		xmltree.Leaf("session-type", i.SessionType.String()),
 		wrapped("mcptt-request-uri", uri, i.RequestURI),
 		wrapped("mcptt-calling-user-id", uri, i.CallingUserID),
 		wrapped("mcptt-called-party-id", uri, i.CalledPartyID),
@@ -147,19 +149,19 @@ func (i *Info) document() *element {
 		wrapped("originated-by", uri, i.OriginatedBy),
 		wrapped("mcptt-client-id", text, i.ClientID),
 		wrapped("alert-ind-rcvd", boolean, i.AlertReceived.text()),
-	)).with("xmlns", infoNamespace)
+	)).With("xmlns", infoNamespace)
 }
 
 // wrapped returns an element whose value could be encrypted but is not, or nil
 // for an empty value.
-func wrapped(name, wrapper, value string) *element {
+func wrapped(name, wrapper, value string) *xmltree.Element {
 	if value == "" {
 		return nil
 	}
-	return newElement(name, textElement(wrapper, value)).with("type", "Normal")
+	return xmltree.New(name, xmltree.Leaf(wrapper, value)).With("type", "Normal")
 }
 
-func (r *fieldReader) info(root *element) *Info {
+func (r *fieldReader) info(root *xmltree.Element) *Info {
 	params := r.child(root, "mcptt-Params")
 	info := &Info{
 		AccessToken:    NewAccessToken(r.value(params, "mcptt-access-token")),
@@ -180,7 +182,7 @@ func (r *fieldReader) info(root *element) *Info {
 }
 
 // indicator reads an xs:boolean.
-func (r *fieldReader) indicator(parent *element, name string) Indicator {
+func (r *fieldReader) indicator(parent *xmltree.Element, name string) Indicator {
 	switch strings.ToLower(r.value(parent, name)) {
 	case "true", "1":
 		return True

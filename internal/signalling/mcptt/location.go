@@ -6,6 +6,8 @@ import (
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/tetraphone/tetraphone/internal/base/xmltree"
 )
 
 // Location is a client's location report (TS 24.379 §F.3), which goes with an
@@ -66,11 +68,11 @@ func decodeCoordinate(latitude, longitude int) Coordinate {
 	return Coordinate{Latitude: float64(latitude) * latitudeStep, Longitude: float64(longitude) * longitudeStep}
 }
 
-func (l *Location) document() *element {
-	current := newElement("CurrentLocation")
+func (l *Location) document() *xmltree.Element {
+	current := xmltree.New("CurrentLocation")
 	if l.Coordinate != nil {
 		latitude, longitude := l.Coordinate.encode()
-		current.add(newElement("CurrentCoordinate",
+		current.Add(xmltree.New("CurrentCoordinate",
 			wrapped("longitude", "threebytes", strconv.Itoa(longitude)),
 			wrapped("latitude", "threebytes", strconv.Itoa(latitude))))
 	}
@@ -78,13 +80,13 @@ func (l *Location) document() *element {
 	if l.Emergency {
 		reportType = "Emergency"
 	}
-	return newElement(locationRoot, newElement("Report", current).with("ReportType", reportType)).
-		with("xmlns", locationNamespace)
+	return xmltree.New(locationRoot, xmltree.New("Report", current).With("ReportType", reportType)).
+		With("xmlns", locationNamespace)
 }
 
 // location returns nil for a server's configuration or request, which share
 // the report's media type.
-func (r *fieldReader) location(root *element) *Location {
+func (r *fieldReader) location(root *xmltree.Element) *Location {
 	report := r.child(root, "Report")
 	if report == nil {
 		return nil
@@ -100,7 +102,7 @@ func (r *fieldReader) location(root *element) *Location {
 	return location
 }
 
-func (r *fieldReader) angle(point *element, name string) int {
+func (r *fieldReader) angle(point *xmltree.Element, name string) int {
 	angle, err := strconv.ParseUint(r.value(point, name), 10, angleBits)
 	if err != nil {
 		r.fail(fmt.Errorf("%s is not a %d-bit number", name, angleBits))

@@ -11,20 +11,5 @@
 // An error from [ParseBody] is fit to be the cause in a 400 response.
 package mcptt
 
-import (
-	"fmt"
-
-	"github.com/tetraphone/tetraphone/internal/base/printable"
-)
-
 // MaxXMLDepth is how deep XML elements may nest. Real bodies are six deep.
 const MaxXMLDepth = 16
-
-// checkText refuses a value that would not stay text in a header or on a
-// terminal. It does not repeat the value, which may be an access token.
-func checkText(name, value string) error {
-	if printable.Line(value) != value {
-		return fmt.Errorf("%s holds a control character or is not UTF-8", name)
-	}
-	return nil
-}

@@ -1,6 +1,10 @@
 package mcptt
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/tetraphone/tetraphone/internal/base/xmltree"
+)
 
 // Presence is the PIDF part that lists a user's affiliations to groups
 // (TS 24.379 §9.3.1). In a PUBLISH it holds all the groups that one client
@@ -45,27 +49,27 @@ const (
 	affiliationNamespace = "urn:3gpp:ns:mcpttPresInfo:1.0"
 )
 
-func (p *Presence) document() *element {
-	root := newElement(presenceRoot).
-		with("xmlns", presenceNamespace).
-		with("xmlns:"+affiliationPrefix, affiliationNamespace).
-		with("entity", p.User)
+func (p *Presence) document() *xmltree.Element {
+	root := xmltree.New(presenceRoot).
+		With("xmlns", presenceNamespace).
+		With("xmlns:"+affiliationPrefix, affiliationNamespace).
+		With("entity", p.User)
 	for _, client := range p.Clients {
-		status := newElement("status")
+		status := xmltree.New("status")
 		for _, a := range client.Groups {
-			status.add(newElement(affiliationPrefix+":affiliation").with("group", a.Group).with("status", string(a.Status)))
+			status.Add(xmltree.New(affiliationPrefix+":affiliation").With("group", a.Group).With("status", string(a.Status)))
 		}
-		root.add(newElement("tuple", status).with("id", client.ClientID))
+		root.Add(xmltree.New("tuple", status).With("id", client.ClientID))
 	}
-	root.add(textElement(affiliationPrefix+":p-id", p.PublishID))
+	root.Add(xmltree.Leaf(affiliationPrefix+":p-id", p.PublishID))
 	return root
 }
 
-func (r *fieldReader) presence(root *element) *Presence {
+func (r *fieldReader) presence(root *xmltree.Element) *Presence {
 	presence := &Presence{User: r.attribute(root, "entity"), PublishID: r.value(root, "p-id")}
-	for _, tuple := range root.all("tuple") {
+	for _, tuple := range root.All("tuple") {
 		client := ClientAffiliations{ClientID: r.attribute(tuple, "id")}
-		for _, affiliation := range r.child(tuple, "status").all("affiliation") {
+		for _, affiliation := range r.child(tuple, "status").All("affiliation") {
 			client.Groups = append(client.Groups, Affiliation{
 				Group:  r.requiredAttribute(affiliation, "group"),
 				Status: AffiliationStatus(strings.ToLower(r.attribute(affiliation, "status"))),

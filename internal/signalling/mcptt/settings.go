@@ -1,6 +1,10 @@
 package mcptt
 
-import "errors"
+import (
+	"errors"
+
+	"github.com/tetraphone/tetraphone/internal/base/xmltree"
+)
 
 // Settings is the poc-settings part, in which a client publishes how it
 // answers calls (TS 24.379 §7.4.1, RFC 4354).
@@ -16,21 +20,21 @@ const (
 	settingsNamespace = "urn:oma:params:xml:ns:poc:poc-settings"
 )
 
-func (s *Settings) document() *element {
-	entity := newElement("entity").with("id", s.ClientID)
+func (s *Settings) document() *xmltree.Element {
+	entity := xmltree.New("entity").With("id", s.ClientID)
 	if s.AnswerMode != AnswerUnspecified {
 		mode := "manual"
 		if s.AnswerMode.IsAutomatic() {
 			mode = "automatic"
 		}
-		entity.add(newElement("am-settings", textElement("answer-mode", mode)))
+		entity.Add(xmltree.New("am-settings", xmltree.Leaf("answer-mode", mode)))
 	}
-	return newElement(settingsRoot, entity).with("xmlns", settingsNamespace)
+	return xmltree.New(settingsRoot, entity).With("xmlns", settingsNamespace)
 }
 
 // settings reads the first entity: a client publishes only its own.
-func (r *fieldReader) settings(root *element) *Settings {
-	entities := root.all("entity")
+func (r *fieldReader) settings(root *xmltree.Element) *Settings {
+	entities := root.All("entity")
 	if len(entities) == 0 {
 		return &Settings{}
 	}

@@ -4,6 +4,8 @@ import (
 	"crypto/subtle"
 	"fmt"
 	"io"
+
+	"github.com/tetraphone/tetraphone/internal/base/printable"
 )
 
 // AccessToken is a user's proof of service authorisation (TS 24.379 §7.1). No
@@ -47,7 +49,7 @@ func (t AccessToken) MarshalText() ([]byte, error) { return []byte(t.String()), 
 
 // UnmarshalText reads the token itself, as from a file of settings.
 func (t *AccessToken) UnmarshalText(text []byte) error {
-	if err := checkText("the access token", string(text)); err != nil {
+	if err := printable.Check("the access token", string(text)); err != nil {
 		return err
 	}
 	*t = NewAccessToken(string(text))

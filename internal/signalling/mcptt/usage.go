@@ -4,6 +4,8 @@ import (
 	"errors"
 	"strconv"
 	"strings"
+
+	"github.com/tetraphone/tetraphone/internal/base/xmltree"
 )
 
 // TypeUsage is the media type of [Usage].
@@ -40,35 +42,35 @@ const (
 	statusElement  = "mbms-listening-status"
 )
 
-func (u *Usage) document() *element {
-	root := newElement(usageRoot).with("xmlns", usageNamespace)
+func (u *Usage) document() *xmltree.Element {
+	root := xmltree.New(usageRoot).With("xmlns", usageNamespace)
 	if s := u.Status; s != nil {
-		status := newElement(statusElement, textElement(statusElement, map[bool]string{true: "listening", false: "not-listening"}[s.Listening]))
+		status := xmltree.New(statusElement, xmltree.Leaf(statusElement, map[bool]string{true: "listening", false: "not-listening"}[s.Listening]))
 		if s.GeneralPurpose {
-			status.add(textElement("general-purpose", "true"))
+			status.Add(xmltree.Leaf("general-purpose", "true"))
 		} else {
-			status.add(textElement("session-id", s.SessionID))
+			status.Add(xmltree.Leaf("session-id", s.SessionID))
 		}
-		status.add(textElement("TMGI", s.TMGI))
-		root.add(status)
+		status.Add(xmltree.Leaf("TMGI", s.TMGI))
+		root.Add(status)
 	}
 	for _, a := range u.Announcements {
-		announcement := newElement("announcement", textElement("TMGI", a.TMGI))
+		announcement := xmltree.New("announcement", xmltree.Leaf("TMGI", a.TMGI))
 		if len(a.Areas) > 0 {
-			areas := newElement("mbms-service-areas")
+			areas := xmltree.New("mbms-service-areas")
 			for _, area := range a.Areas {
-				areas.add(textElement("mbms-service-area-id", area))
+				areas.Add(xmltree.Leaf("mbms-service-area-id", area))
 			}
-			announcement.add(areas)
+			announcement.Add(areas)
 		}
-		announcement.add(textElement("GPMS", strconv.Itoa(a.ControlLine)))
-		root.add(announcement)
+		announcement.Add(xmltree.Leaf("GPMS", strconv.Itoa(a.ControlLine)))
+		root.Add(announcement)
 	}
-	root.add(textElement("version", "1"))
+	root.Add(xmltree.Leaf("version", "1"))
 	return root
 }
 
-func (r *fieldReader) usage(root *element) *Usage {
+func (r *fieldReader) usage(root *xmltree.Element) *Usage {
 	usage := &Usage{}
 	if status := r.child(root, statusElement); status != nil {
 		state := r.value(status, statusElement)
@@ -80,13 +82,13 @@ func (r *fieldReader) usage(root *element) *Usage {
 			SessionID: r.value(status, "session-id"), TMGI: r.value(status, "TMGI"),
 		}
 	}
-	for _, e := range root.all("announcement") {
+	for _, e := range root.All("announcement") {
 		announcement := Announcement{TMGI: r.value(e, "TMGI")}
 		announcement.ControlLine, _ = strconv.Atoi(r.value(e, "GPMS")) // which is optional
 		if areas := r.child(e, "mbms-service-areas"); areas != nil {
 			// Older servers write the areas as the element's own text.
-			for _, area := range append(areas.all("mbms-service-area-id"), areas) {
-				announcement.Areas = append(announcement.Areas, strings.Fields(area.text)...)
+			for _, area := range append(areas.All("mbms-service-area-id"), areas) {
+				announcement.Areas = append(announcement.Areas, strings.Fields(area.Text)...)
 			}
 		}
 		usage.Announcements = append(usage.Announcements, announcement)
