@@ -18,6 +18,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/app/lab"
 	"github.com/tetraphone/tetraphone/internal/appkit/config"
 	"github.com/tetraphone/tetraphone/internal/base/yamlfile"
+	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -125,6 +126,7 @@ func schemaOf(t reflect.Type) *schema {
 		reflect.TypeFor[nothing](): ofType("null"), reflect.TypeFor[refusal](): anyOf(ofType("integer", "null"), variable),
 		reflect.TypeFor[testKeys]():                    words(testKeyNames...),
 		reflect.TypeFor[ua.Kind]():                     words(oneOfThese(ua.Private, ua.Prearranged, ua.Chat, ua.Broadcast).words...),
+		reflect.TypeFor[mcptt.Kind]():                  words(oneOfThese(mcptt.Private, mcptt.Prearranged, mcptt.Chat, mcptt.Broadcast).words...),
 		reflect.TypeFor[ua.Urgency]():                  words(oneOfThese(ua.Normal, ua.ImminentPeril, ua.Emergency).words...),
 		reflect.TypeFor[ua.AnswerMode]():               words(oneOfThese(ua.AnswerAuto, ua.AnswerManual, ua.AnswerForced).words...),
 		reflect.TypeFor[payload.Format]():              formats,
