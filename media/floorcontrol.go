@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
 )
 
 // The members of our own floor server.
@@ -157,12 +158,12 @@ func (c *floorControl) notice(now time.Time, notice floor.Notice) {
 			s.stats.EndToEndAccess = s.description.SetUp + n.AccessTime
 		}
 		s.stats.Access.add(n.AccessTime)
-		s.listener.Release(now, func(uint32) bool { return n.Indicator.Has(floor.DualFloor) })
+		s.listener.Release(now, burst.SurvivesGranted(n.Indicator))
 	case floor.Taken:
 		c.talkers.announce(n.UserID, n.SSRC)
-		s.listener.Release(now, func(ssrc uint32) bool { return n.SSRC == 0 || ssrc == n.SSRC || n.Indicator.Has(floor.DualFloor) })
+		s.listener.Release(now, burst.SurvivesTaken(n.SSRC, n.Indicator))
 	case floor.Idle:
-		s.listener.Release(now, func(uint32) bool { return false })
+		s.listener.Release(now, burst.NoneSurvives)
 	case floor.BurstEnded:
 		s.listener.Release(now, func(ssrc uint32) bool { return ssrc != n.SSRC })
 	case floor.Denied:

@@ -54,8 +54,6 @@ func (g *gate) offends(at time.Time) (offends, anew bool) {
 	return true, anew
 }
 
-func nobody(uint32) bool { return false }
-
 func (s *session) watchFloor(origin Origin, m floor.Message) {
 	w, c, now := &s.floor, s.call, origin.At
 	s.confirmSuspicion(now)
@@ -68,36 +66,35 @@ func (s *session) watchFloor(origin Origin, m floor.Message) {
 	}
 	uplink, downlink := s.paths[c.server.Other()], s.paths[c.server]
 	indicator, _ := floor.Get[floor.Indicator](m)
-	shared := indicator.Has(floor.DualFloor | floor.MultiTalker)
 
 	switch {
 	case m.Type == floor.FloorGranted:
 		w.uplink.open()
-		downlink.release(now, func(uint32) bool { return shared })
+		downlink.release(now, burst.SurvivesGranted(indicator))
 	case m.Type == floor.FloorRevoke:
 		w.uplink.close(now.Add(revokeGrace))
 	case m.Type == floor.FloorRelease:
 		w.uplink.close(now)
-		uplink.release(now, nobody)
+		uplink.release(now, burst.NoneSurvives)
 	case m.Type == floor.FloorTaken:
-		s.taken(origin, m, shared)
-	case m.Type == floor.FloorIdle && !shared, m.Type == floor.Disconnect:
+		s.taken(origin, m, indicator)
+	case m.Type == floor.FloorIdle && !burst.SharesFloor(indicator), m.Type == floor.Disconnect:
 		w.uplink.close(now)
 		w.downlink.close(now)
-		uplink.release(now, nobody)
-		downlink.release(now, nobody)
+		uplink.release(now, burst.NoneSurvives)
+		downlink.release(now, burst.NoneSurvives)
 	}
 }
 
-func (s *session) taken(origin Origin, m floor.Message, shared bool) {
+func (s *session) taken(origin Origin, m floor.Message, indicator floor.Indicator) {
 	c := s.call
 	name, _ := floor.Get[floor.GrantedParty](m)
 	ssrc, _ := floor.Get[floor.TalkerSSRC](m)
 	s.floor.announce(string(name), uint32(ssrc))
-	s.paths[c.server].release(origin.At, func(other uint32) bool { return shared || ssrc == 0 || other == uint32(ssrc) })
-	if !shared && string(name) != c.Names[c.server.Other()] {
+	s.paths[c.server].release(origin.At, burst.SurvivesTaken(uint32(ssrc), indicator))
+	if !burst.SharesFloor(indicator) && string(name) != c.Names[c.server.Other()] {
 		s.floor.uplink.close(origin.At)
-		s.paths[c.server.Other()].release(origin.At, nobody)
+		s.paths[c.server.Other()].release(origin.At, burst.NoneSurvives)
 	}
 	if c.Kind == Bearer {
 		// Members may hear the speech by unicast and its announcement only here.

@@ -10,6 +10,7 @@ import (
 	"github.com/tetraphone/tetraphone/floor"
 	"github.com/tetraphone/tetraphone/internal/app/inspect"
 	"github.com/tetraphone/tetraphone/internal/appkit/console"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
 )
 
 // A state is how a participant stands with the floor.
@@ -57,7 +58,7 @@ func (h *floorHistory) take(e inspect.Event, m floor.Message) {
 	sender, receiver := e.Call.Names[e.Sender], e.Call.Names[e.Sender.Other()]
 	become := func(who string, s state) { h.change(&h.own, span{who: who, state: s, start: e.At}) }
 	indicator, _ := floor.Get[floor.Indicator](m)
-	shared := indicator.Has(floor.DualFloor | floor.MultiTalker)
+	shared := burst.SharesFloor(indicator)
 	switch m.Type {
 	case floor.FloorRequest:
 		if h.own.state == idle {
