@@ -22,8 +22,6 @@ const (
 
 	// maxSources bounds the SSRCs of a path. The one that was heard longest ago gives way.
 	maxSources = 64
-	// longestLeap is how far a timestamp may be from its neighbours' in one burst.
-	longestLeap = 5 * time.Second
 )
 
 // path is all that one side of a session sends to the other.
@@ -228,7 +226,7 @@ func (s *source) add(origin Origin, header *rtp.Header, packet *jitter.Packet) (
 	switch {
 	case origin.Number == s.first.Number:
 		s.leap = math.MinInt64
-	case order != jitter.Overtaken && (step-origin.At.Sub(arrived)).Abs() > longestLeap:
+	case order != jitter.Overtaken && (step-origin.At.Sub(arrived)).Abs() > jitter.LongestLoss:
 		s.leap = position.Sequence
 	}
 	if order == jitter.Duplicate {
@@ -236,7 +234,7 @@ func (s *source) add(origin Origin, header *rtp.Header, packet *jitter.Packet) (
 	}
 	s.Duration = max(s.Duration, origin.At.Sub(s.first.At))
 	a := arrival{Origin: origin, ssrc: header.SSRC, sequence: position.Sequence, timestamp: header.Timestamp, overtaken: order == jitter.Overtaken}
-	a.astray = a.overtaken && (a.sequence < s.leap || step < -longestLeap)
+	a.astray = a.overtaken && (a.sequence < s.leap || step < -jitter.LongestLoss)
 	return a, order
 }
 

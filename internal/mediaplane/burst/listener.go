@@ -17,8 +17,6 @@ const (
 	// clearPause is a gap in a talker's timestamps that ends a burst with no
 	// other sign. A shorter one is concealed, as when a radio fades.
 	clearPause = 240 * time.Millisecond
-	// longestLoss is the most that is concealed within one burst.
-	longestLoss = 5 * time.Second
 	// stragglerWait is how long packets may still come after floor control has
 	// ended their burst, since they travel on another port.
 	stragglerWait = 200 * time.Millisecond
@@ -179,7 +177,7 @@ func (l *Listener) burstGoingOn(header *rtp.Header, at, previous jitter.Position
 		if burst.released || header.Marker {
 			boundary = jitter.ShortestPause
 		}
-		if step := at.Since(previous); step < 0 || step > longestLoss || at.PauseSince(previous) >= boundary {
+		if !at.Continues(previous, boundary) {
 			return nil
 		}
 		return burst
@@ -191,7 +189,7 @@ func (l *Listener) burstGoingOn(header *rtp.Header, at, previous jitter.Position
 func (l *Listener) burstAround(ssrc uint32, at jitter.Position) *playout {
 	for _, burst := range slices.Backward(l.bursts) {
 		switch {
-		case burst.SSRC != ssrc || at.Since(burst.first) < -longestLoss || at.Since(burst.last) > longestLoss:
+		case burst.SSRC != ssrc || at.Since(burst.first) < -jitter.LongestLoss || at.Since(burst.last) > jitter.LongestLoss:
 		case at.Sequence > burst.first.Sequence:
 			return burst
 		case burst.first.PauseSince(at) < jitter.ShortestPause:

@@ -144,9 +144,6 @@ func (s *Source) measure(now time.Time, at Position) {
 	s.previous, s.arrived = at, now
 }
 
-// ShortestPause is the least silence that can lie between two talk bursts.
-const ShortestPause = 50 * time.Millisecond
-
 // Newest returns the position of the packet with the highest sequence number.
 func (s *Source) Newest() Position { return s.newest }
 

@@ -10,12 +10,8 @@ import (
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 
-const (
-	// longestLoss is the most that is bridged within one burst.
-	longestLoss = 5 * time.Second
-	// flushAfter is how long a packet that is not full waits for more frames.
-	flushAfter = 100 * time.Millisecond
-)
+// flushAfter is how long a packet that is not full waits for more frames.
+const flushAfter = 100 * time.Millisecond
 
 // repacker puts frames in order, and hands them to a packetizer of the other format.
 type repacker struct {
@@ -63,8 +59,7 @@ func (r *repacker) Receive(now time.Time, header *rtp.Header, data []byte) {
 	}
 	previous := r.source.Newest()
 	at, order := r.source.Add(now, in)
-	isNew := order == jitter.Restarted ||
-		order == jitter.Newest && (at.PauseSince(previous) >= jitter.ShortestPause || at.Since(previous) > longestLoss)
+	isNew := order == jitter.Restarted || order == jitter.Newest && !at.Continues(previous, jitter.ShortestPause)
 	switch {
 	case order == jitter.Duplicate, order == jitter.Overtaken && r.buffer == nil:
 		return
