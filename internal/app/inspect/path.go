@@ -10,6 +10,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/tetraphone/tetraphone/internal/mediaplane/jitter"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
 	"github.com/tetraphone/tetraphone/internal/network/capture"
 	"github.com/tetraphone/tetraphone/media/payload"
 	"github.com/tetraphone/tetraphone/media/srtpkey"
@@ -74,19 +75,10 @@ func isRTCP(data []byte) bool {
 	return len(data) >= shortest && data[0]>>6 == rtpVersion && data[1] >= firstRTCPType && data[1] <= lastRTCPType
 }
 
-// readHeader returns the size of an RTP header, or false if data has none.
-func readHeader(data []byte, header *rtp.Header) (size int, ok bool) {
-	size, err := header.Unmarshal(data)
-	return size, err == nil && header.Version == rtpVersion && !isRTCP(data)
-}
-
-// payloadOf strips the header and the padding (RFC 3550 §5.1).
-func payloadOf(packet []byte, header *rtp.Header, headerSize int) []byte {
-	end := len(packet)
-	if header.Padding {
-		end -= int(packet[end-1])
-	}
-	return packet[headerSize:max(end, headerSize)]
+// readHeader reports false if data is not RTP.
+func readHeader(data []byte, header *rtp.Header) bool {
+	_, err := header.Unmarshal(data)
+	return err == nil && header.Version == rtpVersion && !isRTCP(data)
 }
 
 func (p *path) receive(packet *capture.Packet) {
@@ -100,7 +92,7 @@ func (p *path) receive(packet *capture.Packet) {
 		p.receiveRTCP(packet)
 		return
 	}
-	headerSize, isRTP := readHeader(packet.Data, &p.header)
+	isRTP := readHeader(packet.Data, &p.header)
 	i := slices.IndexFunc(p.formats, func(f payload.Params) bool { return f.Type == p.header.PayloadType })
 	switch {
 	case len(bytes.Trim(packet.Data, "\r\n\x00")) == 0:
@@ -108,15 +100,15 @@ func (p *path) receive(packet *capture.Packet) {
 	case !isRTP:
 		p.call.in.skip(skipNotRTP)
 	case i >= 0:
-		p.receiveRTP(packet, headerSize, p.formats[i])
+		p.receiveRTP(packet, p.formats[i])
 	case p.guesses:
 		p.call.in.meet(packet, p)
 	default:
-		p.receiveRTP(packet, headerSize, payload.Params{})
+		p.receiveRTP(packet, payload.Params{})
 	}
 }
 
-func (p *path) receiveRTP(packet *capture.Packet, headerSize int, params payload.Params) {
+func (p *path) receiveRTP(packet *capture.Packet, params payload.Params) {
 	in, origin, header := p.call.in, originOf(packet, p.sender), &p.header
 	p.advance(packet.At)
 	s := p.source(origin, params.Format)
@@ -124,7 +116,10 @@ func (p *path) receiveRTP(packet *capture.Packet, headerSize int, params payload
 	var data []byte
 	opened, err := p.media.open(in.keys, packet.Data, header)
 	if err == nil {
-		data = payloadOf(opened, header, headerSize)
+		data = []byte{} // where the padding leaves nothing, since nil stands for SRTP
+		if stripped, ok := leg.Payload(header, opened); ok {
+			data = stripped
+		}
 	}
 	if order == jitter.Duplicate {
 		in.skip(skipCopy)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
 	"github.com/tetraphone/tetraphone/internal/network/capture"
 	"github.com/tetraphone/tetraphone/media/payload"
 )
@@ -40,7 +41,7 @@ func (in *inspector) meet(p *capture.Packet, on *path) {
 		return
 	}
 	var header rtp.Header
-	if _, isRTP := readHeader(p.Data, &header); !isRTP || len(p.Data) > largestSpeech {
+	if !readHeader(p.Data, &header) || len(p.Data) > largestSpeech {
 		in.skip(skipNoCall)
 		return
 	}
@@ -130,9 +131,12 @@ func (in *inspector) samplesOf(packets []capture.Packet) (samples []sample) {
 	var l lock
 	for _, p := range packets {
 		var header rtp.Header
-		size, _ := readHeader(p.Data, &header)
+		if !readHeader(p.Data, &header) {
+			continue
+		}
 		if data, err := l.open(in.keys, p.Data, &header); err == nil {
-			samples = append(samples, sample{header.Timestamp, bytes.Clone(payloadOf(data, &header, size))})
+			stripped, _ := leg.Payload(&header, data) // or nothing, which has no shape
+			samples = append(samples, sample{header.Timestamp, bytes.Clone(stripped)})
 		}
 	}
 	return samples
