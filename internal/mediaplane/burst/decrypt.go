@@ -24,8 +24,8 @@ type decrypter struct {
 	policy   e2ee.Policy
 	receiver *e2ee.Receiver // nil without keys
 
-	nature Nature
-	// encrypted and known are the nature of the latest slot.
+	detector EncryptionDetector
+	// encrypted and known are what it has said of the latest slot.
 	encrypted, known bool
 	syncErr          error // of the latest sync frame
 	// callKey says that the latest good sync frame named the call's own key.
@@ -34,7 +34,7 @@ type decrypter struct {
 
 // sync takes a slot's sync frame, if it has one, and returns why it failed.
 func (d *decrypter) sync(now time.Time, slot *jitter.Slot) error {
-	d.encrypted, d.known = d.nature.Of(d.format, slot)
+	d.encrypted, d.known = d.detector.Detect(d.format, slot)
 	bits, isUserSignal := slot.Frame.Signal.UserBits()
 	if !slot.Frame.HasSignal || !isUserSignal {
 		return nil

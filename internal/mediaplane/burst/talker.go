@@ -205,15 +205,15 @@ func (t *Talker) queue() {
 	framesBefore := t.firstPair*int64(pairTime/format.FrameTime()) + int64(t.sent.Frames)
 	t.frame.Timestamp = t.Base + uint32(framesBefore*int64(format.FrameSamples()))
 	if format.IsTETRA() {
-		t.dress(t.sent.Frames/2, t.sent.Frames%2)
+		t.prepareTETRAFrame(t.sent.Frames/2, t.sent.Frames%2)
 	}
 	t.packetizer.Add(&t.frame)
 	t.sent.Frames++
 	t.sent.Duration += format.FrameTime()
 }
 
-// dress gives a TETRA frame its place in the pair, and its level or its encryption.
-func (t *Talker) dress(pair, half int) {
+// prepareTETRAFrame gives a TETRA frame its place in the pair, and its level or its encryption.
+func (t *Talker) prepareTETRAFrame(pair, half int) {
 	f := &t.frame
 	f.Second = half == 1
 	if t.params.Format == payload.BB || t.radio {

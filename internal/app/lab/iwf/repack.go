@@ -25,7 +25,7 @@ type repacker struct {
 	buffer    *jitter.Buffer // nil between bursts
 	origin    uint32         // the timestamp of slot 0
 	arrived   time.Time
-	nature    burst.Nature
+	detector  burst.EncryptionDetector
 	following uint32 // the timestamp after the last that was queued
 	wantsPair bool   // a first frame has been queued without its second
 
@@ -66,9 +66,9 @@ func (r *repacker) Receive(now time.Time, header *rtp.Header, data []byte) {
 	case r.buffer == nil, isNew:
 		r.endBurst()
 		// After a mere run of losses, what was encrypted still is.
-		r.nature.Resume()
+		r.detector.Resume()
 		if isNew || header.Marker || at.Sequence == previous.Sequence+1 {
-			r.nature = burst.Nature{}
+			r.detector = burst.EncryptionDetector{}
 		}
 		packetizer, _ := payload.NewPacketizer(r.to) // which newRepacker has tried
 		r.bursts = append(r.bursts, &outgoing{packetizer: packetizer, ssrc: r.ssrc})
@@ -99,7 +99,7 @@ func (r *repacker) queue(slot *jitter.Slot) {
 		return
 	}
 	frame.Timestamp, frame.Second = r.origin+uint32(slot.Index*int64(r.from.Format.FrameSamples())), r.wantsPair
-	encrypted, known := r.nature.Of(r.from.Format, slot)
+	encrypted, known := r.detector.Detect(r.from.Format, slot)
 	if frame.Status == payload.Present && !known {
 		frame.Status = payload.Absent // as clear it might be played as noise
 	}
