@@ -22,13 +22,13 @@ import (
 // link is two streams with SRTP and frame encryption, of which the first talks.
 type link struct {
 	talker, listener *media.Stream
-	ear              ct.Ear
+	sink             ct.Listener
 	events           chan media.Event // the listener's
 }
 
 func connect(w *ct.World, format payload.Format, change func(talker *media.Stream, talking, listening *media.Description)) link {
 	engine := media.NewEngine(media.Config{Network: w.Net})
-	l := link{ear: ct.NewEar(w), events: make(chan media.Event, 1024)}
+	l := link{sink: ct.NewListener(w), events: make(chan media.Event, 1024)}
 	var err1, err2 error
 	l.talker, err1 = engine.Open(w.NewHost().Addr(), false)
 	l.listener, err2 = engine.Open(w.NewHost().Addr(), false)
@@ -48,7 +48,7 @@ func connect(w *ct.World, format payload.Format, change func(talker *media.Strea
 	a, b := srtpkey.New(srtpkey.AES128CMSHA1), srtpkey.New(srtpkey.AES128CMSHA1)
 	talking, listening := describe(l.listener, a, b), describe(l.talker, b, a)
 	change(l.talker, &talking, &listening)
-	w.Check(errors.Join(l.talker.Start(talking, nil, nil), l.listener.Start(listening, l.ear, func(e media.Event) { l.events <- e })))
+	w.Check(errors.Join(l.talker.Start(talking, nil, nil), l.listener.Start(listening, l.sink, func(e media.Event) { l.events <- e })))
 	return l
 }
 
@@ -61,12 +61,12 @@ func TestSequenceNumberAndTimestampWrap(t *testing.T) {
 			sent := ct.Frames(100, seed)
 			if seed == 0 {
 				w.Check(l.talker.Talk(w.Context(), media.CodedSpeech(sent)))
-				l.ear.Hears(sent)
+				l.sink.Hears(sent)
 				return
 			}
 			w.SetRule(simnet.Impairment{Loss: 0.03, Duplicate: 0.1, Jitter: 45 * time.Millisecond}.Rule(seed))
 			w.Check(l.talker.Talk(w.Context(), media.CodedSpeech(sent)))
-			heard, stats := l.ear.Next(), l.listener.Stats()
+			heard, stats := l.sink.Next(), l.listener.Stats()
 			if heard.Frames < 96 || heard.Frames > 100 || heard.Concealed+heard.Muted > 15 || stats.Lost > 12 || stats.Unauthentic > 0 {
 				t.Errorf("seed %d: heard %+v with %+v", seed, heard.Burst, stats)
 			}
@@ -96,7 +96,7 @@ func TestWrongSRTPKeyIsReported(t *testing.T) {
 			listening.Keys.Receive = srtpkey.New(srtpkey.AES128CMSHA1)
 		})
 		w.Check(l.talker.Talk(w.Context(), media.CodedSpeech(ct.Frames(10, 1))))
-		l.ear.HearsNothing()
+		l.sink.HearsNothing()
 		if <-l.events != (media.PacketsRejected{}) {
 			t.Error("the first event was another")
 		}
@@ -124,7 +124,7 @@ func TestProbeDropsAndDelays(t *testing.T) {
 			}
 		})
 		w.Check(l.talker.Talk(w.Context(), media.CodedSpeech(ct.Frames(100, 1))))
-		if heard, stats := l.ear.Next(), l.listener.Stats(); heard.Concealed != 2 || stats.Lost != 1 || stats.Late != 1 || stats.LossAfterBuffer() != 2*stats.Loss() {
+		if heard, stats := l.sink.Next(), l.listener.Stats(); heard.Concealed != 2 || stats.Lost != 1 || stats.Late != 1 || stats.LossAfterBuffer() != 2*stats.Loss() {
 			t.Errorf("heard %+v with %+v", heard.Burst, stats)
 		}
 	})

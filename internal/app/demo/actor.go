@@ -18,28 +18,29 @@ import (
 
 // actor is one agent in a scene. It takes one call.
 type actor struct {
-	name     string
-	demo     *demo
-	agent    *ua.Agent
-	events   chan ua.Event
-	recorder *speechfile.Recorder
-	ear      *ear
-	sinks    headless.Sinks
-	call     *ua.Call
+	name      string
+	demo      *demo
+	agent     *ua.Agent
+	events    chan ua.Event
+	recorder  *speechfile.Recorder
+	collector headless.Collector
+	sinks     headless.Sinks
+	call      *ua.Call
 }
 
 // newActor starts an agent that takes nothing but encrypted calls. What it
 // hears from the talker named by aloud goes to the speaker too.
 func (d *demo) newActor(name, recording, aloud string, config ua.Config) (a *actor, err error) {
 	const moreThanASceneHas = 1024
-	a = &actor{name: name, demo: d, events: make(chan ua.Event, moreThanASceneHas), ear: newEar()}
+	a = &actor{name: name, demo: d, events: make(chan ua.Event, moreThanASceneHas)}
+	a.collector.Ended = make(chan *headless.Heard, moreThanASceneHas)
 	if config.Security.Keyring, err = d.keyring(name); err != nil {
 		return nil, err
 	}
 	if a.recorder, err = d.record(recording); err != nil {
 		return nil, err
 	}
-	a.sinks = (headless.Sinks{a.ear, headless.NewRecording(a.recorder)})
+	a.sinks = headless.Sinks{&a.collector, headless.NewRecording(a.recorder)}
 	if d.Speaker != nil {
 		a.sinks = append(a.sinks, onlyFrom{headless.NewLoudspeaker(d.Speaker), address(aloud)})
 	}

@@ -42,7 +42,7 @@ func (d *demo) groupCall(ctx context.Context) (err error) {
 	var actors cast
 	defer actors.leave(&err)
 	for i, name := range crew {
-		// Each is heard aloud through the ears of the next, and so only once.
+		// Each is heard aloud as the next one hears it, and so only once.
 		a, err := d.newActor(name, "group-"+name+"-heard", crew[(i+2)%3], ua.Config{
 			Tap:     d.Tap,
 			SIP:     ua.SIPConfig{Registrar: server.Addr().String(), Password: password},

@@ -14,6 +14,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/app/inspect"
 	"github.com/tetraphone/tetraphone/internal/app/lab"
 	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/headless"
 	"github.com/tetraphone/tetraphone/internal/keys/keyfile"
 	"github.com/tetraphone/tetraphone/internal/keys/kms"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
@@ -66,7 +67,7 @@ func TestHearsWhatThePhoneHeard(t *testing.T) {
 			continue
 		}
 		var file bytes.Buffer
-		var live []*calltest.Heard
+		var live []*headless.Heard
 		calltest.Run(t, func(w *calltest.World) {
 			settings := ua.Config{Media: ua.MediaConfig{Formats: []payload.Format{format}}}
 			if format.IsTETRA() {

@@ -10,6 +10,7 @@ import (
 	"github.com/tetraphone/tetraphone/floor"
 	"github.com/tetraphone/tetraphone/internal/app/lab"
 	"github.com/tetraphone/tetraphone/internal/appkit/config"
+	"github.com/tetraphone/tetraphone/internal/appkit/headless"
 	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
 	"github.com/tetraphone/tetraphone/internal/testkit/simnet"
 	"github.com/tetraphone/tetraphone/media"
@@ -137,7 +138,7 @@ func TestOneBearerCarriesSeveralGroups(t *testing.T) {
 }
 
 // handOver runs a call with the delays of TR 36.868, and changes something 2 s into an encrypted burst.
-func handOver(t *testing.T, from string, change func(*network, []party), check func(sent []media.Coded, heard *ct.Heard, p []party)) {
+func handOver(t *testing.T, from string, change func(*network, []party), check func(sent []media.Coded, heard *headless.Heard, p []party)) {
 	t.Helper()
 	ct.Run(t, func(w *ct.World) {
 		n := startLab(w, withKMS, withBearer(0))
@@ -170,7 +171,7 @@ func TestMakeBeforeBreakLosesAndRepeatsNothing(t *testing.T) {
 			}
 		}, ua.BroadcastBearer},
 	} {
-		handOver(t, c.from, c.change, func(sent []media.Coded, heard *ct.Heard, p []party) {
+		handOver(t, c.from, c.change, func(sent []media.Coded, heard *headless.Heard, p []party) {
 			stats, measured := p[1].call.Stats(), ct.All[media.BearerMeasured](p[1].Phone)
 			if !slices.Equal(heard.Coded, sent) || stats.Duplicates+stats.Unauthentic+stats.Lost+stats.Late != 0 || stats.OnBearer == 0 {
 				t.Errorf("%s: heard %+v, with %+v", name, heard.Burst, stats)
@@ -192,7 +193,7 @@ func TestBreakBeforeMakeConcealsOnlyWhatNeverCame(t *testing.T) {
 			return slowed(unicastDelay, 0)(from, to, data)
 		})
 	}
-	handOver(t, "on", lose, func(sent []media.Coded, heard *ct.Heard, p []party) {
+	handOver(t, "on", lose, func(sent []media.Coded, heard *headless.Heard, p []party) {
 		for i, frame := range heard.Coded {
 			if !frame.Bad && frame != sent[i] {
 				t.Fatalf("frame %d is wrong", i)

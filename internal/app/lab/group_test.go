@@ -217,7 +217,7 @@ func TestManualMemberJoinsWhenItAnswers(t *testing.T) {
 		if incoming.AutoAnswer || out.Info().SetUpTime > time.Second {
 			t.Errorf("Bob has %+v, and Alice waited %v", incoming, out.Info().SetUpTime)
 		}
-		w.Check(in.Answer(ua.AnswerOptions{Sink: bob.Ear}))
+		w.Check(in.Answer(ua.AnswerOptions{Sink: bob.Listener}))
 		w.Pass(0)
 		w.Say(out, ct.Frames(10, 1))
 		bob.Hears(ct.Frames(10, 1))

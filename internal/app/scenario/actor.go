@@ -19,11 +19,11 @@ import (
 // actor is an agent in one run.
 type actor struct {
 	*role
-	stage   *stage
-	agent   *ua.Agent
-	journal *journal
-	ear     *ear
-	faults  faults
+	stage    *stage
+	agent    *ua.Agent
+	journal  *journal
+	listener *listener
+	faults   faults
 	// heldKeys are the GMKs that the agent began with.
 	heldKeys []mikey.Key
 	// background is what steps have started and left running.
@@ -159,7 +159,7 @@ func (a *actor) onEvent(event ua.Event) {
 		a.journal.add(ringingQueue, o)
 	}
 	if burst, ok := ua.As[media.BurstEnded](event); ok {
-		o.heard = a.ear.take(burst)
+		o.heard = a.listener.take(burst)
 		o.name, o.facts = speech, o.heard.facts()
 	}
 	if _, ok := ua.As[media.TalkStarted](event); ok {
@@ -178,7 +178,7 @@ func (a *actor) onEvent(event ua.Event) {
 func (a *actor) announceTalk(began time.Time) {
 	for _, other := range a.stage.actors {
 		if call := other.latest.Load(); other != a && call != nil && call.Info().State == ua.Up {
-			other.ear.listenFor(talk{a.userID(), began})
+			other.listener.listenFor(talk{a.userID(), began})
 		}
 	}
 }

@@ -223,7 +223,7 @@ func (s *expectStep) compare(o *observation) (facts, error) {
 
 // explainSilence says what came in place of a whole burst.
 func (s *expectStep) explainSilence(ctx context.Context, a *actor) error {
-	if a.ear.isHearing(func(facts) bool { return true }) {
+	if a.listener.isHearing(func(facts) bool { return true }) {
 		return untimely{error: fmt.Errorf("a burst began, but did not end %w", context.Cause(ctx))}
 	}
 	err := fmt.Errorf("none came %w", context.Cause(ctx))
@@ -302,7 +302,7 @@ func (s *expectNoStep) take(ctx context.Context, a *actor) error {
 		return errors.New("one came: " + found.text)
 	}
 	// A burst joins the queue only when it ends.
-	if s.name == speech && a.ear.isHearing(func(known facts) bool { return s.conditions.unmet(known) == "" }) {
+	if s.name == speech && a.listener.isHearing(func(known facts) bool { return s.conditions.unmet(known) == "" }) {
 		return errors.New("speech is being heard")
 	}
 	if s.queue == controlQueue || s.queue == speech || s.queue == muted {

@@ -41,15 +41,15 @@ func (h *heard) match(said []speechfile.Frame) (missing float64, err error) {
 	if total == 0 {
 		return 0, errors.New("the file has no good frame to compare with")
 	}
-	for i, frame := range h.frames {
+	for i, frame := range h.Coded {
 		at := slices.Index(rest, speechfile.Frame(frame))
 		switch {
 		case frame.Bad:
 		case at >= 0:
 			rest, found = rest[at+1:], found+1
-		case len(said)%2 == 1 && i == len(h.frames)-1: // the talker has filled up the last pair
+		case len(said)%2 == 1 && i == len(h.Coded)-1: // the talker has filled up the last pair
 		default:
-			return 0, fmt.Errorf("frame %d of the %d that were heard is not what the file has", i+1, len(h.frames))
+			return 0, fmt.Errorf("frame %d of the %d that were heard is not what the file has", i+1, len(h.Coded))
 		}
 	}
 	return float64(total-found) / float64(total), nil
@@ -58,9 +58,9 @@ func (h *heard) match(said []speechfile.Frame) (missing float64, err error) {
 // missingOf returns the share of a burst that was not played, where frames cannot
 // be compared: its gaps, and what it is shorter by than the speech that was said.
 func (h *heard) missingOf(said time.Duration, exceptStolen bool) float64 {
-	length := h.Frames - h.leadIn
+	length := h.Frames - h.LeadIn
 	whole := max(length, int(said/h.Format.FrameTime()), 1)
-	missing := whole - length + h.gaps
+	missing := whole - length + h.Concealed + h.Muted - h.LeadIn
 	if exceptStolen && h.Encrypted {
 		missing -= min(missing, h.stolenForSync())
 	}

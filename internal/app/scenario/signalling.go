@@ -117,7 +117,7 @@ func (s *callStep) length() time.Duration { return time.Duration(s.CancelAfter) 
 
 func (s *callStep) take(ctx context.Context, a *actor) error {
 	target, options := s.Target, ua.DialOptions{
-		Sink: a.ear, Kind: s.Kind, Urgency: s.Urgency, AnswerMode: s.AnswerMode,
+		Sink: a.listener, Kind: s.Kind, Urgency: s.Urgency, AnswerMode: s.AnswerMode,
 		RequestFloor: bool(s.RequestFloor), NoFloor: s.Floor != nil && !bool(*s.Floor),
 	}
 	if callee := a.stage.actor(target); callee != nil {
@@ -170,7 +170,7 @@ func (s *answerStep) take(ctx context.Context, a *actor) error {
 	}
 	a.turnTo(call)
 	confirmed := make(chan error, 1)
-	a.background.Go(func() { confirmed <- call.Answer(ua.AnswerOptions{Sink: a.ear}) })
+	a.background.Go(func() { confirmed <- call.Answer(ua.AnswerOptions{Sink: a.listener}) })
 	select {
 	case err := <-confirmed:
 		return err

@@ -24,7 +24,7 @@ const bands = len(bandEdges) - 1
 type spectrum [bands]float64
 
 func (h *heard) similarityTo(file *speechfile.Speech) float64 {
-	samples, _ := audio.ReadAll(audio.Resample(audio.Samples(h.Format.ClockRate(), h.samples), acelp.SampleRate)) // memory does not fail
+	samples, _ := audio.ReadAll(audio.Resample(audio.Samples(h.Format.ClockRate(), h.Samples), acelp.SampleRate)) // memory does not fail
 	return resemblance(spectrogram(file.Samples(acelp.SampleRate)), spectrogram(samples))
 }
 

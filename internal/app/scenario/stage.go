@@ -57,7 +57,7 @@ func newStage(s *Scenario, capture media.Tap) *stage {
 		lanes: map[netip.AddrPort]string{}, recorders: map[flow]*actor{},
 	}
 	for _, r := range s.roles {
-		st.actors = append(st.actors, &actor{role: r, stage: st, journal: newJournal(), ear: newEar()})
+		st.actors = append(st.actors, &actor{role: r, stage: st, journal: newJournal(), listener: newListener()})
 	}
 	return st
 }

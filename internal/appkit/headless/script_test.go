@@ -14,12 +14,12 @@ import (
 	"github.com/tetraphone/tetraphone/ua"
 )
 
-// connect returns both ends of a call from Alice to Bob, and Bob.
-func connect(w *ct.World, duplex bool) (out, in *ua.Call, bob *ct.Phone) {
+// connect returns both ends of a call from Alice to Bob.
+func connect(w *ct.World, duplex bool) (out, in *ua.Call) {
 	config := ua.Config{Floor: ua.FloorConfig{Off: duplex}}
 	alice, bob := w.NewPhone("alice", config), w.NewPhone("bob", config)
 	out = alice.Call("sip:bob@"+bob.Addr().String(), ua.DialOptions{})
-	return out, bob.Up(), bob
+	return out, bob.Up()
 }
 
 // speechFile returns two seconds of silence.
@@ -52,7 +52,7 @@ func TestPlayGivesUpOnAPeerThatNeverTakesSpeech(t *testing.T) {
 					}
 					return simnet.Pass(data)
 				})
-				out, _, _ := connect(w, duplex)
+				out, _ := connect(w, duplex)
 				done := play(w, out, file)
 				w.Pass(44 * time.Second)
 				if len(done) > 0 {
@@ -75,7 +75,7 @@ func TestPlayWaitsOutAHold(t *testing.T) {
 	for _, duplex := range []bool{false, true} {
 		for _, fromTheStart := range []bool{false, true} {
 			ct.Run(t, func(w *ct.World) {
-				out, in, _ := connect(w, duplex)
+				out, in := connect(w, duplex)
 				var done <-chan error
 				hold := 40 * time.Second
 				if !fromTheStart {

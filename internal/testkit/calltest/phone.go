@@ -3,7 +3,6 @@ package calltest
 import (
 	"cmp"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"time"
 
@@ -17,7 +16,7 @@ const patience = 5 * time.Minute
 // Phone is an agent that keeps its events and what it hears.
 type Phone struct {
 	*ua.Agent
-	Ear
+	Listener
 	Name string
 
 	world *World
@@ -32,7 +31,7 @@ type Phone struct {
 // NewPhone starts an agent on a host of its own. It answers every call.
 func (w *World) NewPhone(name string, config ua.Config) *Phone {
 	w.T.Helper()
-	p := &Phone{Name: name, world: w, more: make(chan struct{}, 1), Ear: NewEar(w)}
+	p := &Phone{Name: name, world: w, more: make(chan struct{}, 1), Listener: NewListener(w)}
 	config.ID, config.Network, config.OnEvent = cmp.Or(config.ID, Address(name)), w.Net, p.onEvent
 	config.SIP.Listen = cmp.Or(config.SIP.Listen, w.NewHost())
 	var err error
@@ -53,7 +52,7 @@ func (p *Phone) onEvent(event ua.Event) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if _, incoming := event.What.(ua.Incoming); incoming && !p.manual {
-		go func() { _ = event.Call.Answer(ua.AnswerOptions{Sink: p.Ear}) }() // its last event tells
+		go func() { _ = event.Call.Answer(ua.AnswerOptions{Sink: p.Listener}) }() // its last event tells
 	}
 	p.all = append(p.all, event)
 	select {
@@ -65,7 +64,7 @@ func (p *Phone) onEvent(event ua.Event) {
 // Call makes a call that must succeed.
 func (p *Phone) Call(target string, options ua.DialOptions) *ua.Call {
 	p.world.T.Helper()
-	options.Sink = p.Ear
+	options.Sink = p.Listener
 	call, err := p.Dial(p.world.T.Context(), target, options)
 	p.world.Check(err)
 	return call
@@ -113,78 +112,6 @@ func All[T any](p *Phone) []T {
 		}
 	}
 	return found
-}
-
-// Heard is a whole burst.
-type Heard struct {
-	media.Burst
-	Coded   []media.Coded
-	Samples []int16
-}
-
-// Ear is a sink that keeps what it hears.
-type Ear struct {
-	world *World
-	mu    *sync.Mutex
-	open  map[[2]uint32]*Heard
-	ended chan *Heard
-}
-
-// NewEar returns an ear that has heard nothing.
-func NewEar(w *World) Ear {
-	return Ear{w, &sync.Mutex{}, map[[2]uint32]*Heard{}, make(chan *Heard, 4096)}
-}
-
-func keyOf(burst media.Burst) [2]uint32 { return [2]uint32{burst.SSRC, uint32(burst.ID)} }
-
-// Play implements media.Sink.
-func (e Ear) Play(burst media.Burst, frame media.Frame) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	heard := cmp.Or(e.open[keyOf(burst)], &Heard{})
-	heard.Coded, heard.Samples = append(heard.Coded, frame.Coded), append(heard.Samples, frame.Samples...)
-	e.open[keyOf(burst)] = heard
-}
-
-// End implements media.Sink.
-func (e Ear) End(burst media.Burst) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	heard := e.open[keyOf(burst)]
-	delete(e.open, keyOf(burst))
-	heard.Burst = burst
-	e.ended <- heard
-}
-
-// Next waits for the next burst to end.
-func (e Ear) Next() *Heard {
-	e.world.T.Helper()
-	select {
-	case heard := <-e.ended:
-		return heard
-	case <-time.After(patience):
-		e.world.T.Fatal("nothing was heard")
-		return nil
-	}
-}
-
-// Hears fails unless the next burst is exactly these frames.
-func (e Ear) Hears(frames []media.Coded) *Heard {
-	e.world.T.Helper()
-	heard := e.Next()
-	if !slices.Equal(heard.Coded, frames) {
-		e.world.T.Fatalf("heard %+v, and not the %d frames that were sent", heard.Burst, len(frames))
-	}
-	return heard
-}
-
-// HearsNothing fails if a burst has been heard, or is in the next seconds.
-func (e Ear) HearsNothing() {
-	e.world.T.Helper()
-	e.world.Pass(6 * time.Second)
-	if len(e.ended) > 0 {
-		e.world.T.Fatalf("heard %+v", e.Next().Burst)
-	}
 }
 
 // Frames returns n frames that differ from each other and, by the seed, from others.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/internal/app/lab"
+	"github.com/tetraphone/tetraphone/internal/appkit/headless"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/rtcpreport"
 	"github.com/tetraphone/tetraphone/internal/speech/speechfile"
 	"github.com/tetraphone/tetraphone/internal/testkit/simnet"
@@ -48,8 +49,8 @@ func TestABurstIsTimedOnlyByItsOwnStart(t *testing.T) {
 		time.Second: {ago("bob", time.Minute), ago("alice", time.Second), ago("alice", -time.Second)},
 		0:           {ago("alice", time.Minute), ago("alice", time.Second)},
 	} {
-		e := &ear{unheard: talks}
-		if got := e.takeDelay(&heard{Burst: media.Burst{Talker: "alice"}, began: now}); got != want {
+		l := &listener{unheard: talks}
+		if got := l.takeDelay(&heard{Heard: headless.Heard{Burst: media.Burst{Talker: "alice"}, Began: now}}); got != want {
 			t.Errorf("%v: got %v, want %v", talks, got, want)
 		}
 	}
@@ -60,7 +61,7 @@ func TestPaddingIsNoStrangeFrameWhenOthersAreLost(t *testing.T) {
 	for i := range frames {
 		frames[i].Bits[0] = byte(i + 1)
 	}
-	h := &heard{Burst: media.Burst{Format: payload.BB}, frames: []media.Coded{media.Coded(frames[2]), media.Coded(frames[3])}}
+	h := &heard{Heard: headless.Heard{Burst: media.Burst{Format: payload.BB}, Coded: []media.Coded{media.Coded(frames[2]), media.Coded(frames[3])}}}
 	if share, err := h.missingFrom(frames[:3], false); err != nil || share != 2.0/3 {
 		t.Errorf("got %v, %v", share, err)
 	}
