@@ -23,7 +23,7 @@ const DefaultKeyPeriod = 30 * 24 * time.Hour
 
 const (
 	groupSecretSize = 32
-	// maxPeriods keeps a slip in a date from issuing keys for hours.
+	// maxPeriods keeps a mistyped date from issuing keys for hours.
 	maxPeriods = 120
 )
 

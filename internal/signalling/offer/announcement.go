@@ -51,9 +51,9 @@ func (a Announcement) Write(origin netip.Addr, formats []payload.Params, hops in
 // ParseAnnouncement reads the general purpose subchannel from an m= line, or
 // if that is 0 from the last.
 func ParseAnnouncement(text []byte, line int) (a Announcement, err error) {
-	tidied, _, err := tidy(string(text))
+	normalised, _, err := normalise(string(text))
 	var session sdp.SessionDescription
-	if err != nil || session.UnmarshalString(tidied) != nil {
+	if err != nil || session.UnmarshalString(normalised) != nil {
 		return a, refuse(sipstack.WarnMiscellaneous, "the announcement's SDP is malformed")
 	}
 	if line == 0 {

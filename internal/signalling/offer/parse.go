@@ -20,12 +20,12 @@ const firstDynamicType = 96
 
 // Parse reads an offer or answer. Its error is a [Refusal], and quotes no key.
 func Parse(text []byte) (*Description, error) {
-	tidied, lines, err := tidy(string(text))
+	normalised, lines, err := normalise(string(text))
 	if err != nil {
 		return nil, refuse(sipstack.WarnMiscellaneous, "malformed SDP: %v", err)
 	}
 	var session sdp.SessionDescription
-	if session.UnmarshalString(tidied) != nil || len(session.MediaDescriptions) != len(lines) {
+	if session.UnmarshalString(normalised) != nil || len(session.MediaDescriptions) != len(lines) {
 		return nil, refuse(sipstack.WarnMiscellaneous, "malformed SDP: check the ports of its m= lines and its c= lines")
 	}
 	d := &Description{lines: lines}

@@ -117,7 +117,7 @@ func (s *Session) Offer(newKey bool) []byte {
 			d.lines = append(d.lines, mediaLine{floorLine, "application", "udp", "MCPTT"})
 		}
 		for _, params := range local.Formats {
-			d.Audio.Formats = append(d.Audio.Formats, s.timed(params))
+			d.Audio.Formats = append(d.Audio.Formats, s.withPacketTime(params))
 		}
 		if local.Keying == SDESOptional || local.Keying == SDESRequired {
 			for i, suite := range srtpkey.Suites() {
@@ -132,7 +132,7 @@ func (s *Session) Offer(newKey bool) []byte {
 }
 
 func (s *Session) keepToAgreement(d *Description, newKey bool) {
-	d.Audio.Secure, d.Audio.Formats = s.secure, []payload.Params{s.timed(s.agreed.Receive[0])}
+	d.Audio.Secure, d.Audio.Formats = s.secure, []payload.Params{s.withPacketTime(s.agreed.Receive[0])}
 	if d.Floor != nil {
 		d.Floor.Granted, d.Floor.ImplicitRequest = false, false
 	}
@@ -144,8 +144,8 @@ func (s *Session) keepToAgreement(d *Description, newKey bool) {
 	}
 }
 
-// timed gives params the packet time that we wish to receive.
-func (s *Session) timed(params payload.Params) payload.Params {
+// withPacketTime gives params the packet time that we wish to receive.
+func (s *Session) withPacketTime(params payload.Params) payload.Params {
 	return params.WithPacketTime(s.Local.PacketTime, 0)
 }
 
@@ -178,7 +178,7 @@ func (s *Session) TakeAnswer(answer *Description) (Agreement, error) {
 		return Agreement{}, err
 	}
 	if offered.Floor != nil && answer.Floor != nil {
-		agreement.Floor = &FloorChannel{answer.Floor.Addr, offered.Floor.meet(answer.Floor.FloorOptions)}
+		agreement.Floor = &FloorChannel{answer.Floor.Addr, offered.Floor.negotiate(answer.Floor.FloorOptions)}
 		agreement.Floor.SSRC = answer.Floor.SSRC
 	}
 	if err := s.checkFloor(&agreement); err != nil {
@@ -228,7 +228,7 @@ func (s *Session) Answer(offer *Description) ([]byte, Agreement, error) {
 		RTP: s.Local.RTP, Secure: offer.Audio.Secure, Direction: agreement.Direction, Formats: []payload.Params{agreement.Send},
 	}}
 	if s.Local.PacketTime != 0 {
-		d.Audio.Formats[0] = s.timed(agreement.Send)
+		d.Audio.Formats[0] = s.withPacketTime(agreement.Send)
 	}
 	var tag int
 	if offer.Audio.HasSDES() && (s.Local.Keying == SDESOptional || s.Local.Keying == SDESRequired) {
@@ -243,7 +243,7 @@ func (s *Session) Answer(offer *Description) ([]byte, Agreement, error) {
 		return nil, Agreement{}, err
 	}
 	if s.hasFloor() && offer.Floor != nil {
-		options := offer.Floor.meet(s.Local.Floor)
+		options := offer.Floor.negotiate(s.Local.Floor)
 		if s.agreed != nil {
 			options.Granted, options.ImplicitRequest = false, false
 		}
@@ -302,8 +302,8 @@ func (s *Session) checkFloor(agreement *Agreement) error {
 	return nil
 }
 
-// meet returns what an answer may say to the offer o (TS 24.380 §14.3).
-func (o FloorOptions) meet(answerer FloorOptions) FloorOptions {
+// negotiate returns what an answer may say to the offer o (TS 24.380 §14.3).
+func (o FloorOptions) negotiate(answerer FloorOptions) FloorOptions {
 	implicit := o.ImplicitRequest && answerer.ImplicitRequest
 	return FloorOptions{
 		Queueing: o.Queueing && answerer.Queueing, Priority: min(o.Priority, answerer.Priority),

@@ -31,9 +31,9 @@ func (r *Request) begin(user User) (*Dialog, error) {
 	if r.dialog == nil {
 		d := r.endpoint.newDialog(r.CallID, user)
 		d.local = party{r.To, tagOf(r.raw.To().Params)}
-		d.learnFrom(r)
+		d.establishAsUAS(r)
 		d.incoming = r
-		r.endpoint.remember(d)
+		r.endpoint.addDialog(d)
 		r.dialog = d
 	}
 	return r.dialog, nil
@@ -62,7 +62,7 @@ func (r *Request) Ring(user User, status Status) error {
 	if err != nil {
 		return err
 	}
-	_, err = r.repeat(d, prack, transactionLife, func() {
+	_, err = r.retransmit(d, prack, transactionLife, func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if !r.answered {
@@ -115,7 +115,7 @@ func (r *Request) Confirm(answer Message) (Parts, error) {
 	if err != nil {
 		return nil, err
 	}
-	ack, err := r.repeat(d, wait, t2, func() { _ = r.transaction.machine.Respond(response) })
+	ack, err := r.retransmit(d, wait, t2, func() { _ = r.transaction.machine.Respond(response) })
 	if errors.Is(err, ErrNoAck) {
 		d.abandon(err) // RFC 3261 §13.3.1.4
 	}
@@ -130,9 +130,9 @@ func (r *Request) Confirm(answer Message) (Parts, error) {
 	return body, nil
 }
 
-// repeat calls resend at intervals that double up to longest, until the awaited
+// retransmit calls resend at intervals that double up to longest, until the awaited
 // request comes. That is nil if a later one implied it.
-func (r *Request) repeat(d *Dialog, wait *awaited, longest time.Duration, resend func()) (*sip.Request, error) {
+func (r *Request) retransmit(d *Dialog, wait *awaited, longest time.Duration, resend func()) (*sip.Request, error) {
 	limit, cancel := context.WithTimeout(d.life, transactionLife)
 	defer cancel()
 	for interval := t1; ; interval = min(2*interval, longest) {

@@ -12,8 +12,8 @@ import (
 const (
 	defaultMaxPending = 2000
 	maxStreams        = 4096
-	// maxLingering is in octets. It allows about 3,000 requests a second, each kept for 32 s.
-	maxLingering = 256 << 20
+	// maxRetained is in octets. It allows about 3,000 requests a second, each kept for 32 s.
+	maxRetained = 256 << 20
 	// transactionSize is about what a transaction takes, besides the fields that it keeps.
 	transactionSize = 2000
 )

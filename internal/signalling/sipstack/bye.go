@@ -19,7 +19,7 @@ func (d *Dialog) isEndedBy(request *sip.Request) bool {
 // abandon hangs up on a peer that no longer responds as it should.
 func (d *Dialog) abandon(cause error) {
 	if d.finish(cause) {
-		d.leave(Message{})
+		d.startBye(Message{})
 	}
 }
 
@@ -31,15 +31,15 @@ func (d *Dialog) Bye(ctx context.Context, message Message) error {
 	}
 	d.Serve(Handlers{})
 	select {
-	case err := <-d.leave(message):
+	case err := <-d.startBye(message):
 		return err
 	case <-ctx.Done():
 		return fmt.Errorf("%w to BYE", ErrNoResponse)
 	}
 }
 
-// leave sends BYE in the background, and returns where the outcome will come.
-func (d *Dialog) leave(message Message) <-chan error {
+// startBye sends BYE in the background, and returns where the outcome will come.
+func (d *Dialog) startBye(message Message) <-chan error {
 	done, left := make(chan error, 1), d.endpoint.expectBye()
 	go func() {
 		defer left()
@@ -49,7 +49,7 @@ func (d *Dialog) leave(message Message) <-chan error {
 }
 
 func (d *Dialog) sendBye(bye *outgoing) error {
-	defer d.endpoint.forget(d)
+	defer d.endpoint.removeDialog(d)
 	d.mu.Lock()
 	ackSent := d.ackSent
 	d.mu.Unlock()

@@ -52,7 +52,7 @@ func (c *Challenger) Authenticate(r *Request, password string, usernames ...stri
 		switch {
 		case err != nil || given.Realm != c.realm || given.Nonce == "":
 			continue
-		case !provesPassword(r, given, password, usernames):
+		case !matchesPassword(r, given, password, usernames):
 			return ErrWrongPassword
 		case !c.isFor(r, given.URI):
 			return ErrWrongURI
@@ -77,7 +77,7 @@ func (c *Challenger) isFor(r *Request, text string) bool {
 	return uri.Identity() == r.Target.Identity() || isOurs && (uri.User() == "" || uri.User() == r.Target.User())
 }
 
-func provesPassword(r *Request, given *digest.Credentials, password string, usernames []string) bool {
+func matchesPassword(r *Request, given *digest.Credentials, password string, usernames []string) bool {
 	challenge := &digest.Challenge{Realm: given.Realm, Nonce: given.Nonce, Algorithm: given.Algorithm}
 	if given.QOP != "" {
 		challenge.QOP = []string{"auth"}
@@ -98,13 +98,13 @@ func (c *Challenger) challenge(r *Request, stale bool) {
 	var message Message
 	// MD5 stands first, as old clients look no further. Others take the strongest.
 	for _, algorithm := range []string{"MD5", "SHA-256"} {
-		challenge := digest.Challenge{Realm: c.realm, Nonce: issued + "." + c.seal(issued), Algorithm: algorithm, QOP: []string{"auth"}, Stale: stale}
+		challenge := digest.Challenge{Realm: c.realm, Nonce: issued + "." + c.mac(issued), Algorithm: algorithm, QOP: []string{"auth"}, Stale: stale}
 		message = message.with("WWW-Authenticate", challenge.String())
 	}
 	_ = r.Respond(Unauthorized, message)
 }
 
-func (c *Challenger) seal(issued string) string {
+func (c *Challenger) mac(issued string) string {
 	mac := hmac.New(sha256.New, c.secret)
 	mac.Write([]byte(issued))
 	return hex.EncodeToString(mac.Sum(nil)[:12])
@@ -113,7 +113,7 @@ func (c *Challenger) seal(issued string) string {
 // use reports whether a nonce is ours, recent, and not used with this count before.
 func (c *Challenger) use(given *digest.Credentials) bool {
 	parts := strings.Split(given.Nonce, ".")
-	if len(parts) != 3 || !hmac.Equal([]byte(parts[2]), []byte(c.seal(parts[0]+"."+parts[1]))) {
+	if len(parts) != 3 || !hmac.Equal([]byte(parts[2]), []byte(c.mac(parts[0]+"."+parts[1]))) {
 		return false
 	}
 	now := time.Now()

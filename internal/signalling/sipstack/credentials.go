@@ -37,28 +37,28 @@ type challenge struct {
 	uses        int
 }
 
-func (c *challenge) asker() string { return c.field + " " + c.Realm }
+func (c *challenge) protectionSpace() string { return c.field + " " + c.Realm }
 
 // authorize makes out answer a response's challenge (RFC 3261 §22), or reports
 // that it cannot. A realm that asks again has refused the credentials.
 func (d *Dialog) authorize(out *outgoing, response *Response, answered *[]string) bool {
-	question, field := "WWW-Authenticate", "Authorization"
+	challengeField, field := "WWW-Authenticate", "Authorization"
 	if response.Status == ProxyAuthRequired {
-		question, field = "Proxy-Authenticate", "Proxy-Authorization"
+		challengeField, field = "Proxy-Authenticate", "Proxy-Authorization"
 	} else if response.Status != Unauthorized {
 		return false
 	}
-	asked, err := d.chooseChallenge(response.Headers.All(question), response.Flow.Remote)
+	asked, err := d.chooseChallenge(response.Headers.All(challengeField), response.Flow.Remote)
 	if err != nil {
 		response.unanswered = err.Error()
 		return false
 	}
 	asked.field = field
-	if slices.Contains(*answered, asked.asker()) && !asked.Stale {
+	if slices.Contains(*answered, asked.protectionSpace()) && !asked.Stale {
 		return false
 	}
-	*answered = append(*answered, asked.asker())
-	out.challenges = append(slices.DeleteFunc(out.challenges, func(c *challenge) bool { return c.asker() == asked.asker() }), asked)
+	*answered = append(*answered, asked.protectionSpace())
+	out.challenges = append(slices.DeleteFunc(out.challenges, func(c *challenge) bool { return c.protectionSpace() == asked.protectionSpace() }), asked)
 	return true
 }
 

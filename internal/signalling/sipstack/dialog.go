@@ -57,14 +57,14 @@ type Handlers struct {
 // Dialog is a session or a subscription (RFC 3261 §12). A request outside any
 // dialog uses one too, for its addressing, but is not remembered.
 type Dialog struct {
-	endpoint  *Endpoint
-	callID    string
-	local     party
-	weBegan   bool
-	queue     serial.Queue
-	life      context.Context
-	end       context.CancelFunc
-	verifying atomic.Bool
+	endpoint   *Endpoint
+	callID     string
+	local      party
+	ownsCallID bool
+	queue      serial.Queue
+	life       context.Context
+	end        context.CancelFunc
+	verifying  atomic.Bool
 
 	mu          sync.Mutex
 	user        User
@@ -100,8 +100,8 @@ func (e *Endpoint) newDialog(callID string, user User) *Dialog {
 	return d
 }
 
-// learnFrom takes the peer's half of the dialog from its first request.
-func (d *Dialog) learnFrom(r *Request) {
+// establishAsUAS takes the peer's half of the dialog from its first request.
+func (d *Dialog) establishAsUAS(r *Request) {
 	d.established = true
 	d.remote, d.remoteSequence = party{r.From, tagOf(r.raw.From().Params)}, r.raw.CSeq().SeqNo
 	d.routes, d.link = recordedRoutes(r.raw), r.link
@@ -109,13 +109,13 @@ func (d *Dialog) learnFrom(r *Request) {
 	if contact := r.Contact().URI; !contact.IsZero() {
 		d.target = contact
 	}
-	d.chooseWay(!r.Proxy.IsZero())
+	d.chooseFlow(!r.Proxy.IsZero())
 }
 
-// chooseWay settles whether a new dialog's requests follow its first one. They
+// chooseFlow settles whether a new dialog's requests follow its first one. They
 // do if the peer's Contact is behind a NAT, and do not if a proxy on the way
 // has not asked for them. TLS is never left, as the peer may have none of its own.
-func (d *Dialog) chooseWay(throughProxy bool) {
+func (d *Dialog) chooseFlow(throughProxy bool) {
 	d.neighbour = d.link.Remote
 	if len(d.routes) > 0 {
 		return
@@ -173,7 +173,7 @@ func (d *Dialog) IsNamedBy(reference string) bool {
 	return parts[0] == d.callID && (has(d.local.tag, d.remote.tag) || has(d.remote.tag, d.local.tag))
 }
 
-// Flow returns the way to the neighbour.
+// Flow returns the flow to the neighbour.
 func (d *Dialog) Flow() Flow {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -197,7 +197,7 @@ func (d *Dialog) currentHandlers() Handlers {
 // receive takes a new request in the dialog. It does not block.
 func (d *Dialog) receive(r *Request) {
 	r.inDialog, r.dialog = true, d
-	status, unanswered := d.screen(r)
+	status, unanswered := d.checkRequest(r)
 	switch {
 	case status == ServerError:
 		_ = r.Respond(status, Message{}.with("Retry-After", strconv.Itoa(1+d.endpoint.random.IntN(10)))) // RFC 3261 §14.2
@@ -214,22 +214,22 @@ func (d *Dialog) receive(r *Request) {
 			unanswered.cancel()
 		}
 		d.finish(nil)
-		d.endpoint.forget(d)
+		d.endpoint.removeDialog(d)
 	default:
 		d.queue.Add(func() { d.deliver(r) })
 	}
 }
 
-// screen returns the status with which r is dealt with at once, if any, and
+// checkRequest returns the status with which r is dealt with at once, if any, and
 // the request that began the dialog if that is still to be answered.
-func (d *Dialog) screen(r *Request) (status Status, unanswered *Request) {
+func (d *Dialog) checkRequest(r *Request) (status Status, unanswered *Request) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.calling {
 		return ServerError, nil // 481 would end the callee's early dialog
 	}
 	if !d.established {
-		d.learnFrom(r)
+		d.establishAsUAS(r)
 	}
 	sequence := r.raw.CSeq().SeqNo
 	if sequence < d.remoteSequence {
@@ -257,10 +257,10 @@ func (d *Dialog) screen(r *Request) (status Status, unanswered *Request) {
 	if unanswered != nil && r.Method != MethodOptions {
 		return ServerError, nil // nobody serves the dialog while it rings
 	}
-	return d.makeRoom(r), nil
+	return d.checkGlareAndBacklog(r), nil
 }
 
-func (d *Dialog) makeRoom(r *Request) Status {
+func (d *Dialog) checkGlareAndBacklog(r *Request) Status {
 	negotiates := r.Method == MethodInvite || r.Method == MethodUpdate && len(r.raw.Body()) > 0
 	switch {
 	case d.life.Err() != nil:
@@ -316,7 +316,7 @@ func (d *Dialog) finish(cause error) bool {
 func (d *Dialog) Close() {
 	d.stop()
 	d.Serve(Handlers{})
-	d.endpoint.forget(d)
+	d.endpoint.removeDialog(d)
 }
 
 // Do sends a request in the dialog, such as NOTIFY or INFO, and returns its

@@ -108,8 +108,8 @@ type Endpoint struct {
 	readers sync.WaitGroup
 
 	malformed, shed atomic.Int64
-	// Requests are pending until they are answered, and linger in their transactions.
-	pending, lingering budget
+	// Requests are pending until they are answered, and then retained by their transactions.
+	pending, retained budget
 
 	mu      sync.Mutex
 	clients shrinking.Map[string, *clientTransaction]
@@ -144,7 +144,7 @@ func Listen(config Config) (*Endpoint, error) {
 		config: config, parser: sip.NewParser(), allow: "INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK",
 		listeners: map[Transport]net.Listener{}, random: netio.Random(config.Network, "waits of "+config.Listen.String()),
 	}
-	e.pending.each, e.lingering.each, e.streams.count.each = cmp.Or(config.MaxPending, defaultMaxPending), maxLingering, maxStreams
+	e.pending.each, e.retained.each, e.streams.count.each = cmp.Or(config.MaxPending, defaultMaxPending), maxRetained, maxStreams
 	for _, method := range config.Methods {
 		e.allow += ", " + string(method)
 	}

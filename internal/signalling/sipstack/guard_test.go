@@ -88,7 +88,7 @@ func TestOneSourceCannotUseUpWhatOthersNeed(t *testing.T) {
 func TestAnsweredRequestsAreKeptInBoundedMemory(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := simulated(t, Config{})
-		b.lingering.each = 100_000
+		b.retained.each = 100_000
 		c, caller, _ := b.incomingCall()
 		for _, status := range []string{"200", "200", "503"} {
 			b.peer.send(b.peer.request("OPTIONS").with("From: <sip:peer@example.org>;tag=" + strings.Repeat("x", 30_000)))

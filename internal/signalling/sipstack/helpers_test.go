@@ -257,5 +257,5 @@ func (b *bench) expectForgotten() {
 	b.peer.collect(3 * transactionLife)
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	equal(b.t, "what is kept", [...]int{b.clients.Len(), b.servers.Len(), b.origins.Len(), b.dialogs.Len(), b.pending.total, b.lingering.total, b.byes.Len()}, [7]int{})
+	equal(b.t, "what is kept", [...]int{b.clients.Len(), b.servers.Len(), b.origins.Len(), b.dialogs.Len(), b.pending.total, b.retained.total, b.byes.Len()}, [7]int{})
 }

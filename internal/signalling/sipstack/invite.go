@@ -26,7 +26,7 @@ const (
 // cancelled, or hung up should the answer cross that. Progress, which may be
 // nil and must not block, is told of each provisional response.
 func (e *Endpoint) Invite(ctx context.Context, out Outgoing, progress func(*Response)) (*Dialog, *Response, error) {
-	call := &invitation{dialog: e.dialogFor(out), progress: progress, forks: map[string]*fork{}}
+	call := &initialInvite{dialog: e.dialogFor(out), progress: progress, forks: map[string]*fork{}}
 	var (
 		response *Response
 		err      error
@@ -61,8 +61,8 @@ func (e *Endpoint) Invite(ctx context.Context, out Outgoing, progress func(*Resp
 	return call.dialog, response, nil
 }
 
-// invitation is an INVITE that starts a call.
-type invitation struct {
+// initialInvite is an INVITE that starts a call.
+type initialInvite struct {
 	dialog   *Dialog
 	request  *outgoing
 	progress func(*Response)
@@ -78,11 +78,11 @@ type fork struct {
 	rseq   uint64
 }
 
-func (c *invitation) run(ctx context.Context, message Message) (*Response, error) {
+func (c *initialInvite) run(ctx context.Context, message Message) (*Response, error) {
 	d := c.dialog
 	c.request = &outgoing{method: MethodInvite, provisional: c.provisional}
 	d.calling = true
-	d.endpoint.remember(d)
+	d.endpoint.addDialog(d)
 	response, err := d.requestSession(ctx, c.request, message)
 	c.progress = nil // which would keep its owner in memory for as long as the transaction
 	if err != nil {
@@ -97,7 +97,7 @@ func (c *invitation) run(ctx context.Context, message Message) (*Response, error
 			d.localSequence += prackNumbers
 		}
 	}
-	d.establish(c.request, response)
+	d.establishAsUAC(c.request, response)
 	d.adoptTimer(response.Headers)
 	d.acknowledge(c.request, c.forked)
 	if response.bodyErr != nil {
@@ -116,7 +116,7 @@ func (d *Dialog) RejectAnswer(response *Response, cause error) error {
 }
 
 // fork returns the early dialog that a response belongs to, or nil if there are too many.
-func (c *invitation) fork(response *Response) *fork {
+func (c *initialInvite) fork(response *Response) *fork {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	f := c.forks[response.to.tag]
@@ -124,21 +124,21 @@ func (c *invitation) fork(response *Response) *fork {
 		main := c.dialog
 		f = &fork{dialog: main.endpoint.newDialog(main.callID, main.refreshTarget(Contact{}))}
 		f.dialog.local, f.dialog.target, f.dialog.localSequence = main.local, response.to.uri, c.request.sequence
-		f.dialog.establish(c.request, response)
+		f.dialog.establishAsUAC(c.request, response)
 		c.forks[response.to.tag] = f
 	}
 	return f
 }
 
 // takeFork returns the early dialog, if any, of the callee who has answered, and forgets it.
-func (c *invitation) takeFork(answer *Response) *fork {
+func (c *initialInvite) takeFork(answer *Response) *fork {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	defer delete(c.forks, answer.to.tag)
 	return c.forks[answer.to.tag]
 }
 
-func (c *invitation) provisional(response *Response) {
+func (c *initialInvite) provisional(response *Response) {
 	if response.to.tag != "" && response.Status > Trying {
 		f := c.fork(response)
 		if f == nil || !c.acknowledgeProvisional(f, response) {
@@ -155,7 +155,7 @@ func (c *invitation) provisional(response *Response) {
 
 // acknowledgeProvisional sends PRACK if it is asked for, and reports whether
 // the response is new (RFC 3262 §4).
-func (c *invitation) acknowledgeProvisional(f *fork, response *Response) bool {
+func (c *initialInvite) acknowledgeProvisional(f *fork, response *Response) bool {
 	rseq, err := strconv.ParseUint(response.Headers.Get("RSeq"), 10, 32)
 	if err != nil || !response.Headers.lists("Require", "100rel") {
 		return true
@@ -170,7 +170,7 @@ func (c *invitation) acknowledgeProvisional(f *fork, response *Response) bool {
 }
 
 // forked hangs up on a second callee who also answered (RFC 3261 §13.2.2.4).
-func (c *invitation) forked(response *Response) {
+func (c *initialInvite) forked(response *Response) {
 	f := c.fork(response)
 	if f == nil {
 		return
@@ -211,7 +211,7 @@ func (d *Dialog) ackFor(invite *outgoing) ([]byte, link, error) {
 		link, err = d.endpoint.connect(life, hops[0])
 	}
 	if err != nil {
-		// A Contact that cannot be reached, as from behind a NAT: go the INVITE's way.
+		// A Contact that cannot be reached, as from behind a NAT: use the INVITE's flow.
 		d.mu.Lock()
 		link, d.keepFlow = invite.link, true
 		d.mu.Unlock()
@@ -268,7 +268,7 @@ func (d *Dialog) Modify(ctx context.Context, method Method, exchange Exchange) e
 var errBusy = errors.New("the call is being changed already; try again")
 
 func (d *Dialog) glareWait() time.Duration {
-	if d.weBegan {
+	if d.ownsCallID {
 		return d.endpoint.randomWait(2100*time.Millisecond, 4*time.Second)
 	}
 	return d.endpoint.randomWait(0, 2*time.Second)

@@ -14,7 +14,7 @@ import (
 func TestBudgetsAreTheDocumentedOnes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := simulated(t, Config{})
-		equal(t, "requests, octets and connections", [...]int{b.pending.each, b.lingering.each, b.streams.count.each}, [...]int{2000, 256 << 20, 4096})
+		equal(t, "requests, octets and connections", [...]int{b.pending.each, b.retained.each, b.streams.count.each}, [...]int{2000, 256 << 20, 4096})
 	})
 }
 

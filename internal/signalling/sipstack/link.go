@@ -40,7 +40,8 @@ func (t *Transport) UnmarshalText(text []byte) error {
 	return fmt.Errorf("unknown transport %q; choose among %s", text, strings.Join(transportNames[:], ", "))
 }
 
-// Flow is the way to a neighbour: the next proxy, or the peer itself.
+// Flow is the transport and address of a neighbour: the next proxy, or the peer
+// itself.
 type Flow struct {
 	Transport Transport
 	Remote    netip.AddrPort

@@ -10,13 +10,13 @@ import (
 // dialogID leaves out the remote tag, which a NOTIFY may bring before the 200 does.
 type dialogID struct{ callID, localTag string }
 
-func (e *Endpoint) remember(d *Dialog) {
+func (e *Endpoint) addDialog(d *Dialog) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.dialogs.Set(dialogID{d.callID, d.local.tag}, d)
 }
 
-func (e *Endpoint) forget(d *Dialog) {
+func (e *Endpoint) removeDialog(d *Dialog) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if id := (dialogID{d.callID, d.local.tag}); e.dialogs.Get(id) == d {

@@ -6,7 +6,7 @@ const (
 	// longestWait is how long messages may lie unread. Beyond T1 their senders
 	// would repeat them, which only adds to the load.
 	longestWait = t1 / 5
-	// A few late messages are a hiccup of the machine, and no reason to refuse a call.
+	// A few late messages are a pause of the machine, and no reason to refuse a call.
 	mostLate = 100
 )
 

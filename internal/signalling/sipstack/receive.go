@@ -25,7 +25,7 @@ type serverTransaction struct {
 	machine *sip.ServerTx
 	source  netip.Addr
 	// request is nil once it is answered, so that the 32 s for which the
-	// transaction lingers hold little memory.
+	// transaction is retained hold little memory.
 	request atomic.Pointer[Request]
 	refused atomic.Bool
 }
@@ -109,7 +109,7 @@ func (e *Endpoint) countMalformed(from Flow, cause string) {
 	e.config.Logger.Debug("malformed SIP message", "from", from, "cause", cause)
 }
 
-// replyLink notes in a request where it came from, and returns the way for its
+// replyLink notes in a request where it came from, and returns the link for its
 // responses (RFC 3261 §18.2, RFC 3581). That is never another host.
 func replyLink(from link, request *sip.Request) link {
 	request.SetTransport(strings.ToUpper(from.Transport.String()))
@@ -175,7 +175,7 @@ func (e *Endpoint) receiveInDialog(key string, from, back link, raw *sip.Request
 		e.answerStatelessly(back, raw, refusal, e.explanation("the call was set up with another host"))
 	case d == nil:
 		e.answerStatelessly(back, raw, refusal, Message{})
-	case !e.lingering.allows(from.Flow) && !d.isEndedBy(raw):
+	case !e.retained.allows(from.Flow) && !d.isEndedBy(raw):
 		e.shedRequest(back, raw)
 	default:
 		d.receive(e.newRequest(key, from, back, raw))
@@ -192,12 +192,12 @@ func (t *serverTransaction) receiveAgain(raw *sip.Request) {
 	_ = t.machine.Receive(raw)
 	// That has made the machine forget its 100, without which no CANCEL can come.
 	if request := t.request.Load(); request != nil && request.Method == MethodInvite {
-		request.sayTrying()
+		request.sendTrying()
 	}
 }
 
 func (e *Endpoint) receiveOutsideDialog(key string, from, back link, raw *sip.Request) {
-	if !e.pending.allows(from.Flow) || !e.lingering.allows(from.Flow) || from.overloaded && raw.IsInvite() {
+	if !e.pending.allows(from.Flow) || !e.retained.allows(from.Flow) || from.overloaded && raw.IsInvite() {
 		e.shedRequest(back, raw)
 		return
 	}
@@ -226,7 +226,7 @@ func (e *Endpoint) receiveOutsideDialog(key string, from, back link, raw *sip.Re
 
 func (e *Endpoint) receiveCancel(back link, raw *sip.Request) {
 	_, invite := e.findServer(raw, sip.INVITE)
-	// A CANCEL goes the INVITE's own way (RFC 3261 §9.1).
+	// A CANCEL takes the INVITE's own path (RFC 3261 §9.1).
 	if invite == nil || invite.source != back.Remote.Addr() {
 		e.answerStatelessly(back, raw, NoSuchCall, Message{})
 		return

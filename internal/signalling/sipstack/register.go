@@ -196,7 +196,7 @@ func (r *Registration) check(ctx context.Context) error {
 	}
 	response, err := r.send(ctx, Message{})
 	if status := StatusOf(err); status != 0 && status != RequestTimeout && status != ServiceUnavailable {
-		return nil // a registrar that refuses the question is still there
+		return nil // a registrar that refuses the query is still there
 	}
 	if err != nil {
 		return err

@@ -45,7 +45,7 @@ func (e *Endpoint) newRequest(key string, from, back link, raw *sip.Request) *Re
 		Method: Method(raw.Method), Target: URI{raw.Recipient}, From: URI{raw.From().Address}, To: URI{raw.To().Address},
 		CallID: raw.CallID().Value(), Flow: from.Flow,
 		endpoint: e, raw: raw, link: from, done: make(chan struct{}),
-		transaction: &serverTransaction{machine: sip.NewServerTx(key, skeleton(raw), back, silent), source: from.Remote.Addr()},
+		transaction: &serverTransaction{machine: sip.NewServerTx(key, responseTemplate(raw), back, silent), source: from.Remote.Addr()},
 	}
 	r.Headers, r.Contacts = readHeaders(raw)
 	if len(raw.GetHeaders("Via")) > 1 {
@@ -58,13 +58,13 @@ func (e *Endpoint) newRequest(key string, from, back link, raw *sip.Request) *Re
 	// The fields are kept twice, here and in the latest response.
 	size := transactionSize + 2*sizeOf(r.transaction.machine.Origin())
 	e.pending.add(from.Flow, 1)
-	e.lingering.add(from.Flow, size)
+	e.retained.add(from.Flow, size)
 	_ = r.transaction.machine.Init() // which cannot fail
 	e.mu.Lock()
 	e.servers.Set(key, r.transaction)
 	e.mu.Unlock()
 	r.transaction.machine.OnTerminate(func(string, error) {
-		e.lingering.add(from.Flow, -size)
+		e.retained.add(from.Flow, -size)
 		e.mu.Lock()
 		defer e.mu.Unlock()
 		e.servers.Delete(key)
@@ -72,8 +72,8 @@ func (e *Endpoint) newRequest(key string, from, back link, raw *sip.Request) *Re
 	return r
 }
 
-// skeleton returns what responses are made from, without the rest of a request.
-func skeleton(request *sip.Request) *sip.Request {
+// responseTemplate returns what responses are made from, without the rest of a request.
+func responseTemplate(request *sip.Request) *sip.Request {
 	bare := sip.NewRequest(request.Method, request.Recipient)
 	for _, header := range request.Headers() {
 		switch header.(type) {
@@ -158,8 +158,8 @@ func (r *Request) respond(status Status, message Message) (*sip.Response, error)
 	return response, machine.Respond(response)
 }
 
-// sayTrying sends 100, unless there has been a response.
-func (r *Request) sayTrying() {
+// sendTrying sends 100, unless there has been a response.
+func (r *Request) sendTrying() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if machine := r.transaction.machine; r.status == 0 {

@@ -21,7 +21,7 @@ type Outgoing struct {
 	From User
 	// Proxy, if given, takes the request on its way to Target.
 	Proxy URI
-	// Flow, if given, is the way to take, whatever Target and Proxy say.
+	// Flow, if given, is used, whatever Target and Proxy say.
 	Flow Flow
 	Message
 }
@@ -46,7 +46,7 @@ type outgoing struct {
 
 func (e *Endpoint) dialogFor(out Outgoing) *Dialog {
 	d := e.newDialog(newToken()+newToken(), out.From)
-	d.weBegan, d.target = true, out.Target
+	d.ownsCallID, d.target = true, out.Target
 	d.local, d.remote = party{out.From.ID, newToken()}, party{uri: out.To}
 	if out.To.IsZero() {
 		d.remote.uri = out.Target
@@ -72,19 +72,19 @@ func (e *Endpoint) Do(ctx context.Context, method Method, out Outgoing) (*Respon
 // Subscribe starts a subscription (RFC 6665). Its NOTIFYs wait for [Dialog.Serve].
 func (e *Endpoint) Subscribe(ctx context.Context, out Outgoing) (*Dialog, *Response, error) {
 	d := e.dialogFor(out)
-	e.remember(d)
+	e.addDialog(d)
 	request := &outgoing{method: MethodSubscribe, message: out.Message}
 	response, err := d.request(ctx, request)
 	if err != nil {
 		d.Close()
 		return nil, nil, err
 	}
-	d.establish(request, response)
+	d.establishAsUAC(request, response)
 	return d, response, nil
 }
 
-// establish takes the peer's half of the dialog from a response.
-func (d *Dialog) establish(request *outgoing, response *Response) {
+// establishAsUAC takes the peer's half of the dialog from a response.
+func (d *Dialog) establishAsUAC(request *outgoing, response *Response) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.established {
@@ -97,7 +97,7 @@ func (d *Dialog) establish(request *outgoing, response *Response) {
 		d.target = contact
 	}
 	contact, isAddress := d.target.Addr()
-	d.chooseWay(isAddress && netip.AddrPortFrom(contact, uint16(cmp.Or(d.target.parsed.Port, defaultPort))) != d.link.Remote)
+	d.chooseFlow(isAddress && netip.AddrPortFrom(contact, uint16(cmp.Or(d.target.parsed.Port, defaultPort))) != d.link.Remote)
 }
 
 // request sends out, and again for each challenge that it can answer.
@@ -169,19 +169,19 @@ func (d *Dialog) nextHops(ctx context.Context) (hops []hop, open link, err error
 	d.mu.Unlock()
 
 	connected := established && last.stream != nil && last.stream.isOpen()
-	sameWay := []hop{{streamKey: streamKey{Flow: last.Flow}}}
+	sameFlow := []hop{{streamKey: streamKey{Flow: last.Flow}}}
 	switch {
 	case connected && !bypass:
 		return nil, last, nil
 	case keepFlow && last.Remote.IsValid() && (last.stream == nil || !established):
-		return sameWay, link{}, nil
+		return sameFlow, link{}, nil
 	}
 	hops, err = d.endpoint.locate(ctx, next, transport)
 	switch {
 	case err != nil && connected:
 		return nil, last, nil
 	case err != nil && established && last.stream == nil:
-		return sameWay, link{}, nil // the peer has named an address that we cannot reach
+		return sameFlow, link{}, nil // the peer has named an address that we cannot reach
 	}
 	// Servers of equal rank come in any order, but only one knows its own nonce and bindings.
 	if i := slices.Index(hops, preferred); i > 0 {

@@ -11,7 +11,7 @@ const minSessionInterval = 90 * time.Second
 
 // sessionTimer ends a session that is not refreshed (RFC 4028).
 type sessionTimer struct {
-	interval  time.Duration // agreed or wished for; zero for none
+	interval  time.Duration // agreed or requested; zero for none
 	least     time.Duration // that a 422 has asked for
 	running   bool
 	weRefresh bool

@@ -85,7 +85,7 @@ type Response struct {
 	Phrase string
 	// Contacts has several entries only for REGISTER and redirections.
 	Contacts []Contact
-	// Flow is the way that the request took.
+	// Flow is where the request was sent.
 	Flow    Flow
 	Headers Headers
 	Body    Parts

@@ -12,10 +12,10 @@ const (
 	maxMediaLines = 16
 )
 
-// tidy rewrites SDP as pion/sdp needs it, and returns the m= lines as they were.
+// normalise rewrites SDP as pion/sdp needs it, and returns the m= lines as they were.
 // Peers and the standards' own examples have keys in upper case, lines out of
 // order or missing, and protocols that pion refuses. Only m=, c= and a= matter here.
-func tidy(text string) (tidied string, lines []mediaLine, err error) {
+func normalise(text string) (normalised string, lines []mediaLine, err error) {
 	if len(text) > maxSize {
 		return "", nil, fmt.Errorf("it has %d octets, and the limit is %d", len(text), maxSize)
 	}
