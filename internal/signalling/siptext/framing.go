@@ -9,7 +9,10 @@ import (
 const maxMessage = 128 << 10
 
 // The keep-alives of a stream (RFC 5626 §3.5.1).
-const Ping, Pong = "\r\n\r\n", "\r\n"
+const (
+	Ping = "\r\n\r\n"
+	Pong = "\r\n"
+)
 
 // FrameSize returns the length of the message or keep-alive that a stream
 // begins with (RFC 3261 §18.3), which may be more than has come. It is 0 until
