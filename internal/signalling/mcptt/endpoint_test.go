@@ -3,31 +3,35 @@ package mcptt
 import (
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"strings"
 	"testing"
 	"testing/synctest"
 
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
+	"github.com/tetraphone/tetraphone/internal/signalling/siptext"
 	"github.com/tetraphone/tetraphone/internal/testkit/simnet"
 )
 
 var unclosed = sipstack.Message{Body: sipstack.Parts{{Type: sipstack.TypeSDP, Content: []byte(offer)}, {Type: TypeInfo, Content: []byte("<unclosed")}}}
 
+func listen(t *testing.T, network *simnet.Network, address string, handle func(*Request)) Endpoint {
+	t.Helper()
+	e, err := Listen(sipstack.Config{Listen: netip.MustParseAddrPort(address), Network: network, Handle: Decoding(handle)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	e.Serve()
+	t.Cleanup(e.Close)
+	return e
+}
+
 // pair returns two endpoints, and a request from the first to the second.
 func pair(t *testing.T, handle func(*Request)) (caller, callee Endpoint, out sipstack.Outgoing) {
 	t.Helper()
 	network := simnet.New(1)
-	listen := func(address string) Endpoint {
-		e, err := Listen(sipstack.Config{Listen: netip.MustParseAddrPort(address), Network: network, Handle: Decoding(handle)})
-		if err != nil {
-			t.Fatal(err)
-		}
-		e.Serve()
-		t.Cleanup(e.Close)
-		return e
-	}
-	caller, callee = listen("192.0.2.1:5060"), listen("192.0.2.2:5060")
+	caller, callee = listen(t, network, "192.0.2.1:5060", handle), listen(t, network, "192.0.2.2:5060", handle)
 	return caller, callee, sipstack.Outgoing{Target: sipstack.NewURI("bob", callee.Addr()), From: sipstack.User{ID: sipstack.NewURI("alice", caller.Addr())}}
 }
 
@@ -57,6 +61,34 @@ func TestUnreadableAnswerIsHungUpAndCounted(t *testing.T) {
 		}
 		if err := <-ended; err != nil {
 			t.Errorf("the callee got no BYE: %v", err)
+		}
+	})
+}
+
+func TestUnreadableAckIsCountedAndGivesNoAnswer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		network, acks := simnet.New(1), make(chan Body, 1)
+		callee := listen(t, network, "192.0.2.2:5060", func(r *Request) {
+			_, ack, _ := r.Accept(sipstack.User{ID: r.To}, sipstack.Message{Body: Body{SDP: []byte(offer)}})
+			acks <- ack
+		})
+		caller, err := network.ListenPacket(netip.MustParseAddrPort("192.0.2.1:5060"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer caller.Close()
+		send := func(method, to, body string) {
+			_, _ = caller.WriteTo(fmt.Appendf(nil, "%s sip:bob@b SIP/2.0\r\nVia: SIP/2.0/UDP 192.0.2.1;branch=z9hG4bK%[1]s\r\n"+
+				"From: <sip:alice@a>;tag=1\r\nTo: %s\r\nCall-ID: 1\r\nCSeq: 1 %[1]s\r\nContact: <sip:192.0.2.1>\r\n"+
+				"Content-Type: %[3]s\r\nContent-Length: %d\r\n\r\n%s", method, to, mixed, len(body), body), net.UDPAddrFromAddrPort(callee.Addr()))
+		}
+		send("INVITE", "<sip:bob@b>", "")
+		data := make([]byte, 1500)
+		n, _, _ := caller.ReadFrom(data)
+		response, _ := siptext.Parse(data[:n])
+		send("ACK", response.Get("to"), join("b1", sipstack.TypeSDP, offer, TypeInfo, "<unclosed"))
+		if ack := <-acks; ack.SDP != nil || callee.Stats().Malformed != 1 {
+			t.Errorf("got %+v, with %+v", ack, callee.Stats())
 		}
 	})
 }
