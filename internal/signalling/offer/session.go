@@ -82,7 +82,7 @@ type Session struct {
 
 // NewSession returns a session in which nothing has been offered.
 func NewSession(local Local) *Session {
-	return &Session{Local: local, origin: local.RTP.Addr(), id: rand.Uint32() >> 1}
+	return &Session{Local: local, id: rand.Uint32() >> 1}
 }
 
 func (s *Session) direction() Direction {

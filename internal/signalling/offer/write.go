@@ -31,6 +31,9 @@ func (s *Session) write(d *Description) []byte {
 	if b.String() != s.lastText {
 		s.version, s.lastText = s.version+1, b.String()
 	}
+	if !s.origin.IsValid() {
+		s.origin = s.Local.RTP.Addr() // which stays if our address changes (RFC 3264 §8)
+	}
 	return fmt.Appendf(nil, "v=0\r\no=- %d %d %s\r\n%s", s.id, s.version, addressField(s.origin), s.lastText)
 }
 
