@@ -15,7 +15,7 @@ import (
 // affiliationWait is how long the server may take to say how an affiliation went.
 const affiliationWait = 3 * time.Second
 
-// affiliation is our standing in groups (TS 24.379 §9.2.1).
+// affiliation is which groups we want, and have (TS 24.379 §9.2.1).
 type affiliation struct {
 	wanted, granted []string
 	subscription    *sipstack.Dialog

@@ -20,10 +20,18 @@ import (
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/internal/base/serial"
 	"github.com/tetraphone/tetraphone/internal/base/shrinking"
+	"github.com/tetraphone/tetraphone/internal/signalling/invitesession"
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 )
+
+// Locks are taken in this order, and none is held across the network or SAKKE:
+//
+//	Call → preEstablished → invitesession.Session
+//	Call → bearers → service → groupKeys
+//	Call → media.Stream, whose events take none of these
 
 // Agent is one user on one SIP address.
 type Agent struct {
@@ -127,20 +135,23 @@ func (a *Agent) handle(request *mcptt.Request) {
 	}
 }
 
-func (a *Agent) newCall(info CallInfo) (*Call, error) {
+// newCall returns a call, with the signalling that it has unless it is attached to a session.
+func (a *Agent) newCall(info CallInfo) (*Call, *onDemand, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	switch {
 	case a.closing:
-		return nil, ErrClosed
+		return nil, nil, ErrClosed
 	case a.calls.Len() >= a.settings.MaxCalls:
-		return nil, fmt.Errorf("the limit of %d calls at once is reached", a.settings.MaxCalls)
+		return nil, nil, fmt.Errorf("the limit of %d calls at once is reached", a.settings.MaxCalls)
 	}
 	a.lastID++
 	c := &Call{agent: a, id: a.lastID, info: info, began: time.Now(), done: make(chan struct{})}
 	c.setUp, c.abort = context.WithCancel(context.Background())
+	control := &onDemand{call: c, session: invitesession.New(offer.Local{})}
+	c.control, c.handover.call = control, c
 	a.calls.Set(c.id, c)
-	return c, nil
+	return c, control, nil
 }
 
 func (a *Agent) forget(c *Call) {
@@ -151,7 +162,7 @@ func (a *Agent) forget(c *Call) {
 
 func (a *Agent) emit(call *Call, what Detail) {
 	handle := a.settings.OnEvent
-	if handle == nil || call != nil && call.carries != nil {
+	if handle == nil {
 		return
 	}
 	switch what.(type) {

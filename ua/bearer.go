@@ -36,14 +36,14 @@ type bearers struct {
 	mu        sync.Mutex
 	off       bool
 	announcer sipstack.URI
-	tuned     map[string]*netio.Socket // the general purpose subchannels, by TMGI
+	joined    map[string]*netio.Socket // the general purpose subchannels, by TMGI
 	floorKey  srtpkey.Master           // from the MuSiK
 	histories leg.Histories            // of MSCCKs and MuSiKs, which are announced again and again
 }
 
 func newBearers(a *Agent) *bearers {
 	sockets := netio.New(netio.Config{Network: a.settings.Network, Tap: a.settings.Tap})
-	return &bearers{agent: a, sockets: sockets, off: a.settings.Service.NoBearers, tuned: map[string]*netio.Socket{}}
+	return &bearers{agent: a, sockets: sockets, off: a.settings.Service.NoBearers, joined: map[string]*netio.Socket{}}
 }
 
 // UseBearers says whether group calls may come by broadcast, as entering and
@@ -53,7 +53,7 @@ func (a *Agent) UseBearers(on bool) {
 	b.mu.Lock()
 	changed := b.off == on
 	b.off = !on
-	for tmgi := range b.tuned {
+	for tmgi := range b.joined {
 		if changed {
 			b.report(mcptt.ListeningStatus{Listening: on, GeneralPurpose: true, TMGI: tmgi})
 		}
@@ -61,7 +61,7 @@ func (a *Agent) UseBearers(on bool) {
 	b.mu.Unlock()
 	for _, call := range a.Calls() {
 		if !on {
-			call.unmap()
+			call.handover.unmap()
 		}
 	}
 }
@@ -73,7 +73,7 @@ func (b *bearers) takeAnnouncement(request *mcptt.Request) error {
 		var socket *netio.Socket
 		if len(announced.Areas) > 0 {
 			var err error
-			if socket, err = b.tune(request, announced.ControlLine); err != nil {
+			if socket, err = b.join(request, announced.ControlLine); err != nil {
 				return err
 			}
 		}
@@ -88,25 +88,25 @@ func (b *bearers) takeAnnouncement(request *mcptt.Request) error {
 func (b *bearers) replace(tmgi string, socket *netio.Socket, announcer sipstack.URI) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if old := b.tuned[tmgi]; old != nil {
+	if old := b.joined[tmgi]; old != nil {
 		old.Close()
-		delete(b.tuned, tmgi)
+		delete(b.joined, tmgi)
 	}
 	switch {
 	case socket == nil:
 		return nil
-	case b.tuned == nil || len(b.tuned) == maxBearers:
+	case b.joined == nil || len(b.joined) == maxBearers:
 		socket.Close()
 		return fmt.Errorf("%d bearers are announced already", maxBearers)
 	}
-	b.tuned[tmgi], b.announcer = socket, announcer
+	b.joined[tmgi], b.announcer = socket, announcer
 	if !b.off {
 		b.report(mcptt.ListeningStatus{Listening: true, GeneralPurpose: true, TMGI: tmgi})
 	}
 	return nil
 }
 
-func (b *bearers) tune(request *mcptt.Request, line int) (*netio.Socket, error) {
+func (b *bearers) join(request *mcptt.Request, line int) (*netio.Socket, error) {
 	announcement, err := offer.ParseAnnouncement(request.Body.SDP, line)
 	if err != nil {
 		return nil, err
@@ -176,12 +176,12 @@ func (b *bearers) onControl(key *leg.ControlKey, from netip.Addr, data []byte) {
 		case off || message.Type != floor.MapGroupToBearer && message.Type != floor.UnmapGroupToBearer:
 		case call == nil:
 			b.otherGroups.Add(1)
-		case !call.isServedFrom(from, vouched):
+		case !call.handover.isServedFrom(from, vouched):
 			b.foreign.Add(1)
 		case message.Type == floor.UnmapGroupToBearer:
-			call.unmap()
+			call.handover.unmap()
 		default:
-			call.mapTo(message, floorKey)
+			call.handover.mapTo(message, floorKey)
 		}
 	}
 }
@@ -221,9 +221,9 @@ func (b *bearers) report(status mcptt.ListeningStatus) {
 func (b *bearers) close() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	for _, socket := range b.tuned {
+	for _, socket := range b.joined {
 		socket.Close()
 	}
-	b.tuned = nil
+	b.joined = nil
 	b.sockets.Close()
 }

@@ -9,8 +9,6 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
-	"github.com/tetraphone/tetraphone/internal/signalling/offer"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 )
@@ -31,8 +29,6 @@ type Call struct {
 	setUp context.Context
 	abort context.CancelFunc
 	done  chan struct{}
-	// carries is set if this is no call, but the dialog of a pre-established session.
-	carries *session
 
 	mu        sync.Mutex
 	info      CallInfo
@@ -40,26 +36,18 @@ type Call struct {
 	upSince   time.Time
 	err       error
 
-	invite    *mcptt.Request // until it is answered
-	answer    []byte         // our SDP for it
-	dialog    *sipstack.Dialog
-	stream    *media.Stream
-	session   *offer.Session
-	agreement offer.Agreement
-	keys      callKeys
-	keyChange *time.Timer // set while a group's key is due to begin or end
+	control    callControl
+	invitation invitation // until it is answered
+	stream     *media.Stream
+	keys       callKeys
+	keyChange  *time.Timer // set while a group's key is due to begin or end
 	// viaServer says that floor control ends at our MCPTT server.
 	viaServer bool
 	// cameFrom is the neighbour of an incoming call, if its SDP is not to be trusted.
 	cameFrom netip.Addr
 	// identity is the server's name for the call.
 	identity string
-	mapping  mapping
-
-	// rides is the pre-established session that the call is on, if any. Connecting
-	// says that its Connect is unanswered, and mustLeave that the server counts us in.
-	rides                 *session
-	connecting, mustLeave bool
+	handover handover
 }
 
 // ID numbers an agent's calls from 1.
@@ -147,15 +135,11 @@ func (c *Call) HangUp(ctx context.Context) error {
 	return publicError(err)
 }
 
-// establish starts the media of a call that has been agreed. One on a
-// pre-established session has no dialog.
-func (c *Call) establish(d *sipstack.Dialog, sink media.Sink) error {
+// establish starts the media of a call that has been agreed.
+func (c *Call) establish(sink media.Sink) error {
 	c.mu.Lock()
-	c.dialog, c.upSince = d, time.Now()
+	c.upSince = time.Now()
 	c.info.State, c.info.SetUpTime = Up, c.upSince.Sub(c.began)
-	if d != nil {
-		c.info.Security.Transport = Transport(d.Flow().Transport)
-	}
 	err := c.takeGroupKeys() // which may have changed during the set-up
 	description := c.describe()
 	c.agent.emit(c, Established{c.info})
@@ -172,8 +156,8 @@ func (c *Call) establish(d *sipstack.Dialog, sink media.Sink) error {
 		c.fail(err)
 	case c.setUp.Err() != nil:
 		c.fail(nil)
-	case d != nil:
-		d.Serve(sipstack.Handlers{Request: mcptt.Decoding(c.onRequest), Ended: c.onEnded, Refresh: c.exchange(nil, nil, false)})
+	default:
+		c.signalling().serve()
 	}
 	return err
 }
@@ -198,24 +182,15 @@ func (c *Call) onMedia(event media.Event) {
 	}
 }
 
-// verify ends the call if its peer turns out to have restarted.
 func (c *Call) verify() {
-	owner := c.signalling()
-	owner.mu.Lock()
-	defer owner.mu.Unlock()
-	if owner.info.State == Up && owner.dialog != nil {
-		owner.dialog.Verify()
+	if c.Info().State == Up {
+		c.signalling().verify()
 	}
 }
 
-func (c *Call) onEnded(cause error) {
+func (c *Call) endByPeer(cause error) {
 	if !c.markOver(cause, true) {
 		return
-	}
-	if c.dialog != nil {
-		if reason, given := c.dialog.Reason(); given {
-			c.agent.emit(c, Warning{"the peer has ended the call for a failure: " + reason.String()})
-		}
 	}
 	c.stream.StopSending()
 	time.Sleep(linger)
@@ -229,22 +204,14 @@ func (c *Call) fail(cause error) {
 	_ = c.end(ctx, cause) // the cause says more than a lost BYE
 }
 
-func (c *Call) end(ctx context.Context, cause error) (err error) {
+func (c *Call) end(ctx context.Context, cause error) error {
 	if !c.markOver(cause, false) {
 		return nil
 	}
 	if c.stream != nil {
 		c.stream.StopSending()
 	}
-	c.mu.Lock()
-	mustLeave := c.mustLeave
-	c.mu.Unlock()
-	switch {
-	case c.dialog != nil:
-		err = c.dialog.Bye(ctx, sipstack.Message{})
-	case mustLeave:
-		err = c.rides.leave(ctx, c.identity)
-	}
+	err := c.signalling().hangUp(ctx)
 	c.release()
 	return err
 }
@@ -261,21 +228,16 @@ func (c *Call) markOver(cause error, byPeer bool) bool {
 		c.keyChange.Stop()
 	}
 	c.info = c.snapshot()
-	c.info.State, c.info.HungUpByPeer, c.err, c.invite = Over, byPeer && cause == nil, publicError(cause), nil
+	c.info.State, c.info.HungUpByPeer, c.err, c.invitation = Over, byPeer && cause == nil, publicError(cause), nil
 	return true
 }
 
 func (c *Call) release() {
 	c.abort()
-	if c.carries != nil {
-		c.carries.end(c.Err())
-	}
 	if c.stream != nil {
 		c.stream.Close()
 	}
-	if c.rides != nil {
-		c.rides.free(c)
-	}
+	c.signalling().release()
 	if c.announced {
 		c.agent.emit(c, Ended{c.Info(), c.Stats(), c.Err()})
 	}

@@ -414,3 +414,14 @@ func TestNoEventOrConfigShowsASecret(t *testing.T) {
 		}
 	})
 }
+
+func TestEachEndNamesItselfAsTheOriginOfItsSDP(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		p := connect(w, inClear(), inClear())
+		for _, phone := range []*ct.Phone{p.alice, p.bob} {
+			if !w.Saw(" 1 IN IP4 " + phone.Addr().Addr().String() + "\r\ns=") {
+				t.Errorf("%s's o= line has another address", phone.Name)
+			}
+		}
+	})
+}

@@ -10,67 +10,76 @@ import (
 	"github.com/tetraphone/tetraphone/media"
 )
 
-// open takes the call's ports, and prepares to offer or answer with them.
-func (c *Call) open(host netip.Addr, withFloor bool, keys callKeys) error {
-	s := c.agent.settings
-	stream, err := c.agent.media.Open(host, withFloor)
+// openMedia takes ports, and returns what to offer or answer with them.
+func (a *Agent) openMedia(host netip.Addr, withFloor bool, keys callKeys) (*media.Stream, offer.Local, error) {
+	s := a.settings
+	stream, err := a.media.Open(host, withFloor)
 	if err != nil {
-		return err
+		return nil, offer.Local{}, err
 	}
-	local := stream.Local()
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.stream = stream
-	c.session = offer.NewSession(offer.Local{
-		RTP: netip.AddrPortFrom(cmp.Or(s.SIP.Advertise, host), local.RTP.Port()), FloorPort: local.Floor.Port(),
+	ports := stream.Local()
+	local := offer.Local{
+		RTP: netip.AddrPortFrom(cmp.Or(s.SIP.Advertise, host), ports.RTP.Port()), FloorPort: ports.Floor.Port(),
 		Floor: offer.FloorOptions{Queueing: !s.Floor.NoQueueing, Priority: s.Floor.Priority}, PacketTime: s.Media.PacketTime,
-	})
-	c.useKeys(keys)
-	return nil
+	}
+	a.offerKeys(&local, keys)
+	return stream, local, nil
 }
 
-func (c *Call) useKeys(keys callKeys) {
-	c.keys = keys
-	local := &c.session.Local
+func (a *Agent) offerKeys(local *offer.Local, keys callKeys) {
 	local.Keying, local.MIKEY, local.E2EE = keys.keying, keys.offered, keys.policy
-	local.Formats = offer.Offerable(c.agent.settings.Media.Formats, keys.policy)
+	local.Formats = offer.Offerable(a.settings.Media.Formats, keys.policy)
 }
 
 // answerAs sets what an answer may say of the floor: a client echoes what the
 // focus offers (TS 24.380 §14.3.3), and a focus grants what is asked for.
-func (c *Call) answerAs(focus bool) {
-	options := &c.session.Local.Floor
-	options.Priority, options.Granted, options.ImplicitRequest = math.MaxUint8, focus, focus
+func answerAs(focus bool) func(*offer.Local) {
+	return func(local *offer.Local) {
+		local.Floor.Priority, local.Floor.Granted, local.Floor.ImplicitRequest = math.MaxUint8, focus, focus
+	}
 }
 
-// describe returns the media of the latest agreement, and notes it in the call's info.
-func (c *Call) describe() media.Description {
-	s, agreed := c.agent.settings, c.agreement
+// describePath returns where an agreement's packets go, and how they are protected.
+func (a *Agent) describePath(agreed offer.Agreement, keys callKeys) media.Description {
 	d := media.Description{
-		Remote: media.Addresses{RTP: agreed.RTP, RTCP: agreed.RTCP}, Symmetric: s.Media.Symmetric, Signalling: c.cameFrom,
-		Send: agreed.Send, Receive: agreed.Receive,
-		NoSend: !agreed.Direction.Sends() || c.session.Local.Hold, NoReceive: !agreed.Direction.Receives(),
-		Keys: agreed.SDES, FloorKeys: agreed.SDES, E2EE: c.keys.policy, Generator: c.keys.generator, Timeout: s.Media.Timeout,
-		Radio: s.Media.Radio, Group: c.info.Group != "", SetUp: c.info.SetUpTime, Caller: !c.info.Incoming,
-		Probe: s.Probe, ClocksAgree: s.Media.ClocksAgree || agreed.RTP.Addr().IsLoopback(),
+		Remote: media.Addresses{RTP: agreed.RTP, RTCP: agreed.RTCP}, Symmetric: a.settings.Media.Symmetric,
+		Keys: agreed.SDES, FloorKeys: agreed.SDES, Probe: a.settings.Probe,
 	}
-	security := &c.info.Security
-	security.Keying, security.Verified = NoKeys, c.keys.verified
-	switch {
-	case c.keys.keying == offer.External:
-		d.Keys, d.FloorKeys, security.Keying = c.keys.media, c.keys.floor, c.keys.source
-	case !agreed.SDES.IsZero():
-		security.Keying = SDES
+	if keys.keying == offer.External {
+		d.Keys, d.FloorKeys = keys.media, keys.floor
 	}
 	if agreed.Floor != nil {
-		d.Remote.Floor, d.Floor = agreed.Floor.Addr, c.describeFloor(agreed.Floor.FloorOptions)
+		d.Remote.Floor = agreed.Floor.Addr
+	}
+	return d
+}
+
+// describe returns the media of the latest agreement, and notes it in the call's
+// info. The caller holds the lock.
+func (c *Call) describe() media.Description {
+	s := c.agent.settings
+	agreed, holding := c.control.agreed()
+	d := c.agent.describePath(agreed, c.keys)
+	d.Signalling, d.Send, d.Receive = c.cameFrom, agreed.Send, agreed.Receive
+	d.NoSend, d.NoReceive = !agreed.Direction.Sends() || holding, !agreed.Direction.Receives()
+	d.E2EE, d.Generator, d.Radio, d.Timeout = c.keys.policy, c.keys.generator, s.Media.Radio, s.Media.Timeout
+	d.Group, d.SetUp, d.Caller = c.info.Group != "", c.info.SetUpTime, !c.info.Incoming
+	d.ClocksAgree = s.Media.ClocksAgree || agreed.RTP.Addr().IsLoopback()
+	if agreed.Floor != nil {
+		d.Floor = c.describeFloor(agreed.Floor.FloorOptions)
+	}
+
+	security := &c.info.Security
+	security.Keying, security.Verified = c.keys.source, c.keys.verified
+	if c.keys.keying != offer.External && !agreed.SDES.IsZero() {
+		security.Keying = SDES
 	}
 	if !d.Keys.Send.IsZero() || d.Keys.IsZero() { // a group whose key is withdrawn keeps its suite
 		security.SRTP = d.Keys.Send.Suite
 	}
 	security.E2EE, security.CallKey = d.Encrypts(), d.Encrypts() && s.Security.Generator == nil && len(s.Security.TrafficKeys) == 0
 	c.info.Format, c.info.Floor, c.info.Focus = agreed.Send.Format, d.Floor != nil, c.info.Focus && d.Floor != nil
-	c.info.Holding, c.info.Held = c.session.Local.Hold, !agreed.Direction.Sends()
+	c.info.Holding, c.info.Held = holding, !agreed.Direction.Sends()
 	return d
 }
 

@@ -50,7 +50,7 @@ func (a *Agent) Dial(ctx context.Context, target string, options DialOptions) (*
 	if options.Kind != Private {
 		info.Peer, info.Group = "", uri.Name()
 	}
-	c, err := a.newCall(info)
+	c, control, err := a.newCall(info)
 	if err != nil {
 		return nil, err
 	}
@@ -58,17 +58,16 @@ func (a *Agent) Dial(ctx context.Context, target string, options DialOptions) (*
 	a.emit(c, Dialling{info})
 	defer context.AfterFunc(ctx, c.abort)()
 
-	attempt := &dialling{call: c, target: uri, options: options, plain: a.settings.Floor.Off || options.NoFloor}
+	attempt := &dialling{onDemand: control, target: uri, options: options, plain: a.settings.Floor.Off || options.NoFloor}
 	attempt.plain = attempt.plain && !c.viaServer && options.Kind == Private && options.Urgency == Normal
-	d, err := attempt.run()
-	if err != nil {
+	if err := attempt.run(); err != nil {
 		if ctx.Err() != nil {
 			err = cmp.Or(cancelled(context.Cause(ctx)), err)
 		}
 		c.fail(cancelled(err))
 		return nil, c.Err()
 	}
-	if err := c.establish(d, options.Sink); err != nil {
+	if err := c.establish(options.Sink); err != nil {
 		return nil, err
 	}
 	return c, nil
@@ -78,7 +77,7 @@ var errPerilIsForGroups = invalid("imminent peril is only for group calls; make 
 
 // dialling is the set-up of a call that we make.
 type dialling struct {
-	call    *Call
+	*onDemand
 	target  sipstack.URI
 	options DialOptions
 	// plain leaves out all of MCPTT, for an ordinary phone.
@@ -87,53 +86,55 @@ type dialling struct {
 	rang       bool
 }
 
-// run returns the call's dialog, which is nil on a pre-established session.
-func (d *dialling) run() (*sipstack.Dialog, error) {
+func (d *dialling) run() error {
 	c, a := d.call, d.call.agent
 	keys, err := d.keys()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if p := a.service.currentSession(); p != nil && !d.options.NoFloor && p.board(c, keys) {
-		if err := d.rideOn(p); !errors.Is(err, errSessionUnusable) {
-			return nil, err
-		}
+	if err := d.tryPreEstablished(keys); !errors.Is(err, errSessionUnusable) {
+		return err
 	}
 	host, err := a.sip.FirstHop(c.setUp, d.outgoing(nil))
 	if err == nil {
-		err = c.open(a.sip.HostToward(host), !a.settings.Floor.Off && !d.options.NoFloor, keys)
+		err = d.open(a.sip.HostToward(host), !a.settings.Floor.Off && !d.options.NoFloor, keys)
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
-	c.session.Local.Floor.ImplicitRequest, c.session.Local.Floor.Granted = d.options.RequestFloor, d.options.RequestFloor
+	d.session.SetLocal(func(local *offer.Local) {
+		local.Floor.ImplicitRequest, local.Floor.Granted = d.options.RequestFloor, d.options.RequestFloor
+	})
 	for {
-		established, response, err := a.sip.Invite(c.setUp, d.outgoing(c.session.Offer(false)), d.progress)
+		established, response, err := a.sip.Invite(c.setUp, d.outgoing(d.session.Offer(false)), d.progress)
 		if err == nil {
-			return established, d.takeAnswer(established, response)
+			return d.takeAnswer(established, response)
 		}
 		if refusal, refused := errors.AsType[sipstack.Refusal](err); !refused || !d.followKind(refusal) && !d.adapt(refusal) {
-			return nil, err
+			return err
 		}
 	}
 }
 
-// rideOn gets off the session again if that turns out to be of no use.
-func (d *dialling) rideOn(p *session) error {
-	c := d.call
-	err := d.ride(p)
+// tryPreEstablished leaves the session again if that turns out to be of no use.
+func (d *dialling) tryPreEstablished(keys callKeys) error {
+	p := d.call.agent.service.currentSession()
+	if p == nil || d.options.NoFloor {
+		return errSessionUnusable
+	}
+	call := p.attach(d.call, keys)
+	if call == nil {
+		return errSessionUnusable
+	}
+	err := call.referCall(d.body(nil), d.options)
 	if refusal, refused := errors.AsType[sipstack.Refusal](err); refused && d.followKind(refusal) {
-		err = d.ride(p)
+		err = call.referCall(d.body(nil), d.options)
 	}
-	if !errors.Is(err, errSessionUnusable) {
-		return err
-	}
-	p.free(c)
-	c.mu.Lock()
-	c.rides, c.stream, c.info.PreEstablished = nil, nil, false
-	c.mu.Unlock()
-	if sipstack.StatusOf(err) != sipstack.RequestPending {
-		go p.carrier.fail(err)
+	if errors.Is(err, errSessionUnusable) {
+		call.detach(d.onDemand)
+		if sipstack.StatusOf(err) != sipstack.RequestPending {
+			go p.fail(err)
+		}
 	}
 	return err
 }
@@ -168,8 +169,6 @@ func (d *dialling) progress(response *sipstack.Response) {
 // adapt changes the call to what a refusal asks for, and reports whether it could.
 func (d *dialling) adapt(refusal sipstack.Refusal) bool {
 	c := d.call
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	direct := !c.viaServer && d.options.Kind == Private
 	switch {
 	case refusal.Status == sipstack.NotAcceptableHere && c.keys.source == PCK:
@@ -178,7 +177,7 @@ func (d *dialling) adapt(refusal sipstack.Refusal) bool {
 			return false
 		}
 		c.agent.emit(c, Warning{fmt.Sprintf("the callee refused the MIKEY key (%v); trying without, since SRTP is optional", refusal)})
-		c.useKeys(keys)
+		d.useKeys(keys)
 	case direct && !d.plain && refusesMultipart(refusal):
 		d.plain = true
 	default:
@@ -231,31 +230,17 @@ func (d *dialling) body(sdp []byte) mcptt.Body {
 }
 
 func (d *dialling) takeAnswer(established *sipstack.Dialog, response *mcptt.Response) error {
+	d.setDialog(established)
+	if err := d.session.TakeAnswer(response.Body.SDP); err != nil {
+		return fmt.Errorf("the callee's answer will not do: %w", err)
+	}
+	d.session.SetLocal(answerAs(false))
 	c := d.call
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.dialog, c.identity = established, response.Contact().URI.String()
+	c.identity = response.Contact().URI.String()
 	if info := response.Body.Info; info != nil {
 		c.info.Urgency = c.info.Urgency.after(info)
 	}
-	if err := c.takeAnswer(response.Body.SDP); err != nil {
-		return fmt.Errorf("the callee's answer will not do: %w", err)
-	}
-	c.answerAs(false)
 	return nil
-}
-
-func (c *Call) takeAnswer(sdp []byte) error {
-	if sdp == nil {
-		return errors.New("it has no SDP")
-	}
-	answer, err := offer.Parse(sdp)
-	if err != nil {
-		return err
-	}
-	agreement, err := c.session.TakeAnswer(answer)
-	if err == nil {
-		c.agreement = agreement
-	}
-	return err
 }

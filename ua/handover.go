@@ -18,8 +18,9 @@ const (
 	overlap = 2 * time.Second
 )
 
-// mapping is a call's place on a bearer. The call's lock guards it.
-type mapping struct {
+// handover moves a call between unicast and a bearer. The call's lock guards it.
+type handover struct {
+	call   *Call
 	bearer media.Bearer
 	tmgi   string
 	// timer runs for bearerLost while the call is on the bearer, and then for overlap.
@@ -28,15 +29,18 @@ type mapping struct {
 }
 
 // isServedFrom reports whether a Map or Unmap can be from the call's own server.
-func (c *Call) isServedFrom(host netip.Addr, vouched bool) bool {
+func (h *handover) isServedFrom(host netip.Addr, vouched bool) bool {
+	c := h.call
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return host == c.agreement.RTP.Addr() && (vouched || c.info.Security.Keying == NoKeys)
+	agreement, _ := c.control.agreed()
+	return host == agreement.RTP.Addr() && (vouched || c.info.Security.Keying == NoKeys)
 }
 
 // mapTo joins the call's subchannel, and only then tells the server, which
 // stops unicast (TS 24.380 §10.3.2).
-func (c *Call) mapTo(message floor.Message, floorKey srtpkey.Master) {
+func (h *handover) mapTo(message floor.Message, floorKey srtpkey.Master) {
+	c := h.call
 	subchannel, ok := floor.Get[floor.Subchannel](message)
 	tmgi, _ := floor.Get[floor.TMGI](message)
 	bearer := media.Bearer{Media: netip.AddrPortFrom(subchannel.Addr, subchannel.MediaPort), Floor: netip.AddrPortFrom(subchannel.Addr, subchannel.FloorPort)}
@@ -45,26 +49,25 @@ func (c *Call) mapTo(message floor.Message, floorKey srtpkey.Master) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	m := &c.mapping
 	if !ok || c.info.State != Up {
 		return
 	}
 	if c.info.Security.Keying != NoKeys {
 		bearer.FloorKey = floorKey
 	}
-	if c.info.Bearer == Unicast || bearer.Media != m.bearer.Media || bearer.Floor != m.bearer.Floor || !bearer.FloorKey.Equal(m.bearer.FloorKey) {
+	if c.info.Bearer == Unicast || bearer.Media != h.bearer.Media || bearer.Floor != h.bearer.Floor || !bearer.FloorKey.Equal(h.bearer.FloorKey) {
 		if err := c.stream.Listen(bearer); err != nil {
-			if !m.failed {
+			if !h.failed {
 				c.agent.emit(c, Warning{"the call stays on unicast: " + err.Error()})
 			}
-			m.failed = true
-			c.changeBearer(Unicast)
+			h.failed = true
+			h.changeBearer(Unicast)
 			return
 		}
-		m.bearer, m.tmgi = bearer, hexOf(tmgi)
-		c.changeBearer(BroadcastBearer)
+		h.bearer, h.tmgi = bearer, hexOf(tmgi)
+		h.changeBearer(BroadcastBearer)
 	}
-	c.afterwards(bearerLost, c.leaveBearer)
+	h.afterwards(bearerLost, h.leaveBearer)
 }
 
 // hexOf writes a TMGI as an announcement does (TS 24.008 §10.5.6.13).
@@ -76,38 +79,41 @@ func hexOf(tmgi floor.TMGI) string {
 	return text
 }
 
-// afterwards replaces what the mapping's timer does. That runs under the call's lock.
-func (c *Call) afterwards(d time.Duration, f func()) {
-	m := &c.mapping
-	if m.timer != nil {
-		m.timer.Stop()
+// afterwards replaces what the timer does. That runs under the call's lock.
+func (h *handover) afterwards(d time.Duration, f func()) {
+	c := h.call
+	if h.timer != nil {
+		h.timer.Stop()
 	}
 	var timer *time.Timer
 	timer = time.AfterFunc(d, func() {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		if m.timer == timer && c.info.State == Up {
+		if h.timer == timer && c.info.State == Up {
 			f()
 		}
 	})
-	m.timer = timer
+	h.timer = timer
 }
 
-func (c *Call) unmap() {
+func (h *handover) unmap() {
+	c := h.call
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.leaveBearer()
+	h.leaveBearer()
 }
 
 // leaveBearer makes before it breaks: what is on its way by the bearer is still heard.
-func (c *Call) leaveBearer() {
+func (h *handover) leaveBearer() {
+	c := h.call
 	if c.info.Bearer == BroadcastBearer && c.info.State == Up {
-		c.changeBearer(Unicast)
-		c.afterwards(overlap, c.stream.StopListening)
+		h.changeBearer(Unicast)
+		h.afterwards(overlap, c.stream.StopListening)
 	}
 }
 
-func (c *Call) changeBearer(to Bearer) {
+func (h *handover) changeBearer(to Bearer) {
+	c := h.call
 	if c.info.Bearer == to {
 		return
 	}
@@ -116,5 +122,5 @@ func (c *Call) changeBearer(to Bearer) {
 	b := c.agent.bearers
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.report(mcptt.ListeningStatus{Listening: to == BroadcastBearer, SessionID: c.identity, TMGI: c.mapping.tmgi})
+	b.report(mcptt.ListeningStatus{Listening: to == BroadcastBearer, SessionID: c.identity, TMGI: h.tmgi})
 }

@@ -63,7 +63,7 @@ func (c *Call) followGroupKeys() {
 	}
 	err := c.takeGroupKeys()
 	if err == nil {
-		err = c.apply()
+		err = c.updateMedia()
 	}
 	if err != nil {
 		go c.fail(fmt.Errorf("cannot change to the group's new key: %w", err))

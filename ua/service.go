@@ -44,7 +44,7 @@ type service struct {
 	entityTags   map[string]string // by event package (RFC 3903)
 	renewAfter   time.Duration
 	affiliation  affiliation
-	session      *session // nil unless one is up
+	session      *preEstablished // nil unless one is up
 }
 
 func newService(a *Agent) *service {
@@ -277,7 +277,7 @@ func (s *service) close(ctx context.Context) {
 	s.mu.Unlock()
 	s.loops.Wait()
 	if p := s.currentSession(); p != nil {
-		_ = p.carrier.end(ctx, nil) // or else the server finds us gone
+		p.hangUp(ctx, nil)
 	}
 	s.leaveGroups(ctx)
 	if registration != nil {

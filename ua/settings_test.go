@@ -15,7 +15,7 @@ func TestAnAgentHoldsTenThousandCalls(t *testing.T) {
 	}
 	a := &Agent{settings: s}
 	for i := range 10_001 {
-		if _, err := a.newCall(CallInfo{}); (err == nil) != (i < 10_000) {
+		if _, _, err := a.newCall(CallInfo{}); (err == nil) != (i < 10_000) {
 			t.Fatalf("call %d gives %v", i+1, err)
 		}
 	}
@@ -31,8 +31,8 @@ func TestAConnectWithoutAKeyDoesNotGetAroundMIKEY(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	standing := &session{carrier: &Call{agent: &Agent{settings: s}}}
-	if _, err := standing.keysFor(CallInfo{Peer: "sip:alice@example.org"}, floor.Message{}); err == nil || !strings.Contains(err.Error(), "has no key") {
+	session := &preEstablished{agent: &Agent{settings: s}}
+	if _, err := session.keysFor(CallInfo{Peer: "sip:alice@example.org"}, floor.Message{}); err == nil || !strings.Contains(err.Error(), "has no key") {
 		t.Errorf("got %v", err)
 	}
 }
