@@ -27,12 +27,6 @@ import (
 	"github.com/tetraphone/tetraphone/media"
 )
 
-// Locks are taken in this order, and none is held across the network or SAKKE:
-//
-//	Call → preEstablished → invitesession.Session
-//	Call → bearers → service → groupKeys
-//	Call → media.Stream, whose events take none of these
-
 // Agent is one user on one SIP address.
 type Agent struct {
 	settings            *settings

@@ -30,6 +30,7 @@ type Call struct {
 	abort context.CancelFunc
 	done  chan struct{}
 
+	// mu is taken before any other lock of this package or of media.
 	mu        sync.Mutex
 	info      CallInfo
 	announced bool // its first event has been sent
