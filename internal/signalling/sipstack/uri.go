@@ -104,9 +104,6 @@ func escapeUser(user string) string {
 // Host returns the host's name or address, without brackets.
 func (u URI) Host() string { return strings.Trim(u.parsed.Host, "[]") }
 
-// HasPort reports whether the URI names a port.
-func (u URI) HasPort() bool { return u.parsed.Port != 0 }
-
 // Name returns the URI as the name of a user or group, wherever that is reached:
 // as [URI.Identity] does, but without the port.
 func (u URI) Name() string {
