@@ -60,7 +60,7 @@ func New(config Config) (*Agent, error) {
 		Listen: s.SIP.Listen, Advertise: s.SIP.Advertise, Transport: sipstack.Transport(s.SIP.Transport),
 		TLS: s.SIP.TLS, ListenTLS: s.SIP.ListenTLS, DSCP: s.SIP.DSCP, SessionTimer: s.SIP.SessionTimer,
 		Methods: []sipstack.Method{sipstack.MethodMessage, sipstack.MethodInfo, sipstack.MethodNotify}, Handle: mcptt.Decoding(a.handle), TrustAddresses: s.Security.TrustAddresses,
-		OnSilence: func(method sipstack.Method, to netip.AddrPort) { a.service.noteSilence(method, to) },
+		OnTimeout: func(method sipstack.Method, to netip.AddrPort) { a.service.noteTimeout(method, to) },
 		Network:   s.Network, Tap: s.Tap, Logger: s.Logger,
 	})
 	if err != nil {

@@ -61,9 +61,9 @@ func (a *Agent) user(ownNeighbour bool) sipstack.User {
 	}
 }
 
-// noteSilence takes back what we have said of our registration or authorisation
+// noteTimeout takes back what we have said of our registration or authorisation
 // when the server has left a request unanswered, and has both checked.
-func (s *service) noteSilence(method sipstack.Method, to netip.AddrPort) {
+func (s *service) noteTimeout(method sipstack.Method, to netip.AddrPort) {
 	if !s.isServer(to) || method == sipstack.MethodRegister || method == sipstack.MethodPublish || s.life.Err() != nil {
 		return
 	}
@@ -73,7 +73,7 @@ func (s *service) noteSilence(method sipstack.Method, to netip.AddrPort) {
 	s.mu.Unlock()
 	switch {
 	case registration != nil && registrar == to:
-		registration.Doubt(cause)
+		registration.MarkLost(cause)
 	case !s.agent.settings.server.IsZero() && method != sipstack.MethodSubscribe:
 		s.agent.emit(nil, Authorisation{cause})
 		s.renew()

@@ -61,8 +61,8 @@ type Config struct {
 	// TrustAddresses takes a dialog's requests from any host that knows its tags,
 	// and answers any host's challenge.
 	TrustAddresses bool
-	// OnSilence, if set, is told of each hop that has left a request unanswered. It must not block.
-	OnSilence func(method Method, to netip.AddrPort)
+	// OnTimeout, if set, is told of each hop that has left a request unanswered. It must not block.
+	OnTimeout func(method Method, to netip.AddrPort)
 	// MaxPending is how many of one source's requests may wait for their answer. More get 503.
 	MaxPending int
 

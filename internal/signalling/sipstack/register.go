@@ -28,13 +28,13 @@ type Registration struct {
 	message Message
 	link    link
 	contact URI
-	doubts  chan doubt
+	losses  chan loss
 }
 
 // NewRegistration prepares the registration of out.From at out.Target.
 func (e *Endpoint) NewRegistration(out Outgoing, expires, keepAlive time.Duration) *Registration {
 	out.To, out.Target = out.From.ID, out.Target.WithUser("")
-	return &Registration{Expires: expires, KeepAlive: keepAlive, dialog: e.dialogFor(out), message: out.Message, doubts: make(chan doubt, 1)}
+	return &Registration{Expires: expires, KeepAlive: keepAlive, dialog: e.dialogFor(out), message: out.Message, losses: make(chan loss, 1)}
 }
 
 // Binding is the outcome of one attempt to register.
@@ -117,11 +117,11 @@ func (r *Registration) register(ctx context.Context) (time.Duration, error) {
 func (r *Registration) send(ctx context.Context, message Message) (*Response, error) {
 	ctx, giveUp := context.WithCancelCause(ctx)
 	defer giveUp(nil)
-	// A refresh or check that is under way would hide a doubt for half a minute.
+	// A refresh or check that is under way would hide a loss for half a minute.
 	go func() {
 		select {
-		case d := <-r.doubts:
-			giveUp(d.cause)
+		case lost := <-r.losses:
+			giveUp(lost.cause)
 		case <-ctx.Done():
 		}
 	}()
@@ -143,12 +143,12 @@ func (r *Registration) find(response *Response) (Contact, bool) {
 	return Contact{}, false
 }
 
-type doubt struct{ cause error }
+type loss struct{ cause error }
 
-// Doubt has the binding count as lost, for the given cause, and made anew.
-func (r *Registration) Doubt(cause error) {
+// MarkLost has the binding count as lost, for the given cause, and made anew.
+func (r *Registration) MarkLost(cause error) {
 	select {
-	case r.doubts <- doubt{cause}:
+	case r.losses <- loss{cause}:
 	default:
 	}
 }
@@ -156,7 +156,7 @@ func (r *Registration) Doubt(cause error) {
 // hold waits for the time to refresh, or returns why the binding is lost before.
 func (r *Registration) hold(ctx context.Context, refreshAfter time.Duration) error {
 	select {
-	case <-r.doubts: // which the registrar has answered since
+	case <-r.losses: // which the registrar has answered since
 	default:
 	}
 	var check <-chan time.Time
@@ -178,8 +178,8 @@ func (r *Registration) hold(ctx context.Context, refreshAfter time.Duration) err
 			return nil
 		case <-broken:
 			return errors.New("the connection to the registrar has closed")
-		case d := <-r.doubts:
-			return d.cause
+		case lost := <-r.losses:
+			return lost.cause
 		case <-check:
 			if err := r.check(ctx); err != nil {
 				return err

@@ -126,7 +126,7 @@ func (d *Dialog) tryHops(ctx context.Context, out *outgoing) (response *Response
 	}
 	if open.stream != nil {
 		response, err = d.transact(ctx, out, open, false)
-		d.endpoint.noteSilence(ctx, out.method, open.Remote, err)
+		d.endpoint.noteTimeout(ctx, out.method, open.Remote, err)
 		return response, err
 	}
 	for _, hop := range hops {
@@ -134,7 +134,7 @@ func (d *Dialog) tryHops(ctx context.Context, out *outgoing) (response *Response
 		if link, err = d.endpoint.connect(ctx, hop); err == nil {
 			response, err = d.transact(ctx, out, link, hop.mayUpgrade && hop.Transport == UDP)
 		}
-		d.endpoint.noteSilence(ctx, out.method, hop.Remote, err)
+		d.endpoint.noteTimeout(ctx, out.method, hop.Remote, err)
 		down := errors.Is(err, ErrNoResponse) || err == nil && response.Status == ServiceUnavailable
 		if !down {
 			d.mu.Lock()
@@ -148,8 +148,8 @@ func (d *Dialog) tryHops(ctx context.Context, out *outgoing) (response *Response
 	return response, err
 }
 
-func (e *Endpoint) noteSilence(ctx context.Context, method Method, to netip.AddrPort, err error) {
-	if tell := e.config.OnSilence; tell != nil && errors.Is(err, ErrNoResponse) && ctx.Err() == nil {
+func (e *Endpoint) noteTimeout(ctx context.Context, method Method, to netip.AddrPort, err error) {
+	if tell := e.config.OnTimeout; tell != nil && errors.Is(err, ErrNoResponse) && ctx.Err() == nil {
 		tell(method, to)
 	}
 }
