@@ -43,17 +43,17 @@ var actions = map[Action]action{
 	ImminentPeril: {aTargetOrCall, urgent(ua.ImminentPeril)},
 	Normal:        {aCall, urgent(ua.Normal)},
 
-	Answer:  {aCall, whileRinging(func(p *Phone, l *line) { p.selectLine(l); p.answer(l) })},
+	Answer:  {aCall, whileRinging(func(p *Phone, s *callState) { p.selectCall(s); p.answer(s) })},
 	Decline: {aCall, whileRinging((*Phone).hangUp)},
-	HangUp:  {aCall, withLine((*Phone).hangUp)},
-	Select:  {aCall, withLine((*Phone).selectLine)},
+	HangUp:  {aCall, withCall((*Phone).hangUp)},
+	Select:  {aCall, withCall((*Phone).selectCall)},
 	Hold:    {aCall, changes(func(ctx context.Context, call *ua.Call) error { return call.Hold(ctx, true) })},
 	Resume:  {aCall, changes(func(ctx context.Context, call *ua.Call) error { return call.Hold(ctx, false) })},
 	Rekey:   {aCall, changes(func(ctx context.Context, call *ua.Call) error { return call.Rekey(ctx) })},
 
 	Press:    {aCall, (*Phone).press},
 	Release:  {aCall, always((*Phone).release)},
-	Position: {aCall, withLine(func(_ *Phone, l *line) { l.call.RequestPosition() })},
+	Position: {aCall, withCall(func(_ *Phone, s *callState) { s.call.RequestPosition() })},
 
 	Alert:       {aTarget, (*Phone).alert},
 	CancelAlert: {aTarget, (*Phone).alert},
@@ -98,12 +98,12 @@ func setGain(set func(float64), decibels float64) error {
 	return nil
 }
 
-func (p *Phone) find(number int) (*line, error) {
+func (p *Phone) find(number int) (*callState, error) {
 	if number == 0 && p.selected != nil {
 		return p.selected, nil
 	}
-	if i := slices.IndexFunc(p.lines, func(l *line) bool { return l.call.ID() == number }); i >= 0 {
-		return p.lines[i], nil
+	if i := slices.IndexFunc(p.calls, func(s *callState) bool { return s.call.ID() == number }); i >= 0 {
+		return p.calls[i], nil
 	}
 	if number == 0 {
 		return nil, errors.New("there is no call; dial one first")
@@ -112,19 +112,19 @@ func (p *Phone) find(number int) (*line, error) {
 }
 
 // findUp is find for what cannot be done while a call rings.
-func (p *Phone) findUp(number int) (*line, error) {
-	l, err := p.find(number)
-	if err == nil && l.call.Info().State != ua.Up {
-		return nil, fmt.Errorf("call %d is not up", l.call.ID())
+func (p *Phone) findUp(number int) (*callState, error) {
+	s, err := p.find(number)
+	if err == nil && s.call.Info().State != ua.Up {
+		return nil, fmt.Errorf("call %d is not up", s.call.ID())
 	}
-	return l, err
+	return s, err
 }
 
-func withLine(f func(*Phone, *line)) func(*Phone, Command) error {
+func withCall(f func(*Phone, *callState)) func(*Phone, Command) error {
 	return func(p *Phone, c Command) error {
-		l, err := p.find(c.Call)
+		s, err := p.find(c.Call)
 		if err == nil {
-			f(p, l)
+			f(p, s)
 		}
 		return err
 	}
@@ -133,19 +133,19 @@ func withLine(f func(*Phone, *line)) func(*Phone, Command) error {
 // changes is an action that negotiates a call anew.
 func changes(f func(context.Context, *ua.Call) error) func(*Phone, Command) error {
 	return func(p *Phone, c Command) error {
-		l, err := p.findUp(c.Call)
+		s, err := p.findUp(c.Call)
 		if err == nil {
-			p.runIn(&l.changing, c.Action, func() error { return f(p.life, l.call) })
+			p.runIn(&s.changing, c.Action, func() error { return f(p.life, s.call) })
 		}
 		return err
 	}
 }
 
-func whileRinging(f func(*Phone, *line)) func(*Phone, Command) error {
+func whileRinging(f func(*Phone, *callState)) func(*Phone, Command) error {
 	return func(p *Phone, c Command) error {
-		for _, l := range p.lines {
-			if l.rings && (c.Call == 0 || c.Call == l.call.ID()) {
-				f(p, l)
+		for _, s := range p.calls {
+			if s.rings && (c.Call == 0 || c.Call == s.call.ID()) {
+				f(p, s)
 				return nil
 			}
 		}
@@ -161,9 +161,9 @@ func urgent(urgency ua.Urgency) func(*Phone, Command) error {
 	return func(p *Phone, c Command) error {
 		switch {
 		case c.Target == "":
-			l, err := p.findUp(c.Call)
+			s, err := p.findUp(c.Call)
 			if err == nil {
-				p.setUrgency(l, c.Action, urgency)
+				p.setUrgency(s, c.Action, urgency)
 			}
 			return err
 		case urgency == ua.ImminentPeril:
@@ -173,21 +173,21 @@ func urgent(urgency ua.Urgency) func(*Phone, Command) error {
 	}
 }
 
-func (p *Phone) setUrgency(l *line, action Action, urgency ua.Urgency) {
-	l.asked = urgency
-	p.runIn(&l.changing, action, func() error { return l.call.SetUrgency(p.life, urgency) })
+func (p *Phone) setUrgency(s *callState, action Action, urgency ua.Urgency) {
+	s.asked = urgency
+	p.runIn(&s.changing, action, func() error { return s.call.SetUrgency(p.life, urgency) })
 }
 
-func (p *Phone) hangUp(l *line) {
-	l.declined = l.rings
-	l.stopRinging()
-	if l == p.selected {
+func (p *Phone) hangUp(s *callState) {
+	s.declined = s.rings
+	s.stopRinging()
+	if s == p.selected {
 		p.release()
 	}
 	p.run(HangUp, func() error {
 		ctx, cancel := context.WithTimeout(p.life, hangUpWait)
 		defer cancel()
-		return l.call.HangUp(ctx)
+		return s.call.HangUp(ctx)
 	})
 }
 
@@ -208,11 +208,11 @@ func (p *Phone) dial(c Command, kind ua.Kind, urgency ua.Urgency) error {
 	if contact.IsGroup && kind == ua.Private {
 		kind = ua.Prearranged
 	}
-	for _, l := range p.lines {
-		if info := l.call.Info(); kind == ua.Prearranged && info.State == ua.Up && sameGroup(info.Group, contact.Address) {
-			p.selectLine(l)
+	for _, s := range p.calls {
+		if info := s.call.Info(); kind == ua.Prearranged && info.State == ua.Up && sameGroup(info.Group, contact.Address) {
+			p.selectCall(s)
 			if urgency != ua.Normal {
-				p.setUrgency(l, c.Action, urgency)
+				p.setUrgency(s, c.Action, urgency)
 			}
 			return nil
 		}
@@ -229,13 +229,13 @@ func (p *Phone) dial(c Command, kind ua.Kind, urgency ua.Urgency) error {
 	return nil
 }
 
-func (p *Phone) answer(l *line) {
-	l.stopRinging()
+func (p *Phone) answer(s *callState) {
+	s.stopRinging()
 	p.run(Answer, func() error {
-		defer l.call.Decline() //nolint:errcheck // it works only where a recording could not be opened
-		return p.attend(l.call.Info(), func(sink media.Sink) (*ua.Call, error) {
-			_ = l.call.Answer(ua.AnswerOptions{Sink: sink}) // the call's last event tells
-			return l.call, nil
+		defer s.call.Decline() //nolint:errcheck // it works only where a recording could not be opened
+		return p.attend(s.call.Info(), func(sink media.Sink) (*ua.Call, error) {
+			_ = s.call.Answer(ua.AnswerOptions{Sink: sink}) // the call's last event tells
+			return s.call, nil
 		})
 	})
 }

@@ -16,24 +16,24 @@ import (
 type press struct{ letGo context.CancelFunc }
 
 func (p *Phone) press(c Command) error {
-	l, err := p.findUp(c.Call)
+	s, err := p.findUp(c.Call)
 	if err != nil {
 		p.speaker.PlayTone(audio.Deny)
 		return err
 	}
-	p.selectLine(l)
+	p.selectCall(s)
 	if p.button != nil {
 		return nil
 	}
 	if err := p.microphone.Status().Err; err != nil {
-		p.refuse(l, time.Now(), "there is no microphone")
+		p.refuse(s, time.Now(), "there is no microphone")
 		return fmt.Errorf("cannot talk without a microphone: %w", err)
 	}
 	ctx, letGo := context.WithCancel(p.life)
 	button := &press{letGo}
-	p.button, l.Refusal, l.Position = button, "", 0
+	p.button, s.Refusal, s.Position = button, "", 0
 	// The last frames of the burst before may still be leaving.
-	p.runIn(&p.talking, Press, func() error { return p.afterTalk(l, button, p.talk(ctx, l.call)) })
+	p.runIn(&p.talking, Press, func() error { return p.afterTalk(s, button, p.talk(ctx, s.call)) })
 	return nil
 }
 
@@ -47,7 +47,7 @@ func (p *Phone) talk(ctx context.Context, call *ua.Call) error {
 }
 
 // afterTalk lets the button come up, and returns what is still to be reported.
-func (p *Phone) afterTalk(l *line, button *press, err error) error {
+func (p *Phone) afterTalk(s *callState, button *press, err error) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.button == button {
@@ -58,7 +58,7 @@ func (p *Phone) afterTalk(l *line, button *press, err error) error {
 			return nil
 		}
 	}
-	p.refuse(l, time.Now(), err.Error())
+	p.refuse(s, time.Now(), err.Error())
 	return err
 }
 

@@ -50,8 +50,8 @@ type Phone struct {
 	tasks      sync.WaitGroup
 
 	mu       sync.Mutex
-	lines    []*line // the oldest first
-	selected *line
+	calls    []*callState // the oldest first
+	selected *callState
 	button   *press // nil unless it is down
 	service  Service
 	alerts   []Alarm

@@ -85,11 +85,11 @@ func (p *Phone) view() View {
 		isAffiliated := slices.ContainsFunc(affiliated, func(group string) bool { return sameGroup(group, contact.Address) })
 		v.Contacts = append(v.Contacts, ContactView{contact, contact.IsGroup && isAffiliated})
 	}
-	for _, l := range p.lines {
-		call := CallView{Number: l.call.ID(), Selected: l == p.selected, Rings: l.rings, CallInfo: l.call.Info(), Activity: l.Activity, Stats: l.call.Stats()}
-		call.FloorState, _ = l.call.FloorState()
-		for _, burst := range l.heard {
-			call.Talkers = append(call.Talkers, cmp.Or(burst.Talker, l.Holder, call.Peer))
+	for _, s := range p.calls {
+		call := CallView{Number: s.call.ID(), Selected: s == p.selected, Rings: s.rings, CallInfo: s.call.Info(), Activity: s.Activity, Stats: s.call.Stats()}
+		call.FloorState, _ = s.call.FloorState()
+		for _, burst := range s.heard {
+			call.Talkers = append(call.Talkers, cmp.Or(burst.Talker, s.Holder, call.Peer))
 		}
 		v.Calls = append(v.Calls, call)
 	}

@@ -13,8 +13,8 @@ import (
 	"github.com/tetraphone/tetraphone/ua"
 )
 
-// line is what the phone knows of a call from its events.
-type line struct {
+// callState is what the phone knows of a call from its events.
+type callState struct {
 	call     *ua.Call
 	tone     *soundcard.Playback // ring or ringback
 	changing lane
@@ -83,58 +83,58 @@ func (p *Phone) noteService(event ua.Event) {
 }
 
 func (p *Phone) noteCall(event ua.Event) {
-	i := slices.IndexFunc(p.lines, func(l *line) bool { return l.call == event.Call })
+	i := slices.IndexFunc(p.calls, func(s *callState) bool { return s.call == event.Call })
 	if i < 0 {
-		i, p.lines = len(p.lines), append(p.lines, &line{call: event.Call})
+		i, p.calls = len(p.calls), append(p.calls, &callState{call: event.Call})
 	}
-	l := p.lines[i]
+	s := p.calls[i]
 	switch e := event.What.(type) {
 	case ua.Dialling:
-		p.selectLine(l)
+		p.selectCall(s)
 	case ua.Ringing:
-		l.Ringing, l.tone = true, p.speaker.PlayTone(audio.Ringback)
+		s.Ringing, s.tone = true, p.speaker.PlayTone(audio.Ringback)
 	case ua.Incoming:
 		// A call that comes in never takes the button from the one that the user chose.
 		if p.selected == nil {
-			p.selectLine(l)
+			p.selectCall(s)
 		}
 		if e.AutoAnswer || p.config.Agent.Service.AnswerMode == ua.AnswerAuto {
-			p.answer(l)
+			p.answer(s)
 		} else {
-			l.rings, l.tone = true, p.speaker.PlayTone(audio.Ring)
+			s.rings, s.tone = true, p.speaker.PlayTone(audio.Ring)
 		}
-		p.noteUrgency(l, e.Urgency)
+		p.noteUrgency(s, e.Urgency)
 	case ua.Established:
-		l.stopRinging()
-		l.wasUp, l.known = true, e.CallInfo
+		s.stopRinging()
+		s.wasUp, s.known = true, e.CallInfo
 		if !e.Security.E2EE {
 			p.speaker.PlayTone(audio.ClearCall)
 		}
 	case ua.Changed:
-		if l.known.Security.E2EE && !e.Security.E2EE {
+		if s.known.Security.E2EE && !e.Security.E2EE {
 			p.speaker.PlayTone(audio.ClearCall)
 		}
-		p.noteUrgency(l, e.Urgency)
-		l.known = e.CallInfo
+		p.noteUrgency(s, e.Urgency)
+		s.known = e.CallInfo
 	case ua.Media:
-		p.noteMedia(l, event.At, e.Event)
+		p.noteMedia(s, event.At, e.Event)
 	case ua.Ended:
-		l.stopRinging()
-		p.lines = slices.Delete(p.lines, i, i+1)
-		p.history = append(p.history[max(0, len(p.history)+1-maxHistory):], Past{event.At, e.CallInfo, l.outcome(e), e.Err})
-		if p.selected == l {
-			p.selectLine(last(p.lines))
+		s.stopRinging()
+		p.calls = slices.Delete(p.calls, i, i+1)
+		p.history = append(p.history[max(0, len(p.history)+1-maxHistory):], Past{event.At, e.CallInfo, s.outcome(e), e.Err})
+		if p.selected == s {
+			p.selectCall(last(p.calls))
 		}
 	}
 }
 
 // noteUrgency sounds the alarm when someone else makes a call more urgent.
-func (p *Phone) noteUrgency(l *line, urgency ua.Urgency) {
-	if urgency > l.known.Urgency && urgency != l.asked {
+func (p *Phone) noteUrgency(s *callState, urgency ua.Urgency) {
+	if urgency > s.known.Urgency && urgency != s.asked {
 		p.soundAlarm()
 	}
-	if urgency != l.known.Urgency {
-		l.asked = ua.Normal
+	if urgency != s.known.Urgency {
+		s.asked = ua.Normal
 	}
 }
 
@@ -144,19 +144,19 @@ func (p *Phone) soundAlarm() {
 	p.alarm = p.speaker.PlayTone(audio.Alarm)
 }
 
-func (l *line) stopRinging() {
-	l.tone.Stop()
-	l.rings, l.Ringing = false, false
+func (s *callState) stopRinging() {
+	s.tone.Stop()
+	s.rings, s.Ringing = false, false
 }
 
-func (l *line) outcome(e ua.Ended) Outcome {
+func (s *callState) outcome(e ua.Ended) Outcome {
 	unanswered := errors.Is(e.Err, ua.ErrCancelled) || errors.Is(e.Err, ua.ErrDeclined)
 	switch {
-	case l.declined:
+	case s.declined:
 		return Declined
-	case l.wasUp && e.Err == nil:
+	case s.wasUp && e.Err == nil:
 		return Completed
-	case !l.wasUp && e.Incoming && unanswered:
+	case !s.wasUp && e.Incoming && unanswered:
 		return Missed
 	case unanswered:
 		return Cancelled
@@ -164,75 +164,75 @@ func (l *line) outcome(e ua.Ended) Outcome {
 	return Failed
 }
 
-func last(lines []*line) *line {
-	if len(lines) == 0 {
+func last(calls []*callState) *callState {
+	if len(calls) == 0 {
 		return nil
 	}
-	return lines[len(lines)-1]
+	return calls[len(calls)-1]
 }
 
-// selectLine lets go of the button, so that words meant for one call cannot reach another.
-func (p *Phone) selectLine(l *line) {
-	if p.selected != l {
+// selectCall lets go of the button, so that words meant for one call cannot reach another.
+func (p *Phone) selectCall(s *callState) {
+	if p.selected != s {
 		p.release()
-		p.selected = l
+		p.selected = s
 	}
 }
 
-func (p *Phone) noteMedia(l *line, at time.Time, event media.Event) {
+func (p *Phone) noteMedia(s *callState, at time.Time, event media.Event) {
 	switch e := event.(type) {
 	case media.BurstStarted:
-		l.heard, l.Muted, l.Rejected = append(l.heard, e.Burst), nil, false
+		s.heard, s.Muted, s.Rejected = append(s.heard, e.Burst), nil, false
 	case media.BurstEnded:
-		l.heard = slices.DeleteFunc(l.heard, func(b media.Burst) bool { return b.ID == e.ID })
-		l.Clear, l.UnderCallKey = l.Clear && !e.Encrypted, l.UnderCallKey && e.CallKey
+		s.heard = slices.DeleteFunc(s.heard, func(b media.Burst) bool { return b.ID == e.ID })
+		s.Clear, s.UnderCallKey = s.Clear && !e.Encrypted, s.UnderCallKey && e.CallKey
 	case media.SpeechUnderCallKey:
-		l.UnderCallKey = true
+		s.UnderCallKey = true
 	case media.SpeechMuted:
-		l.Muted = e.Cause
+		s.Muted = e.Cause
 	case media.SpeechClear:
-		if !l.Clear && l.call.Info().Security.E2EE {
+		if !s.Clear && s.call.Info().Security.E2EE {
 			p.speaker.PlayTone(audio.ClearCall)
 		}
-		l.Clear = true
+		s.Clear = true
 	case media.PacketsRejected:
-		l.Rejected = true
+		s.Rejected = true
 	case media.TalkStarted:
-		l.Talking = true
+		s.Talking = true
 	case media.TalkEnded:
-		l.Talking, l.TalkUntil = false, time.Time{}
+		s.Talking, s.TalkUntil = false, time.Time{}
 	case media.FloorChanged:
-		p.noteFloor(l, at, e.Notice)
+		p.noteFloor(s, at, e.Notice)
 	}
 }
 
-func (p *Phone) noteFloor(l *line, at time.Time, notice floor.Notice) {
+func (p *Phone) noteFloor(s *callState, at time.Time, notice floor.Notice) {
 	switch n := notice.(type) {
 	case floor.Granted:
-		l.Holder, l.Position, l.Refusal = "", 0, ""
+		s.Holder, s.Position, s.Refusal = "", 0, ""
 		if n.Duration > 0 {
-			l.TalkUntil = at.Add(n.Duration)
+			s.TalkUntil = at.Add(n.Duration)
 		}
 		p.speaker.PlayTone(audio.TalkPermit)
 	case floor.Taken:
-		l.Holder, l.ListenOnly = cmp.Or(n.UserID, "another user"), n.ListenOnly
+		s.Holder, s.ListenOnly = cmp.Or(n.UserID, "another user"), n.ListenOnly
 	case floor.Idle, floor.BurstEnded:
-		l.Holder, l.ListenOnly = "", false
+		s.Holder, s.ListenOnly = "", false
 	case floor.Queued:
-		l.Position = n.Position
+		s.Position = n.Position
 	case floor.Denied:
-		p.refuse(l, at, "denied: "+n.Cause.String())
+		p.refuse(s, at, "denied: "+n.Cause.String())
 	case floor.Revoked:
-		p.refuse(l, at, "revoked: "+n.Cause.String())
+		p.refuse(s, at, "revoked: "+n.Cause.String())
 	case floor.TimedOut:
 		if n.Unanswered != floor.FloorRelease {
-			p.refuse(l, at, "the floor server does not answer")
+			p.refuse(s, at, "the floor server does not answer")
 		}
 	}
 }
 
-// refuse tells the ear too, since a talker does not look at the screen.
-func (p *Phone) refuse(l *line, at time.Time, why string) {
-	l.Refusal, l.RefusedAt = why, at
+// refuse sounds a tone too, since a talker does not look at the screen.
+func (p *Phone) refuse(s *callState, at time.Time, why string) {
+	s.Refusal, s.RefusedAt = why, at
 	p.speaker.PlayTone(audio.Deny)
 }
