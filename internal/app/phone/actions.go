@@ -135,7 +135,7 @@ func changes(f func(context.Context, *ua.Call) error) func(*Phone, Command) erro
 	return func(p *Phone, c Command) error {
 		s, err := p.findUp(c.Call)
 		if err == nil {
-			p.runIn(&s.changing, c.Action, func() error { return f(p.life, s.call) })
+			p.enqueue(&s.changing, c.Action, func() error { return f(p.life, s.call) })
 		}
 		return err
 	}
@@ -175,7 +175,7 @@ func urgent(urgency ua.Urgency) func(*Phone, Command) error {
 
 func (p *Phone) setUrgency(s *callState, action Action, urgency ua.Urgency) {
 	s.asked = urgency
-	p.runIn(&s.changing, action, func() error { return s.call.SetUrgency(p.life, urgency) })
+	p.enqueue(&s.changing, action, func() error { return s.call.SetUrgency(p.life, urgency) })
 }
 
 func (p *Phone) hangUp(s *callState) {

@@ -33,7 +33,7 @@ func (p *Phone) press(c Command) error {
 	button := &press{letGo}
 	p.button, s.Refusal, s.Position = button, "", 0
 	// The last frames of the burst before may still be leaving.
-	p.runIn(&p.talking, Press, func() error { return p.afterTalk(s, button, p.talk(ctx, s.call)) })
+	p.enqueue(&p.talking, Press, func() error { return p.afterTalk(s, button, p.talk(ctx, s.call)) })
 	return nil
 }
 

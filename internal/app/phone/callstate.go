@@ -17,7 +17,7 @@ import (
 type callState struct {
 	call     *ua.Call
 	tone     *soundcard.Playback // ring or ringback
-	changing lane
+	changing commandQueue
 	// rings says that the call waits for the user's answer.
 	rings, declined, wasUp bool
 	// known is the call as its last event gave it, and asked the urgency that we last asked for.

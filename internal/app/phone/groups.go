@@ -36,7 +36,7 @@ func (p *Phone) affiliate(c Command) error {
 	if err != nil {
 		return err
 	}
-	p.runIn(&p.affiliating, c.Action, func() error {
+	p.enqueue(&p.affiliating, c.Action, func() error {
 		groups := slices.DeleteFunc(p.agent.Groups(), func(g string) bool { return sameGroup(g, group) })
 		if c.Action == Affiliate {
 			groups = append(groups, group)
@@ -53,7 +53,7 @@ func (p *Phone) alert(c Command) error {
 		return err
 	}
 	active := c.Action == Alert
-	p.runIn(&p.alerting, c.Action, func() error {
+	p.enqueue(&p.alerting, c.Action, func() error {
 		if err := p.agent.Alert(p.life, group, active); err != nil {
 			return err
 		}

@@ -58,7 +58,7 @@ type Phone struct {
 	alarm    *soundcard.Playback
 	history  []Past
 
-	talking, affiliating, alerting lane
+	talking, affiliating, alerting commandQueue
 }
 
 // New opens the devices and starts the agent. A missing device is only reported.
@@ -118,23 +118,6 @@ func (p *Phone) run(action Action, f func() error) {
 		if err := f(); err != nil && p.life.Err() == nil {
 			p.config.Print(Failure(action, err))
 		}
-	})
-}
-
-// A lane keeps slow commands in order, so that a hold cannot overtake its
-// resume. It is closed when the latest is done, and nil at first.
-type lane <-chan struct{}
-
-// runIn is run, once all that came before in a lane is done.
-func (p *Phone) runIn(l *lane, action Action, f func() error) {
-	previous, done := *l, make(chan struct{})
-	*l = done
-	p.run(action, func() error {
-		defer close(done)
-		if previous != nil {
-			<-previous
-		}
-		return f()
 	})
 }
 
