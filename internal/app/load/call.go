@@ -26,17 +26,17 @@ func (g *Generator) call(ctx context.Context, caller *member, due time.Time, ran
 		f.Times[figures.DialLateness].Record(time.Since(due))
 	})
 	target, options := g.destination(caller)
-	l := g.newLeg(g.roster.dial(route{caller.name, nameOf(target), caller.Group != ""}), random)
-	options.Sink = &l.checker
-	if err := g.dial(ctx, caller, l, due, target, options); err != nil {
-		return g.conclude(ctx, l, err, false)
+	a := g.newActiveCall(g.roster.dial(route{caller.name, nameOf(target), caller.Group != ""}), random)
+	options.Sink = &a.checker
+	if err := g.dial(ctx, caller, a, due, target, options); err != nil {
+		return g.conclude(ctx, a, err, false)
 	}
-	g.meter.time(figures.Setup, l.setUp)
-	return g.conclude(ctx, l, g.attend(ctx, l, g.plan.Hold.draw(random)), true)
+	g.meter.time(figures.Setup, a.setUp)
+	return g.conclude(ctx, a, g.attend(ctx, a, g.plan.Hold.draw(random)), true)
 }
 
 // dial gives up on time, although SIP cannot cancel an INVITE that has had no response.
-func (g *Generator) dial(ctx context.Context, caller *member, l *leg, due time.Time, target string, options ua.DialOptions) error {
+func (g *Generator) dial(ctx context.Context, caller *member, a *activeCall, due time.Time, target string, options ua.DialOptions) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, g.plan.Timeout, errSetUpTimeout)
 	defer cancel()
 	outcome := make(chan error)
@@ -44,8 +44,8 @@ func (g *Generator) dial(ctx context.Context, caller *member, l *leg, due time.T
 	go func() {
 		call, err := caller.agent.Dial(ctx, target, options)
 		if err == nil {
-			l.call, l.setUp, l.opening = call, time.Since(due), true
-			g.follow(caller, l)
+			a.call, a.setUp, a.opening = call, time.Since(due), true
+			g.follow(caller, a)
 		}
 		select {
 		case outcome <- err:
@@ -96,57 +96,57 @@ func (g *Generator) take(callee *member, call *ua.Call, info ua.CallInfo) {
 		if info.Group != "" {
 			way.callee, way.toGroup = groupOf(info), true
 		}
-		l := g.newLeg(g.roster.receive(way), g.newRandom())
-		l.call = call
-		g.follow(callee, l)
-		go g.answer(callee, l)
+		a := g.newActiveCall(g.roster.receive(way), g.newRandom())
+		a.call = call
+		g.follow(callee, a)
+		go g.answer(callee, a)
 	}
 }
 
-func (g *Generator) answer(callee *member, l *leg) {
-	call := l.call
-	err := call.Answer(ua.AnswerOptions{Sink: &l.checker})
+func (g *Generator) answer(callee *member, a *activeCall) {
+	call := a.call
+	err := call.Answer(ua.AnswerOptions{Sink: &a.checker})
 	go func() { // on a fresh stack, which is smaller
 		defer g.pool.release(callee, g.config.OnlyAnswers)
 		defer g.served.Add(1)
 		if err != nil {
-			g.conclude(g.life, l, cmp.Or(call.Err(), err), false)
+			g.conclude(g.life, a, cmp.Or(call.Err(), err), false)
 			return
 		}
 		// A group's call outlasts its caller, so its members leave in their own time.
 		hold := forever
 		if call.Info().Group != "" && !g.config.OnlyAnswers {
-			hold = g.plan.Hold.draw(l.random)
+			hold = g.plan.Hold.draw(a.random)
 		}
-		g.conclude(g.life, l, g.attend(g.life, l, hold), true)
+		g.conclude(g.life, a, g.attend(g.life, a, hold), true)
 	}()
 }
 
 // attend talks in a call that is up, hangs up after hold, and returns why the call failed.
-func (g *Generator) attend(ctx context.Context, l *leg, hold time.Duration) error {
-	g.meter.watch(l)
-	defer g.meter.forget(l)
-	g.roster.countUp(l.whole, 1)
-	defer g.roster.countUp(l.whole, -1)
+func (g *Generator) attend(ctx context.Context, a *activeCall, hold time.Duration) error {
+	g.meter.watch(a)
+	defer g.meter.forget(a)
+	g.roster.countUp(a.whole, 1)
+	defer g.roster.countUp(a.whole, -1)
 	held, cancel := context.WithTimeout(ctx, hold)
 	defer cancel()
-	err := g.talk(held, l)
+	err := g.talk(held, a)
 	if err == nil {
-		l.rest(held, forever)
+		a.rest(held, forever)
 	}
 	early := held.Err() == nil
-	goodbye := g.hangUp(l.call)
-	<-l.call.Done()
-	<-l.ended
-	switch info := l.call.Info(); {
-	case cmp.Or(l.call.Err(), err) != nil:
-		return cmp.Or(l.call.Err(), err)
+	goodbye := g.hangUp(a.call)
+	<-a.call.Done()
+	<-a.ended
+	switch info := a.call.Info(); {
+	case cmp.Or(a.call.Err(), err) != nil:
+		return cmp.Or(a.call.Err(), err)
 	case early && info.HungUpByPeer && !info.Incoming && info.Group == "":
 		return errHungUpEarly
 	case goodbye != nil && g.life.Err() == nil && !isGone(goodbye):
 		return errors.Join(errNoGoodbye, goodbye)
 	}
-	return l.othersFloor.check(receptionOf(l.call.Stats()))
+	return a.othersFloor.check(receptionOf(a.call.Stats()))
 }
 
 func (g *Generator) hangUp(call *ua.Call) error {
@@ -163,23 +163,23 @@ func (g *Generator) hangUp(call *ua.Call) error {
 }
 
 // talk presses the button again and again, until ctx or the call ends.
-func (g *Generator) talk(ctx context.Context, l *leg) error {
-	plan, isCaller := g.plan, !l.call.Info().Incoming
+func (g *Generator) talk(ctx context.Context, a *activeCall) error {
+	plan, isCaller := g.plan, !a.call.Info().Incoming
 	throughout := plan.Talk == Span{}
 	if plan.Silent || throughout && !isCaller {
 		return nil
 	}
 	var pause time.Duration
 	if !isCaller {
-		pause = plan.Pause.draw(l.random)
+		pause = plan.Pause.draw(a.random)
 	}
-	for l.rest(ctx, pause) {
+	for a.rest(ctx, pause) {
 		length := forever
 		if !throughout {
-			length = max(1, plan.Talk.draw(l.random))
+			length = max(1, plan.Talk.draw(a.random))
 		}
-		err := g.press(ctx, l, length)
-		pause = plan.Pause.draw(l.random)
+		err := g.press(ctx, a, length)
+		pause = plan.Pause.draw(a.random)
 		switch {
 		case err == nil:
 		case errors.Is(err, ua.ErrNotUp), errors.Is(err, media.ErrReceiveOnly):
@@ -194,11 +194,11 @@ func (g *Generator) talk(ctx context.Context, l *leg) error {
 }
 
 // press talks one burst, and counts it if it never began. A call that ends before a grant is due shows no fault.
-func (g *Generator) press(ctx context.Context, l *leg, length time.Duration) error {
-	pressed, bursts := time.Now(), l.call.Stats().BurstsSent
-	err := l.call.Talk(ctx, g.speech.clip.Speech(length))
+func (g *Generator) press(ctx context.Context, a *activeCall, length time.Duration) error {
+	pressed, bursts := time.Now(), a.call.Stats().BurstsSent
+	err := a.call.Talk(ctx, g.speech.clip.Speech(length))
 	refused := errors.Is(err, media.ErrDenied) || errors.Is(err, media.ErrOnHold)
-	if l.call.Stats().BurstsSent == bursts && (refused || time.Since(pressed) > figures.Access.Limit()) {
+	if a.call.Stats().BurstsSent == bursts && (refused || time.Since(pressed) > figures.Access.Limit()) {
 		g.meter.count(figures.BurstsBlocked)
 	}
 	return err

@@ -69,7 +69,7 @@ func isGone(err error) bool {
 }
 
 // conclude counts the end of a leg, and reports whether it completed.
-func (g *Generator) conclude(ctx context.Context, l *leg, err error, wasUp bool) bool {
+func (g *Generator) conclude(ctx context.Context, a *activeCall, err error, wasUp bool) bool {
 	outcome := figures.Failed
 	switch {
 	case err == nil:
@@ -88,6 +88,6 @@ func (g *Generator) conclude(ctx context.Context, l *leg, err error, wasUp bool)
 		})
 		g.warnOnce(cause, "a call failed: "+strings.ReplaceAll(err.Error(), "\n", ": "))
 	}
-	g.roster.end(l.whole, outcome)
+	g.roster.end(a.whole, outcome)
 	return err == nil
 }

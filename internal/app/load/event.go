@@ -50,45 +50,45 @@ func (g *Generator) pass(m *member, event ua.Event) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	_, isFirst := event.What.(ua.Established)
-	if l := m.legs[event.Call]; l != nil {
-		g.onLegEvent(m, l, event)
+	if a := m.active[event.Call]; a != nil {
+		g.onCallEvent(m, a, event)
 	} else if isFirst || m.early[event.Call] != nil {
 		m.early[event.Call] = append(m.early[event.Call], event)
 	}
 }
 
-// follow has l take the events of its call, from the first.
-func (g *Generator) follow(m *member, l *leg) {
+// follow has an activeCall take its events, from the first.
+func (g *Generator) follow(m *member, a *activeCall) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.legs[l.call] = l
-	for _, event := range m.early[l.call] {
-		g.onLegEvent(m, l, event)
+	m.active[a.call] = a
+	for _, event := range m.early[a.call] {
+		g.onCallEvent(m, a, event)
 	}
-	delete(m.early, l.call)
+	delete(m.early, a.call)
 }
 
-func (g *Generator) onLegEvent(m *member, l *leg, event ua.Event) {
+func (g *Generator) onCallEvent(m *member, a *activeCall, event ua.Event) {
 	switch e := event.What.(type) {
 	case ua.Established:
-		l.upSince, l.participant = event.At, g.roster.join(l.whole, groupOf(e.CallInfo), m.name, event.At)
+		a.upSince, a.participant = event.At, g.roster.join(a.whole, groupOf(e.CallInfo), m.name, event.At)
 	case ua.Media:
-		g.onMedia(l, event.At, e.Event)
+		g.onMedia(a, event.At, e.Event)
 	case ua.Ended:
 		if e.Stats.LateEntry > 0 {
 			g.meter.time(figures.LateEntry, e.Stats.LateEntry)
 		}
-		if l.participant != nil {
+		if a.participant != nil {
 			// The event itself waits for the BYE to be confirmed.
-			left := l.upSince.Add(e.Duration)
-			l.othersFloor.release(left)
-			if l.reports.provesAtEnd(left, isReportedOn(e.Stats)) {
-				g.noteUnreceived(l)
+			left := a.upSince.Add(e.Duration)
+			a.othersFloor.release(left)
+			if a.reports.provesAtEnd(left, isReportedOn(e.Stats)) {
+				g.noteUnreceived(a)
 			}
-			g.roster.leave(l.participant, groupOf(e.CallInfo), left, receptionOf(e.Stats))
+			g.roster.leave(a.participant, groupOf(e.CallInfo), left, receptionOf(e.Stats))
 		}
-		delete(m.legs, l.call)
-		close(l.ended)
+		delete(m.active, a.call)
+		close(a.ended)
 	}
 }
 
@@ -99,49 +99,49 @@ func groupOf(info ua.CallInfo) string {
 	return cmp.Or(nameOf(info.Group), info.Group)
 }
 
-func (g *Generator) onMedia(l *leg, at time.Time, event media.Event) {
+func (g *Generator) onMedia(a *activeCall, at time.Time, event media.Event) {
 	switch e := event.(type) {
 	case media.FloorChanged:
-		l.othersFloor.note(at, e.Notice)
-		g.onFloor(l, e.Notice)
+		a.othersFloor.note(at, e.Notice)
+		g.onFloor(a, e.Notice)
 	case media.TalkStarted:
-		l.reports.beginBurst(at, isReportedOn(l.call.Stats()))
-		g.roster.reconcile(func(*figures.Figures) { l.participant.BeginBurst(at) })
+		a.reports.beginBurst(at, isReportedOn(a.call.Stats()))
+		g.roster.reconcile(func(*figures.Figures) { a.participant.BeginBurst(at) })
 	case media.TalkEnded:
-		packets := l.call.Stats().PacketsSent - l.sentInBursts
-		l.sentInBursts += packets
-		g.roster.reconcile(func(f *figures.Figures) { l.participant.EndBurst(at, packets, errors.Is(e.Err, media.ErrRevoked), f) })
+		packets := a.call.Stats().PacketsSent - a.sentInBursts
+		a.sentInBursts += packets
+		g.roster.reconcile(func(f *figures.Figures) { a.participant.EndBurst(at, packets, errors.Is(e.Err, media.ErrRevoked), f) })
 	case media.BurstStarted:
-		if l.heardSince == nil {
-			l.heardSince = map[int]time.Time{}
+		if a.heardSince == nil {
+			a.heardSince = map[int]time.Time{}
 		}
-		l.heardSince[e.ID] = at
+		a.heardSince[e.ID] = at
 	case media.BurstEnded:
-		g.onHeard(l, e)
+		g.onHeard(a, e)
 	case media.SpeechMuted:
 		g.meter.count(figures.Undecrypted)
 		g.warnOnce("muted", "speech is muted: "+e.Cause.Error())
 	case media.SpeechUnreceived:
-		l.reports.event = e
-		if l.reports.proves(at) {
-			g.noteUnreceived(l)
+		a.reports.event = e
+		if a.reports.proves(at) {
+			g.noteUnreceived(a)
 		}
 	}
 }
 
-func (g *Generator) noteUnreceived(l *leg) {
+func (g *Generator) noteUnreceived(a *activeCall) {
 	g.meter.count(figures.Unreceived)
-	g.warnOnce("unreceived", console.Describe(ua.Event{Call: l.call, What: ua.Media{Event: l.reports.event}}).Text)
+	g.warnOnce("unreceived", console.Describe(ua.Event{Call: a.call, What: ua.Media{Event: a.reports.event}}).Text)
 }
 
-func (g *Generator) onHeard(l *leg, e media.BurstEnded) {
-	heard := ledger.Heard{Began: l.heardSince[e.ID], Played: e.Duration(), Received: e.Quality.Received, Lost: e.Quality.Lost}
+func (g *Generator) onHeard(a *activeCall, e media.BurstEnded) {
+	heard := ledger.Heard{Began: a.heardSince[e.ID], Played: e.Duration(), Received: e.Quality.Received, Lost: e.Quality.Lost}
 	if e.Talker != "" {
 		heard.Talker = cmp.Or(nameOf(e.Talker), e.Talker)
 	}
-	delete(l.heardSince, e.ID)
+	delete(a.heardSince, e.ID)
 	g.roster.reconcile(func(f *figures.Figures) {
-		l.participant.Hear(heard)
+		a.participant.Hear(heard)
 		if e.Quality.Received > 1 { // jitter is between two packets
 			f.Times[figures.Jitter].Record(e.Quality.Jitter)
 		}
@@ -152,21 +152,21 @@ func (g *Generator) onHeard(l *leg, e media.BurstEnded) {
 }
 
 // onFloor keeps the time in a queue, which other talkers decide, out of the access time.
-func (g *Generator) onFloor(l *leg, notice floor.Notice) {
+func (g *Generator) onFloor(a *activeCall, notice floor.Notice) {
 	switch n := notice.(type) {
 	case floor.Queued:
-		if !l.queued {
+		if !a.queued {
 			g.meter.count(figures.Queued)
 		}
-		l.queued = true
+		a.queued = true
 		return
 	case floor.Granted:
 		g.meter.note(func(f *figures.Figures) {
 			timing := figures.Access
-			if l.queued {
+			if a.queued {
 				timing = figures.QueueWait
-			} else if l.opening {
-				f.Times[figures.EndToEnd].Record(l.setUp + n.AccessTime)
+			} else if a.opening {
+				f.Times[figures.EndToEnd].Record(a.setUp + n.AccessTime)
 			}
 			f.Counts[figures.Granted]++
 			f.Times[timing].Record(n.AccessTime)
@@ -182,5 +182,5 @@ func (g *Generator) onFloor(l *leg, notice floor.Notice) {
 	default:
 		return
 	}
-	l.queued, l.opening = false, false
+	a.queued, a.opening = false, false
 }

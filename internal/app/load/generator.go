@@ -92,13 +92,13 @@ type member struct {
 
 	// mu puts the events of its legs in order. Early holds those of a call that
 	// is up, while Dial has yet to say which leg that is.
-	mu    sync.Mutex
-	legs  map[*ua.Call]*leg
-	early map[*ua.Call][]ua.Event
+	mu     sync.Mutex
+	active map[*ua.Call]*activeCall
+	early  map[*ua.Call][]ua.Event
 }
 
 func newMember(user users.User) *member {
-	return &member{User: user, name: nameOf(cmp.Or(user.MCPTTID, user.ID)), legs: map[*ua.Call]*leg{}, early: map[*ua.Call][]ua.Event{}}
+	return &member{User: user, name: nameOf(cmp.Or(user.MCPTTID, user.ID)), active: map[*ua.Call]*activeCall{}, early: map[*ua.Call][]ua.Event{}}
 }
 
 // New codes the speech and starts to measure. Ending ctx hangs up every call.

@@ -46,7 +46,7 @@ type meter struct {
 
 	mu      sync.Mutex
 	fresh   figures.Figures
-	legs    map[*ua.Call]*leg
+	active  map[*ua.Call]*activeCall
 	callsUp int64
 	peak    figures.Up
 
@@ -61,7 +61,7 @@ type meter struct {
 }
 
 func startMeter(onSecond func(Sample), agents func() []*ua.Agent) *meter {
-	m := &meter{started: time.Now(), onSecond: onSecond, agents: agents, stop: make(chan struct{}), legs: map[*ua.Call]*leg{}}
+	m := &meter{started: time.Now(), onSecond: onSecond, agents: agents, stop: make(chan struct{}), active: map[*ua.Call]*activeCall{}}
 	m.enter("starting", endless)
 	m.stopped.Go(m.run)
 	m.stopped.Go(m.takePulse)
@@ -103,11 +103,11 @@ func (m *meter) paced(late time.Duration) {
 	m.lateness.Record((late + latenessStep - 1).Truncate(latenessStep))
 }
 
-func (m *meter) watch(l *leg) {
+func (m *meter) watch(a *activeCall) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.legs[l.call] = l
-	m.peak.Legs = max(m.peak.Legs, int64(len(m.legs)))
+	m.active[a.call] = a
+	m.peak.Legs = max(m.peak.Legs, int64(len(m.active)))
 }
 
 func (m *meter) countCallsUp(change int64) {
@@ -118,19 +118,19 @@ func (m *meter) countCallsUp(change int64) {
 }
 
 // forget takes the last counts of a call that is done.
-func (m *meter) forget(l *leg) {
+func (m *meter) forget(a *activeCall) {
 	var counts figures.Counts
-	l.addNews(&counts)
+	a.addNews(&counts)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	delete(m.legs, l.call)
+	delete(m.active, a.call)
 	m.fresh.Counts.Add(&counts)
 }
 
 // gather brings the sums up to date. The caller holds their lock.
 func (m *meter) gather() (up figures.Up) {
 	m.mu.Lock()
-	fresh, legs := m.fresh, slices.Collect(maps.Values(m.legs))
+	fresh, legs := m.fresh, slices.Collect(maps.Values(m.active))
 	m.fresh, up = figures.Figures{}, figures.Up{Legs: int64(len(legs)), Calls: m.callsUp}
 	m.mu.Unlock()
 
@@ -138,8 +138,8 @@ func (m *meter) gather() (up figures.Up) {
 	fresh.Times[figures.SendLateness], m.lateness = m.lateness, figures.Histogram{}
 	m.latenessMu.Unlock()
 
-	for i, l := range legs {
-		l.addNews(&fresh.Counts)
+	for i, a := range legs {
+		a.addNews(&fresh.Counts)
 		if i%64 == 63 {
 			runtime.Gosched() // to the packets that have become due
 		}

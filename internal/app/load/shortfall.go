@@ -27,7 +27,7 @@ func (m *meter) notePulse(due, now time.Time) time.Time {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for ; !due.After(now); due = due.Add(pulse) {
-		if len(m.legs) > 0 {
+		if len(m.active) > 0 {
 			m.fresh.Times[figures.WakeLateness].Record(now.Sub(due))
 		}
 	}

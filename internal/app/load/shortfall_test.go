@@ -12,12 +12,12 @@ import (
 )
 
 func TestStallCountsForEachBeatThatItHeldUp(t *testing.T) {
-	m := &meter{legs: map[*ua.Call]*leg{}}
+	m := &meter{active: map[*ua.Call]*activeCall{}}
 	due := m.notePulse(time.Unix(0, 0), time.Unix(60, 0))
 	if n := m.fresh.Times[figures.WakeLateness].Count(); n != 0 {
 		t.Errorf("%d beats were timed without a call", n)
 	}
-	m.legs[nil] = &leg{}
+	m.active[nil] = &activeCall{}
 	for range 200 {
 		due = m.notePulse(due, due)
 	}

@@ -12,8 +12,8 @@ import (
 	"github.com/tetraphone/tetraphone/ua"
 )
 
-// leg is one user's end of a call.
-type leg struct {
+// activeCall is one user's end of a call, which the figures count as a leg.
+type activeCall struct {
 	call *ua.Call
 	// whole is nil for a leg of a call that another generator counts.
 	whole   *call
@@ -37,41 +37,41 @@ type leg struct {
 	counted figures.Counts
 }
 
-func (g *Generator) newLeg(whole *call, random *rand.Rand) *leg {
-	return &leg{whole: whole, random: random, checker: checker{scripts: g.speech.scripts}, ended: make(chan struct{})}
+func (g *Generator) newActiveCall(whole *call, random *rand.Rand) *activeCall {
+	return &activeCall{whole: whole, random: random, checker: checker{scripts: g.speech.scripts}, ended: make(chan struct{})}
 }
 
 // rest waits, and reports false if ctx or the call has ended.
-func (l *leg) rest(ctx context.Context, d time.Duration) bool {
+func (a *activeCall) rest(ctx context.Context, d time.Duration) bool {
 	select {
 	case <-time.After(d):
 		return ctx.Err() == nil
 	case <-ctx.Done():
-	case <-l.call.Done():
+	case <-a.call.Done():
 	}
 	return false
 }
 
 // addNews adds what the call has counted since it was last asked.
-func (l *leg) addNews(to *figures.Counts) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	s := l.call.Stats()
+func (a *activeCall) addNews(to *figures.Counts) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	s := a.call.Stats()
 	now := figures.Counts{
 		figures.BurstsSent: s.BurstsSent, figures.BurstsHeard: s.BurstsHeard, figures.BadSync: s.BadSync,
 		figures.Sent: s.PacketsSent, figures.Received: s.Received, figures.Lost: s.Lost, figures.Late: s.Late, figures.LostAtPeer: s.PeerLost,
 		figures.Unauthentic: s.Unauthentic, figures.Unsent: s.Unsent, figures.Overflowed: s.Overflowed,
 		figures.Discarded: discarded(s), figures.OutOfTurn: s.WithoutFloor, figures.Malformed: s.Malformed, figures.Foreign: s.Foreign,
 		figures.FramesHeard: s.Frames, figures.FramesConcealed: s.Concealed, figures.FramesMuted: s.Muted,
-		figures.FramesRight: l.checker.right.Load(), figures.FramesWrong: l.checker.wrong.Load(),
+		figures.FramesRight: a.checker.right.Load(), figures.FramesWrong: a.checker.wrong.Load(),
 	}
-	if isReportedOn(s) || l.counted[figures.ReportedOn] > 0 {
+	if isReportedOn(s) || a.counted[figures.ReportedOn] > 0 {
 		now[figures.ReportedOn] = 1
 	}
 	for i := range now {
-		to[i] += now[i] - l.counted[i]
+		to[i] += now[i] - a.counted[i]
 	}
-	l.counted = now
+	a.counted = now
 }
 
 func isReportedOn(s media.Stats) bool { return s.RoundTrip > 0 || s.PeerLost > 0 }
