@@ -19,7 +19,7 @@ const (
 )
 
 // call makes one call that the pool has counted, and reports whether it completed.
-func (g *Generator) call(ctx context.Context, caller *member, due time.Time, random *rand.Rand) bool {
+func (g *Generator) call(ctx context.Context, caller *userAgent, due time.Time, random *rand.Rand) bool {
 	defer g.pool.release(caller, true)
 	g.meter.note(func(f *figures.Figures) {
 		f.Counts[figures.Attempted]++
@@ -36,7 +36,7 @@ func (g *Generator) call(ctx context.Context, caller *member, due time.Time, ran
 }
 
 // dial gives up on time, although SIP cannot cancel an INVITE that has had no response.
-func (g *Generator) dial(ctx context.Context, caller *member, a *activeCall, due time.Time, target string, options ua.DialOptions) error {
+func (g *Generator) dial(ctx context.Context, caller *userAgent, a *activeCall, due time.Time, target string, options ua.DialOptions) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, g.plan.Timeout, errSetUpTimeout)
 	defer cancel()
 	outcome := make(chan error)
@@ -63,7 +63,7 @@ func (g *Generator) dial(ctx context.Context, caller *member, a *activeCall, due
 	}
 }
 
-func (g *Generator) destination(caller *member) (target string, options ua.DialOptions) {
+func (g *Generator) destination(caller *userAgent) (target string, options ua.DialOptions) {
 	options = g.plan.Dial
 	if caller.Group != "" {
 		return caller.Group, options
@@ -81,7 +81,7 @@ func (g *Generator) destination(caller *member) (target string, options ua.DialO
 }
 
 // take answers a call that comes in, if there is room.
-func (g *Generator) take(callee *member, call *ua.Call, info ua.CallInfo) {
+func (g *Generator) take(callee *userAgent, call *ua.Call, info ua.CallInfo) {
 	serves := g.config.OnlyAnswers
 	switch {
 	case serves && g.plan.Calls > 0 && g.taken.Load() >= g.plan.Calls:
@@ -103,7 +103,7 @@ func (g *Generator) take(callee *member, call *ua.Call, info ua.CallInfo) {
 	}
 }
 
-func (g *Generator) answer(callee *member, a *activeCall) {
+func (g *Generator) answer(callee *userAgent, a *activeCall) {
 	call := a.call
 	err := call.Answer(ua.AnswerOptions{Sink: &a.checker})
 	go func() { // on a fresh stack, which is smaller

@@ -13,12 +13,12 @@ import (
 	"github.com/tetraphone/tetraphone/ua"
 )
 
-func (g *Generator) onEvent(m *member, event ua.Event) {
+func (g *Generator) onEvent(u *userAgent, event ua.Event) {
 	switch e := event.What.(type) {
 	case ua.Incoming:
-		g.take(m, event.Call, e.CallInfo)
+		g.take(u, event.Call, e.CallInfo)
 	case ua.Established, ua.Media, ua.Ended:
-		g.pass(m, event)
+		g.pass(u, event)
 	case ua.Refused:
 		g.meter.count(figures.Refused)
 		// An agent says this only when it cannot open the call's ports.
@@ -27,9 +27,9 @@ func (g *Generator) onEvent(m *member, event ua.Event) {
 		}
 		g.warnOnce("refused", "a call to us was refused: "+e.Reason)
 	case ua.Registration:
-		g.onRenewal(m, e.Err)
+		g.onRenewal(u, e.Err)
 	case ua.Authorisation:
-		g.onRenewal(m, e.Err)
+		g.onRenewal(u, e.Err)
 	case ua.TokenExposed:
 		g.warnOnce("token", console.Describe(event).Text)
 	case ua.Warning:
@@ -38,40 +38,40 @@ func (g *Generator) onEvent(m *member, event ua.Event) {
 }
 
 // onRenewal keeps the users who were registered at the start from standing for the whole run.
-func (g *Generator) onRenewal(m *member, err error) {
-	if err != nil && m.connected.Load() && g.life.Err() == nil {
+func (g *Generator) onRenewal(u *userAgent, err error) {
+	if err != nil && u.connected.Load() && g.life.Err() == nil {
 		g.meter.count(figures.RegistrationsFailed)
-		g.warnOnce("registration", cmp.Or(m.name, "the user")+" could not renew its registration: "+err.Error())
+		g.warnOnce("registration", cmp.Or(u.name, "the user")+" could not renew its registration: "+err.Error())
 	}
 }
 
 // pass gives an event to its leg, or keeps it until that is known.
-func (g *Generator) pass(m *member, event ua.Event) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
+func (g *Generator) pass(u *userAgent, event ua.Event) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
 	_, isFirst := event.What.(ua.Established)
-	if a := m.active[event.Call]; a != nil {
-		g.onCallEvent(m, a, event)
-	} else if isFirst || m.early[event.Call] != nil {
-		m.early[event.Call] = append(m.early[event.Call], event)
+	if a := u.active[event.Call]; a != nil {
+		g.onCallEvent(u, a, event)
+	} else if isFirst || u.early[event.Call] != nil {
+		u.early[event.Call] = append(u.early[event.Call], event)
 	}
 }
 
 // follow has an activeCall take its events, from the first.
-func (g *Generator) follow(m *member, a *activeCall) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.active[a.call] = a
-	for _, event := range m.early[a.call] {
-		g.onCallEvent(m, a, event)
+func (g *Generator) follow(u *userAgent, a *activeCall) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.active[a.call] = a
+	for _, event := range u.early[a.call] {
+		g.onCallEvent(u, a, event)
 	}
-	delete(m.early, a.call)
+	delete(u.early, a.call)
 }
 
-func (g *Generator) onCallEvent(m *member, a *activeCall, event ua.Event) {
+func (g *Generator) onCallEvent(u *userAgent, a *activeCall, event ua.Event) {
 	switch e := event.What.(type) {
 	case ua.Established:
-		a.upSince, a.participant = event.At, g.roster.join(a.whole, groupOf(e.CallInfo), m.name, event.At)
+		a.upSince, a.participant = event.At, g.roster.join(a.whole, groupOf(e.CallInfo), u.name, event.At)
 	case ua.Media:
 		g.onMedia(a, event.At, e.Event)
 	case ua.Ended:
@@ -87,7 +87,7 @@ func (g *Generator) onCallEvent(m *member, a *activeCall, event ua.Event) {
 			}
 			g.roster.leave(a.participant, groupOf(e.CallInfo), left, receptionOf(e.Stats))
 		}
-		delete(m.active, a.call)
+		delete(u.active, a.call)
 		close(a.ended)
 	}
 }

@@ -75,13 +75,13 @@ type Generator struct {
 	// behind is how long the latest held call waited.
 	behind atomic.Int64
 
-	mu      sync.Mutex
-	members []*member
-	warned  map[string]bool
+	mu         sync.Mutex
+	userAgents []*userAgent
+	warned     map[string]bool
 }
 
-// member is a user at work.
-type member struct {
+// userAgent is a user at work.
+type userAgent struct {
 	users.User
 	// name is how a call names the user.
 	name  string
@@ -97,8 +97,8 @@ type member struct {
 	early  map[*ua.Call][]ua.Event
 }
 
-func newMember(user users.User) *member {
-	return &member{User: user, name: nameOf(cmp.Or(user.MCPTTID, user.ID)), active: map[*ua.Call]*activeCall{}, early: map[*ua.Call][]ua.Event{}}
+func newUserAgent(user users.User) *userAgent {
+	return &userAgent{User: user, name: nameOf(cmp.Or(user.MCPTTID, user.ID)), active: map[*ua.Call]*activeCall{}, early: map[*ua.Call][]ua.Event{}}
 }
 
 // New codes the speech and starts to measure. Ending ctx hangs up every call.
@@ -125,20 +125,20 @@ func (g *Generator) Connect(all []users.User) error {
 	defer fail(nil)
 	var done atomic.Int64
 	g.meter.enter("connecting users", func() float64 { return float64(done.Load()) / float64(len(all)) })
-	members := make([]*member, len(all))
+	userAgents := make([]*userAgent, len(all))
 	inParallel(len(all), func(i int) {
-		members[i] = newMember(all[i])
+		userAgents[i] = newUserAgent(all[i])
 		if ctx.Err() != nil {
 			return
 		}
-		if err := g.connect(ctx, members[i]); err != nil && all[i].ID != "" {
+		if err := g.connect(ctx, userAgents[i]); err != nil && all[i].ID != "" {
 			fail(fmt.Errorf("%s: %w", all[i].ID, err))
 		} else if err != nil {
 			fail(err)
 		}
 		done.Add(1)
 	})
-	callers := g.callersAmong(members, all)
+	callers := g.callersAmong(userAgents, all)
 	g.pool.setCallers(callers)
 	if len(callers) == 0 && !g.config.OnlyAnswers {
 		fail(errors.New("none of these users has a group or a target to call"))
@@ -147,47 +147,47 @@ func (g *Generator) Connect(all []users.User) error {
 }
 
 // callersAmong leaves out the users who are called, unless all are.
-func (g *Generator) callersAmong(members []*member, all []users.User) (callers []*member) {
+func (g *Generator) callersAmong(userAgents []*userAgent, all []users.User) (callers []*userAgent) {
 	called := g.plan.callees(all)
 	everyone := !slices.Contains(called, false)
-	for i, m := range members {
-		if m.Group != "" || m.Target != "" || len(g.plan.Targets) > 0 && (everyone || !called[i]) {
-			callers = append(callers, m)
+	for i, u := range userAgents {
+		if u.Group != "" || u.Target != "" || len(g.plan.Targets) > 0 && (everyone || !called[i]) {
+			callers = append(callers, u)
 		}
 	}
 	return callers
 }
 
-func (g *Generator) connect(ctx context.Context, m *member) error {
-	config, err := g.config.Agent(g.patience, m.User)
+func (g *Generator) connect(ctx context.Context, u *userAgent) error {
+	config, err := g.config.Agent(g.patience, u.User)
 	if err != nil {
 		return err
 	}
 	config.Media.Engine, config.Probe.Paced, config.MaxCalls = g.engine, g.meter.paced, math.MaxInt
-	config.OnEvent = func(event ua.Event) { g.onEvent(m, event) }
-	if m.agent, err = ua.New(config); err != nil {
+	config.OnEvent = func(event ua.Event) { g.onEvent(u, event) }
+	if u.agent, err = ua.New(config); err != nil {
 		return err
 	}
 	g.mu.Lock()
-	g.members = append(g.members, m)
+	g.userAgents = append(g.userAgents, u)
 	g.mu.Unlock()
-	g.roster.addUser(m.name)
+	g.roster.addUser(u.name)
 
 	// A server that we have nothing to show to, such as an open lab, is just called.
-	shown := cmp.Or(config.SIP.Password.Reveal(), config.Service.AccessToken.Reveal()) != "" || m.agent.UsesMIKEY()
+	shown := cmp.Or(config.SIP.Password.Reveal(), config.Service.AccessToken.Reveal()) != "" || u.agent.UsesMIKEY()
 	if config.SIP.Registrar == "" && (config.Service.Server == "" || !shown && !config.Service.PreEstablish) {
 		return nil
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, g.plan.Timeout, fmt.Errorf("registration, authorisation and affiliation were not over in %v; check the registrar and the server, or raise --timeout", g.plan.Timeout))
 	defer cancel()
 	began := time.Now()
-	if err := m.agent.Connect(ctx); err != nil {
+	if err := u.agent.Connect(ctx); err != nil {
 		return err
 	}
-	m.connected.Store(true)
+	u.connected.Store(true)
 	g.meter.time(figures.Register, time.Since(began))
 	g.meter.count(figures.Registered)
-	if len(m.agent.Groups()) > 0 {
+	if len(u.agent.Groups()) > 0 {
 		g.meter.count(figures.Affiliated)
 	}
 	return nil
@@ -211,8 +211,8 @@ func inParallel(n int, do func(i int)) {
 func (g *Generator) Agents() (agents []*ua.Agent) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	for _, m := range g.members {
-		agents = append(agents, m.agent)
+	for _, u := range g.userAgents {
+		agents = append(agents, u.agent)
 	}
 	return agents
 }

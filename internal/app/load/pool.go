@@ -11,7 +11,7 @@ type pool struct {
 	limit int // on the calls that are capped; zero for none
 
 	mu      sync.Mutex
-	callers []*member
+	callers []*userAgent
 	next    int
 	// calls counts all that are not over, and capped those that the limit applies to.
 	calls, capped int
@@ -22,7 +22,7 @@ type pool struct {
 
 func newPool(limit int) *pool { return &pool{limit: limit} }
 
-func (p *pool) setCallers(callers []*member) {
+func (p *pool) setCallers(callers []*userAgent) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.callers = callers
@@ -55,14 +55,14 @@ func (p *pool) await(ctx context.Context, ready func() bool) (waited bool) {
 
 // takeCaller returns the next user who may dial, or nil if ctx ends first. A
 // user is in its group only once, but may have any number of private calls.
-func (p *pool) takeCaller(ctx context.Context) (caller *member, waited bool) {
+func (p *pool) takeCaller(ctx context.Context) (caller *userAgent, waited bool) {
 	waited = p.await(ctx, func() bool {
 		for i := 0; i < len(p.callers) && p.hasRoom() && caller == nil; i++ {
-			m := p.callers[p.next]
+			u := p.callers[p.next]
 			p.next = (p.next + 1) % len(p.callers)
-			if m.Group == "" || m.calls == 0 {
-				caller = m
-				p.add(m, true, 1)
+			if u.Group == "" || u.calls == 0 {
+				caller = u
+				p.add(u, true, 1)
 			}
 		}
 		return caller != nil
@@ -71,28 +71,28 @@ func (p *pool) takeCaller(ctx context.Context) (caller *member, waited bool) {
 }
 
 // admit counts a call that comes in, unless there is no room for it.
-func (p *pool) admit(m *member, capped bool) bool {
+func (p *pool) admit(u *userAgent, capped bool) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.closed || capped && !p.hasRoom() {
 		return false
 	}
-	p.add(m, capped, 1)
+	p.add(u, capped, 1)
 	return true
 }
 
-func (p *pool) add(m *member, capped bool, n int) {
-	m.calls += n
+func (p *pool) add(u *userAgent, capped bool, n int) {
+	u.calls += n
 	p.calls += n
 	if capped {
 		p.capped += n
 	}
 }
 
-func (p *pool) release(m *member, capped bool) {
+func (p *pool) release(u *userAgent, capped bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.add(m, capped, -1)
+	p.add(u, capped, -1)
 	if p.changed != nil {
 		close(p.changed)
 		p.changed = nil
