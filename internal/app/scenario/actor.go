@@ -41,8 +41,8 @@ type actor struct {
 
 type latestCall struct {
 	*ua.Call
-	// lane is the peer's on the ladder.
-	lane string
+	// lifeline is the peer's on the ladder.
+	lifeline string
 }
 
 // hook lets the actor see and disturb what an agent with this configuration does.
@@ -153,9 +153,9 @@ func (a *actor) onEvent(event ua.Event) {
 	o := observationOf(event)
 	switch e := event.What.(type) {
 	case ua.Dialling:
-		a.latest.Store(&latestCall{event.Call, a.laneOf(e.Peer)})
+		a.latest.Store(&latestCall{event.Call, a.lifelineOf(e.Peer)})
 	case ua.Incoming:
-		a.latest.Store(&latestCall{event.Call, a.laneOf(e.Peer)})
+		a.latest.Store(&latestCall{event.Call, a.lifelineOf(e.Peer)})
 		a.journal.add(ringingQueue, o)
 	}
 	if burst, ok := ua.As[media.BurstEnded](event); ok {
@@ -183,10 +183,10 @@ func (a *actor) announceTalk(began time.Time) {
 	}
 }
 
-// laneOf returns where on the ladder the floor messages of a call with peer go.
-func (a *actor) laneOf(peer string) string {
+// lifelineOf returns where on the ladder the floor messages of a call with peer go.
+func (a *actor) lifelineOf(peer string) string {
 	for _, other := range a.stage.actors {
-		if !a.registers && other != a && (peer == other.userID() || a.stage.laneAtURI(peer) == other.name) {
+		if !a.registers && other != a && (peer == other.userID() || a.stage.lifelineAtURI(peer) == other.name) {
 			return other.name
 		}
 	}
@@ -195,7 +195,7 @@ func (a *actor) laneOf(peer string) string {
 
 // noteControl puts a control message on the ladder, unless its sender has.
 func (a *actor) noteControl(text string, isSent bool) {
-	peer := cmp.Or(a.latest.Load(), &latestCall{lane: network}).lane
+	peer := cmp.Or(a.latest.Load(), &latestCall{lifeline: network}).lifeline
 	if isSent {
 		a.stage.ladder.add(a.name, peer, text)
 	} else if peer == network {

@@ -55,7 +55,7 @@ func (r *Answerer) NewAgent(config ua.Config) (*ua.Agent, error) {
 	}
 	r.turn <- struct{}{}
 	defer func() { <-r.turn }()
-	a.stage.setLane(config.SIP.Listen, a.name)
+	a.stage.setLifeline(config.SIP.Listen, a.name)
 	agent, err := ua.New(config)
 	if err == nil {
 		a.attach(agent, config.SIP.ListenTLS)

@@ -9,12 +9,12 @@ import (
 	"github.com/tetraphone/tetraphone/internal/appkit/console"
 )
 
-// network is the lane of all who are no agent. No agent can have its name.
+// network is the lifeline of all who are no agent. No agent can have its name.
 const network = "(network)"
 
-const laneWidth = 10
+const lifelineWidth = 10
 
-// rung is a message, or a remark if it stays in one lane.
+// rung is a message, or a remark if it stays in one lifeline.
 type rung struct {
 	at             time.Time
 	from, to, text string
@@ -47,28 +47,28 @@ type Ladder struct {
 // Lines draws the last n messages under a heading. They are safe to show.
 func (l Ladder) Lines(n int) []string {
 	const clock = "15:04:05.000"
-	rungs, lanes := l.rungs[max(0, len(l.rungs)-n):], slices.Clone(l.agents)
+	rungs, lifelines := l.rungs[max(0, len(l.rungs)-n):], slices.Clone(l.agents)
 	if len(rungs) == 0 {
 		return nil
 	}
 	if slices.ContainsFunc(rungs, func(r rung) bool { return r.from == network || r.to == network }) {
-		lanes = slices.Insert(lanes, 1, network)
+		lifelines = slices.Insert(lifelines, 1, network)
 	}
-	width := laneWidth
-	for _, name := range lanes {
+	width := lifelineWidth
+	for _, name := range lifelines {
 		width = max(width, len(name)+1)
 	}
-	heading := strings.Join(namesOf(lanes, func(name string) string { return name + strings.Repeat(" ", width-len(name)) }), "")
+	heading := strings.Join(namesOf(lifelines, func(name string) string { return name + strings.Repeat(" ", width-len(name)) }), "")
 	lines := []string{strings.Repeat(" ", len(clock)+2) + strings.TrimRight(heading, " ")}
 	for _, r := range rungs {
-		arrow := drawArrow(len(lanes), width, slices.Index(lanes, r.from), slices.Index(lanes, r.to))
+		arrow := drawArrow(len(lifelines), width, slices.Index(lifelines, r.from), slices.Index(lifelines, r.to))
 		lines = append(lines, r.at.Format(clock)+"  "+arrow+"  "+console.Clean(r.text))
 	}
 	return lines
 }
 
-func drawArrow(lanes, width, from, to int) string {
-	row := []byte(strings.Repeat("|"+strings.Repeat(" ", width-1), lanes-1) + "|")
+func drawArrow(lifelines, width, from, to int) string {
+	row := []byte(strings.Repeat("|"+strings.Repeat(" ", width-1), lifelines-1) + "|")
 	for i := min(from, to)*width + 1; i < max(from, to)*width; i++ {
 		row[i] = '-'
 	}

@@ -45,8 +45,8 @@ type stage struct {
 	capture  media.Tap
 
 	mu sync.Mutex
-	// lanes has the agents by their SIP addresses.
-	lanes map[netip.AddrPort]string
+	// lifelines has the agents by their SIP addresses.
+	lifelines map[netip.AddrPort]string
 	// recorders has, for each flow, the one agent whose view of it is captured.
 	recorders map[flow]*actor
 }
@@ -54,7 +54,7 @@ type stage struct {
 func newStage(s *Scenario, capture media.Tap) *stage {
 	st := &stage{
 		scenario: s, meetings: newMeetings(s.roles), capture: capture,
-		lanes: map[netip.AddrPort]string{}, recorders: map[flow]*actor{},
+		lifelines: map[netip.AddrPort]string{}, recorders: map[flow]*actor{},
 	}
 	for _, r := range s.roles {
 		st.actors = append(st.actors, &actor{role: r, stage: st, journal: newJournal(), listener: newListener()})
@@ -148,8 +148,8 @@ func (r *role) firstStranger() string {
 // attach gives the actor its agent, which may take TLS on an address of its own.
 func (a *actor) attach(agent *ua.Agent, tls netip.AddrPort) {
 	a.agent = agent
-	a.stage.setLane(agent.Addr(), a.name)
-	a.stage.setLane(tls, a.name)
+	a.stage.setLifeline(agent.Addr(), a.name)
+	a.stage.setLifeline(tls, a.name)
 }
 
 // perform lets all act side by side. The first failure stops the others.
@@ -216,27 +216,27 @@ func (st *stage) actor(name string) *actor {
 	return nil
 }
 
-func (st *stage) setLane(addr netip.AddrPort, agent string) {
+func (st *stage) setLifeline(addr netip.AddrPort, agent string) {
 	st.mu.Lock()
 	defer st.mu.Unlock()
-	st.lanes[addr] = agent
+	st.lifelines[addr] = agent
 }
 
-// laneAt returns who has a SIP address.
-func (st *stage) laneAt(addr netip.AddrPort) string {
+// lifelineAt returns who has a SIP address.
+func (st *stage) lifelineAt(addr netip.AddrPort) string {
 	st.mu.Lock()
 	defer st.mu.Unlock()
 	everywhere4, everywhere6 := netip.AddrPortFrom(netip.IPv4Unspecified(), addr.Port()), netip.AddrPortFrom(netip.IPv6Unspecified(), addr.Port())
-	return cmp.Or(st.lanes[addr], st.lanes[everywhere4], st.lanes[everywhere6], network)
+	return cmp.Or(st.lifelines[addr], st.lifelines[everywhere4], st.lifelines[everywhere6], network)
 }
 
-// laneAtURI is laneAt for an address such as sip:bob@127.0.0.1:5060.
-func (st *stage) laneAtURI(uri string) string {
+// lifelineAtURI is lifelineAt for an address such as sip:bob@127.0.0.1:5060.
+func (st *stage) lifelineAtURI(uri string) string {
 	addr, err := netip.ParseAddrPort(uri[strings.LastIndex(uri, "@")+1:])
 	if err != nil {
 		return network
 	}
-	return st.laneAt(addr)
+	return st.lifelineAt(addr)
 }
 
 // records reports whether the capture is to get an agent's view of a flow.

@@ -38,7 +38,7 @@ func (t *tap) Datagram(at time.Time, from, to netip.AddrPort, data []byte) {
 	if stage.records(t.actor, flow{from, to}) {
 		stage.capture.Datagram(at, from, to, data)
 	}
-	if isSent := stage.laneAt(from) == t.actor.name; isSent || stage.laneAt(to) == t.actor.name {
+	if isSent := stage.lifelineAt(from) == t.actor.name; isSent || stage.lifelineAt(to) == t.actor.name {
 		t.note(flow{from, to}, isSent, data)
 	}
 }
@@ -69,9 +69,9 @@ func (t *tap) stream(f flow) *sipStream {
 	if len(t.streams) >= mostStreams {
 		clear(t.streams)
 	}
-	isSent := t.actor.stage.laneAt(f.to) != t.actor.name
+	isSent := t.actor.stage.lifelineAt(f.to) != t.actor.name
 	if isSent {
-		t.actor.stage.setLane(f.from, t.actor.name)
+		t.actor.stage.setLifeline(f.from, t.actor.name)
 	}
 	t.streams[f], t.streams[flow{f.to, f.from}] = &sipStream{isSent: isSent}, &sipStream{isSent: !isSent}
 	return t.streams[f]
@@ -100,8 +100,8 @@ func (t *tap) note(f flow, isSent bool, message []byte) {
 		return
 	}
 	if isSent {
-		a.stage.ladder.add(a.name, a.stage.laneAt(f.to), o.text)
-	} else if a.stage.laneAt(f.from) == network {
+		a.stage.ladder.add(a.name, a.stage.lifelineAt(f.to), o.text)
+	} else if a.stage.lifelineAt(f.from) == network {
 		a.stage.ladder.add(network, a.name, o.text)
 	}
 	o.facts[direction.name] = directionOf(isSent)
