@@ -118,13 +118,13 @@ func (s *step) awaitsMedia() bool {
 // turnTo makes later steps be about a call.
 func (a *actor) turnTo(call *ua.Call) {
 	if call != a.call {
-		_ = a.letGo() // of the call before
+		_ = a.releaseButton() // of the call before
 		a.call = call
 	}
 }
 
-// letGo releases the button if it is held, and returns how the turn ended.
-func (a *actor) letGo() error {
+// releaseButton ends the press if there is one, and returns how the turn ended.
+func (a *actor) releaseButton() error {
 	b := a.button
 	a.button = nil
 	if b == nil {

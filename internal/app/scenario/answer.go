@@ -81,7 +81,7 @@ func (r *Answerer) Take(ctx context.Context, call *ua.Call) (*Result, error) {
 
 	leaving, cancel := context.WithTimeout(context.WithoutCancel(ctx), goodbyeWait)
 	defer cancel()
-	_ = a.letGo() // the result is in
+	_ = a.releaseButton() // the result is in
 	for _, c := range slices.Compact([]*ua.Call{a.call, call}) {
 		if c != nil {
 			_ = c.HangUp(leaving)

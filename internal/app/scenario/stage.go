@@ -196,7 +196,7 @@ func (st *stage) close() {
 	var all sync.WaitGroup
 	for _, a := range st.actors {
 		all.Go(func() {
-			_ = a.letGo()
+			_ = a.releaseButton()
 			if a.agent != nil {
 				a.agent.Close(ctx)
 			}

@@ -87,7 +87,7 @@ type releaseStep struct {
 
 // A floor that was not given, or was taken away, is no failure here: expectations tell those.
 func (s *releaseStep) take(_ context.Context, a *actor) error {
-	err := a.letGo()
+	err := a.releaseButton()
 	for _, expectable := range []error{media.ErrDenied, media.ErrRevoked, media.ErrNoFloorServer, media.ErrClosed} {
 		if errors.Is(err, expectable) {
 			return a.unnoticedFailure()
