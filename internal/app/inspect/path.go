@@ -39,10 +39,10 @@ type path struct {
 	lastControl   []byte
 	lastControlAt time.Time
 
-	sources []*source // the latest last
-	ear     *ear      // nil before the first speech
-	header  rtp.Header
-	packet  jitter.Packet
+	sources  []*source // the latest last
+	receiver *receiver // nil before the first speech
+	header   rtp.Header
+	packet   jitter.Packet
 }
 
 // source is the stream of one SSRC.
@@ -155,10 +155,10 @@ func (p *path) receiveSpeech(s *source, a *arrival, order jitter.Order, params p
 	for _, breach := range s.rules.check(&checked, err) {
 		p.call.breach(a.Origin, breach)
 	}
-	if p.ear == nil {
-		p.ear = newEar(p)
+	if p.receiver == nil {
+		p.receiver = newReceiver(p)
 	}
-	if err != nil || !p.ear.hear(a, &p.header, &p.packet.Contents, params, data) {
+	if err != nil || !p.receiver.hear(a, &p.header, &p.packet.Contents, params, data) {
 		p.call.in.skip(skipDiscarded)
 		p.count(s, func(b *Burst) { b.Discarded++ })
 	}
@@ -181,8 +181,8 @@ func (p *path) failedToOpen(l *lock, origin Origin, what string, err error) {
 func (p *path) count(s *source, change func(*Burst)) {
 	if s.sealed != nil {
 		change(&s.sealed.Burst)
-	} else if p.ear != nil {
-		p.ear.count(s.SSRC, change)
+	} else if p.receiver != nil {
+		p.receiver.count(s.SSRC, change)
 	}
 }
 
@@ -248,22 +248,22 @@ func (p *path) release(now time.Time, stillTalks func(ssrc uint32) bool) {
 			s.rules.forget()
 		}
 	}
-	if p.ear != nil {
-		p.ear.advance(now)
-		p.ear.listener.Release(now, stillTalks)
+	if p.receiver != nil {
+		p.receiver.advance(now)
+		p.receiver.listener.Release(now, stillTalks)
 	}
 }
 
 func (p *path) advance(now time.Time) {
-	if p.ear != nil {
-		p.ear.advance(now)
+	if p.receiver != nil {
+		p.receiver.advance(now)
 	}
 }
 
 func (p *path) close() {
-	if p.ear != nil {
-		p.ear.advance(p.call.End)
-		p.ear.listener.Flush(p.ear.now)
+	if p.receiver != nil {
+		p.receiver.advance(p.call.End)
+		p.receiver.listener.Flush(p.receiver.now)
 	}
 	for _, s := range p.sources {
 		p.retire(s)

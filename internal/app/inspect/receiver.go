@@ -37,10 +37,10 @@ type arrival struct {
 	extra *Burst
 }
 
-// ear feeds a path's speech to a [burst.Listener] and takes its output. The
+// receiver feeds a path's speech to a [burst.Listener] and takes its output. The
 // Listener does not say which packets made a burst, so each packet waits here
 // until the frame with its timestamp is played.
-type ear struct {
+type receiver struct {
 	path     *path
 	listener *burst.Listener
 	config   burst.ListenerConfig
@@ -64,77 +64,77 @@ type tally struct {
 	mutedAgain      bool
 }
 
-func newEar(p *path) *ear {
-	e := &ear{path: p}
-	e.listener = burst.NewListener(e.config, e)
-	return e
+func newReceiver(p *path) *receiver {
+	r := &receiver{path: p}
+	r.listener = burst.NewListener(r.config, r)
+	return r
 }
 
 // advance plays each frame at its time, as the live timer would.
-func (e *ear) advance(now time.Time) {
+func (r *receiver) advance(now time.Time) {
 	for {
-		deadline, ok := e.listener.Deadline()
+		deadline, ok := r.listener.Deadline()
 		if !ok || deadline.After(now) {
 			break
 		}
-		if deadline.After(e.now) {
-			e.now = deadline
+		if deadline.After(r.now) {
+			r.now = deadline
 		}
-		e.listener.Tick(e.now)
+		r.listener.Tick(r.now)
 	}
-	e.now = now
+	r.now = now
 }
 
 // configure follows the format and the call key of the packet at hand.
-func (e *ear) configure(origin Origin, params payload.Params) {
-	p, keys := e.path, e.path.call.in.keys
-	rekeyed := p.media.hasKey && p.media.key.ID() != e.callKey
-	if len(e.config.Formats) > 0 && e.config.Formats[0] == params && !rekeyed {
+func (r *receiver) configure(origin Origin, params payload.Params) {
+	p, keys := r.path, r.path.call.in.keys
+	rekeyed := p.media.hasKey && p.media.key.ID() != r.callKey
+	if len(r.config.Formats) > 0 && r.config.Formats[0] == params && !rekeyed {
 		return
 	}
 	p.call.Format, p.call.Keying = params.Format, p.media.keying()
-	e.config.Formats, e.config.Timeout = []payload.Params{params}, burstTimeout
-	if e.config.Generator == nil || rekeyed {
+	r.config.Formats, r.config.Timeout = []payload.Params{params}, burstTimeout
+	if r.config.Generator == nil || rekeyed {
 		profile, err := keys.frameKeys(p.media.key)
-		e.callKey = p.media.key.ID()
+		r.callKey = p.media.key.ID()
 		if err != nil {
 			p.call.note(origin, "speech cannot be decrypted: %v", err)
 		} else {
-			e.config.Generator = profile
+			r.config.Generator = profile
 		}
 	}
 	// With no key to wait for, audio/TETRA is taken to be clear until a sync frame comes.
 	if p.media.hasKey || len(keys.file.TrafficKeys()) > 0 {
-		e.config.Policy = e2ee.Optional
+		r.config.Policy = e2ee.Optional
 	}
-	e.config.Decode = p.call.in.OnSpeech != nil
-	if err := burst.CheckBuiltIn(params.Format); err != nil && e.config.Decode {
-		e.config.Decode = false
+	r.config.Decode = p.call.in.OnSpeech != nil
+	if err := burst.CheckBuiltIn(params.Format); err != nil && r.config.Decode {
+		r.config.Decode = false
 		p.call.note(origin, "speech cannot be decoded: %v", err)
 	}
-	e.listener.Configure(e.config)
+	r.listener.Configure(r.config)
 }
 
 // hear reports false for a packet that a receiver discards.
-func (e *ear) hear(a *arrival, header *rtp.Header, contents *payload.Contents, params payload.Params, data []byte) bool {
-	e.configure(a.Origin, params)
-	if a.astray || e.listener.Receive(a.At, header, data) != nil {
+func (r *receiver) hear(a *arrival, header *rtp.Header, contents *payload.Contents, params payload.Params, data []byte) bool {
+	r.configure(a.Origin, params)
+	if a.astray || r.listener.Receive(a.At, header, data) != nil {
 		return false
 	}
-	stats := e.listener.Stats()
-	if stats.Late > e.late {
-		e.late = stats.Late
-		e.count(a.ssrc, func(b *Burst) { b.Late++ })
+	stats := r.listener.Stats()
+	if stats.Late > r.late {
+		r.late = stats.Late
+		r.count(a.ssrc, func(b *Burst) { b.Late++ })
 		return true
 	}
 	a.jitter, a.frames, a.keyNumber = stats.Jitter, int32(len(contents.Frames)), -1
 	for i := range contents.Frames {
 		a.addFrame(&contents.Frames[i])
 	}
-	if len(e.waiting) == maxWaiting {
-		e.waiting = slices.Delete(e.waiting, 0, 1)
+	if len(r.waiting) == maxWaiting {
+		r.waiting = slices.Delete(r.waiting, 0, 1)
 	}
-	e.waiting = append(e.waiting, *a)
+	r.waiting = append(r.waiting, *a)
 	return true
 }
 
@@ -154,9 +154,9 @@ func (a *arrival) addFrame(f *payload.Frame) {
 }
 
 // count changes the tally of the burst to which an SSRC's latest packet belongs.
-func (e *ear) count(ssrc uint32, change func(*Burst)) {
-	for i := len(e.waiting) - 1; i >= 0; i-- {
-		if a := &e.waiting[i]; a.ssrc == ssrc {
+func (r *receiver) count(ssrc uint32, change func(*Burst)) {
+	for i := len(r.waiting) - 1; i >= 0; i-- {
+		if a := &r.waiting[i]; a.ssrc == ssrc {
 			if a.extra == nil {
 				a.extra = &Burst{}
 			}
@@ -164,7 +164,7 @@ func (e *ear) count(ssrc uint32, change func(*Burst)) {
 			return
 		}
 	}
-	for _, t := range slices.Backward(e.playing) {
+	for _, t := range slices.Backward(r.playing) {
 		if t.SSRC == ssrc {
 			change(&t.Burst)
 			return
@@ -174,28 +174,28 @@ func (e *ear) count(ssrc uint32, change func(*Burst)) {
 
 // Begin implements [burst.Output]. The burst starts with the packet that has
 // waited longest, or with one that this has overtaken.
-func (e *ear) Begin(heard *burst.Heard) {
-	first, found := arrival{Origin: e.path.call.First}, false
-	for _, a := range e.waiting {
+func (r *receiver) Begin(heard *burst.Heard) {
+	first, found := arrival{Origin: r.path.call.First}, false
+	for _, a := range r.waiting {
 		overtaken := a.overtaken && a.sequence < first.sequence && int32(a.timestamp-first.timestamp) <= 0
 		if a.ssrc == heard.SSRC && (!found || overtaken) {
 			first, found = a, true
 		}
 	}
-	e.playing = append(e.playing, &tally{
-		Burst: e.path.newBurst(heard.SSRC, heard.Format), id: heard.ID,
+	r.playing = append(r.playing, &tally{
+		Burst: r.path.newBurst(heard.SSRC, heard.Format), id: heard.ID,
 		first: first.Origin, timestamp: first.timestamp, lowest: first.sequence, highest: first.sequence,
 	})
 }
 
-func (e *ear) tallyOf(heard *burst.Heard) *tally {
-	return e.playing[slices.IndexFunc(e.playing, func(t *tally) bool { return t.id == heard.ID })]
+func (r *receiver) tallyOf(heard *burst.Heard) *tally {
+	return r.playing[slices.IndexFunc(r.playing, func(t *tally) bool { return t.id == heard.ID })]
 }
 
 // Play implements [burst.Output].
-func (e *ear) Play(heard *burst.Heard, frame *burst.Frame) {
-	t, samples := e.tallyOf(heard), int32(heard.Format.FrameSamples())
-	e.waiting = slices.DeleteFunc(e.waiting, func(a arrival) bool {
+func (r *receiver) Play(heard *burst.Heard, frame *burst.Frame) {
+	t, samples := r.tallyOf(heard), int32(heard.Format.FrameSamples())
+	r.waiting = slices.DeleteFunc(r.waiting, func(a arrival) bool {
 		ahead := int32(a.timestamp-t.timestamp) + samples/2
 		holdsFrame := a.ssrc == t.SSRC && ahead < samples && ahead >= (1-a.frames)*samples
 		if holdsFrame {
@@ -207,10 +207,10 @@ func (e *ear) Play(heard *burst.Heard, frame *burst.Frame) {
 	t.mutedAgain = t.mutedAgain || t.spoken && frame.Kind == burst.Muted
 	t.spoken = t.spoken || frame.Kind == burst.Spoken
 	if t.Talker == "" {
-		t.Talker = e.path.announcedTalker(t.SSRC)
+		t.Talker = r.path.announcedTalker(t.SSRC)
 	}
 	if frame.Samples != nil {
-		e.path.call.in.OnSpeech(&e.path.call.Call, &t.Burst, frame)
+		r.path.call.in.OnSpeech(&r.path.call.Call, &t.Burst, frame)
 	}
 }
 
@@ -225,17 +225,17 @@ func (t *tally) add(a *arrival) {
 }
 
 // Mute implements [burst.Output].
-func (e *ear) Mute(heard *burst.Heard, cause error) { e.tallyOf(heard).MutedFor = cause.Error() }
+func (r *receiver) Mute(heard *burst.Heard, cause error) { r.tallyOf(heard).MutedFor = cause.Error() }
 
 // Clear implements [burst.Output].
-func (e *ear) Clear(*burst.Heard) {}
+func (r *receiver) Clear(*burst.Heard) {}
 
 // End implements [burst.Output].
-func (e *ear) End(heard *burst.Heard) {
-	t := e.tallyOf(heard)
-	e.playing = slices.DeleteFunc(e.playing, func(other *tally) bool { return other == t })
+func (r *receiver) End(heard *burst.Heard) {
+	t := r.tallyOf(heard)
+	r.playing = slices.DeleteFunc(r.playing, func(other *tally) bool { return other == t })
 	// What the burst has left unplayed must not be taken for the start of the next.
-	e.waiting = slices.DeleteFunc(e.waiting, func(a arrival) bool {
+	r.waiting = slices.DeleteFunc(r.waiting, func(a arrival) bool {
 		return a.ssrc == t.SSRC && a.Number <= max(t.Last, t.first.Number) && a.sequence <= t.highest
 	})
 	t.Frames, t.Concealed, t.Muted = heard.Frames, heard.Concealed, heard.Muted
@@ -252,5 +252,5 @@ func (e *ear) End(heard *burst.Heard) {
 	default:
 		t.Sync = InSync
 	}
-	e.path.endBurst(t)
+	r.path.endBurst(t)
 }
