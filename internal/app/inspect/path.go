@@ -34,7 +34,7 @@ type path struct {
 	formats []payload.Params
 	// guesses says that a payload type may be told by its shape, for want of SDP.
 	guesses                 bool
-	media, reports, control lock
+	media, reports, control srtpContext
 	// lastControl is the latest control packet that came in the clear.
 	lastControl   []byte
 	lastControlAt time.Time
@@ -59,8 +59,8 @@ type source struct {
 
 func (p *path) agree(formats []payload.Params, secure bool, sdes srtpkey.Master) {
 	p.formats = formats
-	for _, l := range []*lock{&p.media, &p.reports, &p.control} {
-		l.agree(secure, sdes)
+	for _, c := range []*srtpContext{&p.media, &p.reports, &p.control} {
+		c.agree(secure, sdes)
 	}
 	if len(formats) > 0 {
 		p.call.Format = formats[0].Format
@@ -165,14 +165,14 @@ func (p *path) receiveSpeech(s *source, a *arrival, order jitter.Order, params p
 }
 
 // failedToOpen skips a packet, and says why the first time.
-func (p *path) failedToOpen(l *lock, origin Origin, what string, err error) {
+func (p *path) failedToOpen(c *srtpContext, origin Origin, what string, err error) {
 	cause := skipUnauthentic
 	if errors.Is(err, errNoKey) {
 		cause = skipNoKey
 	}
 	p.call.in.skip(cause)
-	if !errors.Is(l.told, err) {
-		l.told = err
+	if !errors.Is(c.told, err) {
+		c.told = err
 		p.call.note(origin, "%s cannot be opened: %v", what, err)
 	}
 }

@@ -128,13 +128,13 @@ type sample struct {
 }
 
 func (in *inspector) samplesOf(packets []capture.Packet) (samples []sample) {
-	var l lock
+	var c srtpContext
 	for _, p := range packets {
 		var header rtp.Header
 		if !readHeader(p.Data, &header) {
 			continue
 		}
-		if data, err := l.open(in.keys, p.Data, &header); err == nil {
+		if data, err := c.open(in.keys, p.Data, &header); err == nil {
 			stripped, _ := leg.Payload(&header, data) // or nothing, which has no shape
 			samples = append(samples, sample{header.Timestamp, bytes.Clone(stripped)})
 		}

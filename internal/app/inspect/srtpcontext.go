@@ -16,9 +16,9 @@ var (
 	errUnauthentic = errors.New("it fails its check: the key is another, or the packet was changed or replayed")
 )
 
-// lock removes SRTP from one kind of packet in one direction. The zero value
+// srtpContext removes SRTP from one kind of packet in one direction. The zero value
 // takes clear packets, and those that name a MIKEY key that is held.
-type lock struct {
+type srtpContext struct {
 	// secure says that SDP has agreed on SRTP.
 	secure, sdes bool
 	opener       leg.Opener
@@ -29,39 +29,39 @@ type lock struct {
 	told error
 }
 
-func (l *lock) agree(secure bool, sdes srtpkey.Master) {
-	l.secure, l.sdes = secure, false
+func (c *srtpContext) agree(secure bool, sdes srtpkey.Master) {
+	c.secure, c.sdes = secure, false
 	if sdes.IsZero() {
 		return
 	}
-	if next, err := l.opener.Next(srtpkey.Set{Receive: sdes}); err == nil {
-		l.opener, l.sdes, l.hasKey = next, true, false
+	if next, err := c.opener.Next(srtpkey.Set{Receive: sdes}); err == nil {
+		c.opener, c.sdes, c.hasKey = next, true, false
 	}
 }
 
 // open returns a packet in the clear. The header is nil for RTCP.
-func (l *lock) open(keys *keyring, data []byte, header *rtp.Header) ([]byte, error) {
+func (c *srtpContext) open(keys *keyring, data []byte, header *rtp.Header) ([]byte, error) {
 	key, named := keys.named(data, header != nil)
 	switch {
-	case named && (!l.hasKey || key.ID() != l.key.ID()):
-		return l.openWithNew(keys, key, data, header)
-	case named || l.sdes:
-		return openWith(l.opener, data, header)
-	case l.secure:
+	case named && (!c.hasKey || key.ID() != c.key.ID()):
+		return c.openWithNew(keys, key, data, header)
+	case named || c.sdes:
+		return openWith(c.opener, data, header)
+	case c.secure:
 		return nil, errNoKey
 	}
 	return data, nil
 }
 
 // openWithNew changes to a key only if that opens the packet.
-func (l *lock) openWithNew(keys *keyring, key mikey.Key, data []byte, header *rtp.Header) ([]byte, error) {
+func (c *srtpContext) openWithNew(keys *keyring, key mikey.Key, data []byte, header *rtp.Header) ([]byte, error) {
 	for _, set := range keys.srtpKeys(key) {
-		next, err := l.opener.Next(set)
+		next, err := c.opener.Next(set)
 		if err != nil {
 			continue
 		}
 		if packet, err := openWith(next, data, header); err == nil {
-			l.opener, l.key, l.hasKey, l.sdes = next, key, true, false
+			c.opener, c.key, c.hasKey, c.sdes = next, key, true, false
 			return packet, nil
 		}
 	}
@@ -80,14 +80,14 @@ func openWith(opener leg.Opener, data []byte, header *rtp.Header) (packet []byte
 	return packet, nil
 }
 
-// keying says where the lock's key came from, in the words of [Call.Keying].
-func (l *lock) keying() string {
+// keying says where the key came from, in the words of [Call.Keying].
+func (c *srtpContext) keying() string {
 	switch {
-	case l.hasKey:
-		return "mikey-" + strings.ToLower(l.key.Type().String())
-	case l.sdes:
+	case c.hasKey:
+		return "mikey-" + strings.ToLower(c.key.Type().String())
+	case c.sdes:
 		return "sdes"
-	case l.secure:
+	case c.secure:
 		return "unknown"
 	}
 	return "none"
