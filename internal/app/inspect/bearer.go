@@ -49,9 +49,9 @@ func (in *inspector) mapGroup(origin Origin, m floor.Message) {
 		c = in.newBearer(origin, string(group), media)
 	}
 	c.ended, c.End = false, origin.At
-	c.route(flow{to: media}, c.sessions[0].paths[Caller])
+	c.route(flow{to: media}, c.sessions[0].directions[Caller])
 	if subchannel.FloorLine != 0 {
-		c.route(flow{to: netip.AddrPortFrom(subchannel.Addr, subchannel.FloorPort)}, c.sessions[0].paths[Caller])
+		c.route(flow{to: netip.AddrPortFrom(subchannel.Addr, subchannel.FloorPort)}, c.sessions[0].directions[Caller])
 	}
 }
 
@@ -60,14 +60,14 @@ func (in *inspector) newBearer(origin Origin, group string, media netip.AddrPort
 	origin.Sender = Caller
 	c := in.newCall(Bearer, origin)
 	c.Names, c.Group, in.bearers[group] = [2]string{origin.From.Addr().String(), media.String()}, group, c
-	p := c.newSession().paths[Caller]
+	d := c.newSession().directions[Caller]
 	formats, secure := in.announced, in.announcedSecure
 	if members := in.callsOf(group); len(members) > 0 && len(members[0].sessions) > 0 {
-		unicast := members[0].sessions[0].paths[members[0].server]
+		unicast := members[0].sessions[0].directions[members[0].server]
 		formats, secure = slices.Concat(unicast.formats, formats), unicast.media.secure && !unicast.media.sdes
 	}
-	p.formats, p.media.secure, p.reports.secure = slices.Clone(formats), secure, secure
-	c.Keying = p.media.keying()
+	d.formats, d.media.secure, d.reports.secure = slices.Clone(formats), secure, secure
+	c.Keying = d.media.keying()
 	c.note(origin, "%s is mapped to %v", group, media)
 	return c
 }

@@ -69,8 +69,8 @@ func (c *call) breach(origin Origin, breach Breach) {
 	c.emit(origin, breach)
 }
 
-// route sends a flow to one of the call's paths, whichever call had it before.
-func (c *call) route(f flow, to *path) {
+// route sends a flow to one of the call's directions, whichever call had it before.
+func (c *call) route(f flow, to *direction) {
 	c.in.routes[f] = to
 	if slices.Contains(c.routes, f) {
 		return

@@ -25,12 +25,12 @@ func isClearControl(data []byte) bool {
 		slices.Contains([]string{"MCPT", "MCPC", "MCMC", "MCCP"}, string(data[nameOffset:nameEnd]))
 }
 
-func (p *path) receiveRTCP(packet *capture.Packet) {
-	in, origin := p.call.in, originOf(packet, p.sender)
+func (d *direction) receiveRTCP(packet *capture.Packet) {
+	in, origin := d.call.in, originOf(packet, d.sender)
 	// Systems that protect speech with SDES may leave floor control in the clear.
 	if isClearControl(packet.Data) {
-		if !p.repeatsLastControl(packet) {
-			p.receiveControl(origin, packet.Data)
+		if !d.repeatsLastControl(packet) {
+			d.receiveControl(origin, packet.Data)
 		}
 		return
 	}
@@ -38,71 +38,71 @@ func (p *path) receiveRTCP(packet *capture.Packet) {
 		return
 	}
 	isControl := packet.Data[1] == typeAPP
-	l, what := &p.reports, "SRTCP"
+	l, what := &d.reports, "SRTCP"
 	if isControl {
-		l, what = &p.control, "floor control"
+		l, what = &d.control, "floor control"
 	}
 	data, err := l.open(in.keys, packet.Data, nil)
-	if err == nil && isControl && p.guesses && !isClearControl(data) {
+	if err == nil && isControl && d.guesses && !isClearControl(data) {
 		err = errNoKey // no SDP has said whether there is SRTCP
 	}
 	switch {
 	case err != nil && isControl:
-		p.session.floor.blind = p.session.floor.blind || errors.Is(err, errNoKey)
-		p.call.emit(origin, Sealed{packet.Data[0] & subtypeMask, binary.BigEndian.Uint32(packet.Data[4:])})
-		p.failedToOpen(l, origin, what, err)
+		d.session.floor.blind = d.session.floor.blind || errors.Is(err, errNoKey)
+		d.call.emit(origin, Sealed{packet.Data[0] & subtypeMask, binary.BigEndian.Uint32(packet.Data[4:])})
+		d.failedToOpen(l, origin, what, err)
 	case err != nil:
-		p.failedToOpen(l, origin, what, err)
+		d.failedToOpen(l, origin, what, err)
 	case isControl:
-		p.receiveControl(origin, data)
+		d.receiveControl(origin, data)
 	default:
-		p.receiveReport(origin, data)
+		d.receiveReport(origin, data)
 	}
 }
 
 // repeatsLastControl finds a copy by its neighbour alone, since a brisk user's
 // next Floor Request has the same octets as the last.
-func (p *path) repeatsLastControl(packet *capture.Packet) bool {
-	if bytes.Equal(packet.Data, p.lastControl) && packet.At.Sub(p.lastControlAt).Abs() < copyWindow {
-		p.call.in.skip(skipCopy)
+func (d *direction) repeatsLastControl(packet *capture.Packet) bool {
+	if bytes.Equal(packet.Data, d.lastControl) && packet.At.Sub(d.lastControlAt).Abs() < copyWindow {
+		d.call.in.skip(skipCopy)
 		return true
 	}
-	p.lastControl, p.lastControlAt = append(p.lastControl[:0], packet.Data...), packet.At
+	d.lastControl, d.lastControlAt = append(d.lastControl[:0], packet.Data...), packet.At
 	return false
 }
 
-func (p *path) receiveReport(origin Origin, data []byte) {
+func (d *direction) receiveReport(origin Origin, data []byte) {
 	packets, err := rtcp.Unmarshal(data)
 	if err != nil {
-		p.call.in.skip(skipMalformed)
-	} else if p.call.in.Packets {
-		p.call.emit(origin, Report{packets})
+		d.call.in.skip(skipMalformed)
+	} else if d.call.in.Packets {
+		d.call.emit(origin, Report{packets})
 	}
 }
 
-func (p *path) receiveControl(origin Origin, data []byte) {
+func (d *direction) receiveControl(origin Origin, data []byte) {
 	parse := floor.Parse
 	if origin.To.Addr().IsMulticast() {
 		parse = floor.ParseMBMS
 	}
 	messages, err := parse(data)
 	if err != nil {
-		p.call.note(origin, "%v", err)
+		d.call.note(origin, "%v", err)
 	}
 	if len(messages) == 0 {
-		p.call.in.skip(skipMalformed)
+		d.call.in.skip(skipMalformed)
 	}
 	for _, m := range messages {
-		p.call.emit(origin, Control{m})
+		d.call.emit(origin, Control{m})
 		switch m.Type {
 		case floor.Connect:
-			p.session.connect(origin, m)
+			d.session.connect(origin, m)
 		case floor.MapGroupToBearer:
-			p.call.in.mapGroup(origin, m)
+			d.call.in.mapGroup(origin, m)
 		case floor.UnmapGroupToBearer:
-			p.call.in.unmapGroup(origin, m)
+			d.call.in.unmapGroup(origin, m)
 		default:
-			p.session.watchFloor(origin, m)
+			d.session.watchFloor(origin, m)
 		}
 	}
 }

@@ -64,7 +64,7 @@ func (s *session) watchFloor(origin Origin, m floor.Message) {
 		c.server, c.serverKnown = origin.Sender, true
 	default:
 	}
-	uplink, downlink := s.paths[c.server.Other()], s.paths[c.server]
+	uplink, downlink := s.directions[c.server.Other()], s.directions[c.server]
 	indicator, _ := floor.Get[floor.Indicator](m)
 
 	switch {
@@ -91,10 +91,10 @@ func (s *session) taken(origin Origin, m floor.Message, indicator floor.Indicato
 	name, _ := floor.Get[floor.GrantedParty](m)
 	ssrc, _ := floor.Get[floor.TalkerSSRC](m)
 	s.floor.announce(string(name), uint32(ssrc))
-	s.paths[c.server].release(origin.At, burst.SurvivesTaken(uint32(ssrc), indicator))
+	s.directions[c.server].release(origin.At, burst.SurvivesTaken(uint32(ssrc), indicator))
 	if !burst.SharesFloor(indicator) && string(name) != c.Names[c.server.Other()] {
 		s.floor.uplink.close(origin.At)
-		s.paths[c.server.Other()].release(origin.At, burst.NoneSurvives)
+		s.directions[c.server.Other()].release(origin.At, burst.NoneSurvives)
 	}
 	if c.Kind == Bearer {
 		// Members may hear the speech by unicast and its announcement only here.

@@ -95,7 +95,7 @@ type inspector struct {
 	// announced are the formats in the latest announcement of a bearer.
 	announced       []payload.Params
 	announcedSecure bool
-	routes          map[flow]*path
+	routes          map[flow]*direction
 	strangers       *lru.Map[flow, *stranger]
 
 	seed   maphash.Seed
@@ -125,7 +125,7 @@ func (c Capture) Run(ctx context.Context, config Config) Summary {
 	reader := c.reader
 	in := &inspector{
 		Config: config, summary: Summary{Skipped: reader.Skipped}, keys: newKeyring(config.Keys),
-		dialogs: map[string]*call{}, bearers: map[string]*call{}, routes: map[flow]*path{},
+		dialogs: map[string]*call{}, bearers: map[string]*call{}, routes: map[flow]*direction{},
 		strangers: lru.New[flow, *stranger](maxStrangers), referrals: lru.New[string, string](maxReferrals),
 		seed: maphash.MakeSeed(), copies: lru.New[sighting, time.Time](maxCopies),
 	}
@@ -191,12 +191,12 @@ func (in *inspector) closeOldest() {
 	oldest.close()
 }
 
-// media hands a datagram to the path that signalling has named for it. One end
+// media hands a datagram to the direction that signalling has named for it. One end
 // is enough, since a NAT may have changed the other.
 func (in *inspector) media(p *capture.Packet) {
 	for _, route := range [...]flow{{p.From, p.To}, {to: p.To}, {from: p.From}} {
-		if path := in.routes[route]; path != nil {
-			path.receive(p)
+		if d := in.routes[route]; d != nil {
+			d.receive(p)
 			return
 		}
 	}

@@ -37,16 +37,16 @@ type arrival struct {
 	extra *Burst
 }
 
-// receiver feeds a path's speech to a [burst.Listener] and takes its output. The
+// receiver feeds a direction's speech to a [burst.Listener] and takes its output. The
 // Listener does not say which packets made a burst, so each packet waits here
 // until the frame with its timestamp is played.
 type receiver struct {
-	path     *path
-	listener *burst.Listener
-	config   burst.ListenerConfig
-	callKey  mikey.KeyID
-	now      time.Time
-	late     int64
+	direction *direction
+	listener  *burst.Listener
+	config    burst.ListenerConfig
+	callKey   mikey.KeyID
+	now       time.Time
+	late      int64
 
 	waiting []arrival
 	playing []*tally
@@ -64,8 +64,8 @@ type tally struct {
 	mutedAgain      bool
 }
 
-func newReceiver(p *path) *receiver {
-	r := &receiver{path: p}
+func newReceiver(d *direction) *receiver {
+	r := &receiver{direction: d}
 	r.listener = burst.NewListener(r.config, r)
 	return r
 }
@@ -87,30 +87,30 @@ func (r *receiver) advance(now time.Time) {
 
 // configure follows the format and the call key of the packet at hand.
 func (r *receiver) configure(origin Origin, params payload.Params) {
-	p, keys := r.path, r.path.call.in.keys
-	rekeyed := p.media.hasKey && p.media.key.ID() != r.callKey
+	d, keys := r.direction, r.direction.call.in.keys
+	rekeyed := d.media.hasKey && d.media.key.ID() != r.callKey
 	if len(r.config.Formats) > 0 && r.config.Formats[0] == params && !rekeyed {
 		return
 	}
-	p.call.Format, p.call.Keying = params.Format, p.media.keying()
+	d.call.Format, d.call.Keying = params.Format, d.media.keying()
 	r.config.Formats, r.config.Timeout = []payload.Params{params}, burstTimeout
 	if r.config.Generator == nil || rekeyed {
-		profile, err := keys.frameKeys(p.media.key)
-		r.callKey = p.media.key.ID()
+		profile, err := keys.frameKeys(d.media.key)
+		r.callKey = d.media.key.ID()
 		if err != nil {
-			p.call.note(origin, "speech cannot be decrypted: %v", err)
+			d.call.note(origin, "speech cannot be decrypted: %v", err)
 		} else {
 			r.config.Generator = profile
 		}
 	}
 	// With no key to wait for, audio/TETRA is taken to be clear until a sync frame comes.
-	if p.media.hasKey || len(keys.file.TrafficKeys()) > 0 {
+	if d.media.hasKey || len(keys.file.TrafficKeys()) > 0 {
 		r.config.Policy = e2ee.Optional
 	}
-	r.config.Decode = p.call.in.OnSpeech != nil
+	r.config.Decode = d.call.in.OnSpeech != nil
 	if err := burst.CheckBuiltIn(params.Format); err != nil && r.config.Decode {
 		r.config.Decode = false
-		p.call.note(origin, "speech cannot be decoded: %v", err)
+		d.call.note(origin, "speech cannot be decoded: %v", err)
 	}
 	r.listener.Configure(r.config)
 }
@@ -175,7 +175,7 @@ func (r *receiver) count(ssrc uint32, change func(*Burst)) {
 // Begin implements [burst.Output]. The burst starts with the packet that has
 // waited longest, or with one that this has overtaken.
 func (r *receiver) Begin(heard *burst.Heard) {
-	first, found := arrival{Origin: r.path.call.First}, false
+	first, found := arrival{Origin: r.direction.call.First}, false
 	for _, a := range r.waiting {
 		overtaken := a.overtaken && a.sequence < first.sequence && int32(a.timestamp-first.timestamp) <= 0
 		if a.ssrc == heard.SSRC && (!found || overtaken) {
@@ -183,7 +183,7 @@ func (r *receiver) Begin(heard *burst.Heard) {
 		}
 	}
 	r.playing = append(r.playing, &tally{
-		Burst: r.path.newBurst(heard.SSRC, heard.Format), id: heard.ID,
+		Burst: r.direction.newBurst(heard.SSRC, heard.Format), id: heard.ID,
 		first: first.Origin, timestamp: first.timestamp, lowest: first.sequence, highest: first.sequence,
 	})
 }
@@ -207,10 +207,10 @@ func (r *receiver) Play(heard *burst.Heard, frame *burst.Frame) {
 	t.mutedAgain = t.mutedAgain || t.spoken && frame.Kind == burst.Muted
 	t.spoken = t.spoken || frame.Kind == burst.Spoken
 	if t.Talker == "" {
-		t.Talker = r.path.announcedTalker(t.SSRC)
+		t.Talker = r.direction.announcedTalker(t.SSRC)
 	}
 	if frame.Samples != nil {
-		r.path.call.in.OnSpeech(&r.path.call.Call, &t.Burst, frame)
+		r.direction.call.in.OnSpeech(&r.direction.call.Call, &t.Burst, frame)
 	}
 }
 
@@ -252,5 +252,5 @@ func (r *receiver) End(heard *burst.Heard) {
 	default:
 		t.Sync = InSync
 	}
-	r.path.endBurst(t)
+	r.direction.endBurst(t)
 }

@@ -21,9 +21,9 @@ const (
 
 // session is the media between two neighbours.
 type session struct {
-	call  *call
-	paths [2]*path // by sender
-	floor floorWatch
+	call       *call
+	directions [2]*direction // by sender
+	floor      floorWatch
 
 	// latest is the last offer that was made for the session.
 	latest exchange
@@ -35,7 +35,7 @@ type session struct {
 
 type earlyPacket struct {
 	capture.Packet
-	path *path
+	direction *direction
 }
 
 // exchange is an offer, which an answer may follow (RFC 3264).
@@ -51,8 +51,8 @@ type exchange struct {
 
 func (c *call) newSession() *session {
 	s := &session{call: c}
-	for sender := range s.paths {
-		s.paths[sender] = &path{call: c, session: s, sender: Side(sender), guesses: c.Kind != Dialog}
+	for sender := range s.directions {
+		s.directions[sender] = &direction{call: c, session: s, sender: Side(sender), guesses: c.Kind != Dialog}
 	}
 	c.sessions = append(c.sessions, s)
 	return s
@@ -118,8 +118,8 @@ func (s *session) listen(side Side, d *offer.Description) {
 	s.offered[side] = d.Audio.RTP
 	for _, port := range portsOf(d) {
 		if port.IsValid() {
-			s.call.route(flow{to: port}, s.paths[side.Other()])
-			s.call.route(flow{from: port}, s.paths[side])
+			s.call.route(flow{to: port}, s.directions[side.Other()])
+			s.call.route(flow{from: port}, s.directions[side])
 		}
 	}
 }
@@ -128,8 +128,8 @@ func (s *session) listen(side Side, d *offer.Description) {
 // server has one port for all.
 func (s *session) join(side Side, own, other netip.AddrPort) {
 	if own.IsValid() && other.IsValid() {
-		s.call.route(flow{own, other}, s.paths[side])
-		s.call.route(flow{other, own}, s.paths[side.Other()])
+		s.call.route(flow{own, other}, s.directions[side])
+		s.call.route(flow{other, own}, s.directions[side.Other()])
 	}
 }
 
@@ -142,8 +142,8 @@ func (s *session) agree(e exchange, answer *offer.Description) {
 	secure := answer.Audio.Secure || answer.Audio.HasSDES()
 	offered, answered := commonFormats(e.offer.Audio.Formats, answer.Audio.Formats)
 	// Senders differ on whose payload types to use (RFC 3264 §6.1).
-	s.paths[e.offerer].agree(slices.Concat(answered, offered), secure, offerersKey)
-	s.paths[e.offerer.Other()].agree(slices.Concat(offered, answered), secure, answerersKey)
+	s.directions[e.offerer].agree(slices.Concat(answered, offered), secure, offerersKey)
+	s.directions[e.offerer.Other()].agree(slices.Concat(offered, answered), secure, answerersKey)
 	s.begin(e.offer.Floor != nil && answer.Floor != nil)
 }
 
@@ -154,8 +154,8 @@ func (s *session) stopWaiting() {
 	}
 	audio := &s.latest.offer.Audio
 	key, _ := offer.AgreedSDES(audio, audio)
-	s.paths[s.latest.offerer].agree(audio.Formats, audio.Secure, key)
-	s.paths[s.latest.offerer.Other()].agree(audio.Formats, audio.Secure || audio.HasSDES(), srtpkey.Master{})
+	s.directions[s.latest.offerer].agree(audio.Formats, audio.Secure, key)
+	s.directions[s.latest.offerer.Other()].agree(audio.Formats, audio.Secure || audio.HasSDES(), srtpkey.Master{})
 	s.floor.uplink.open() // the answer may have granted it
 	s.begin(s.latest.offer.Floor != nil)
 }
@@ -165,12 +165,12 @@ func (s *session) begin(withFloor bool) {
 	early := s.early
 	s.early = nil
 	for i := range early {
-		early[i].path.receive(&early[i].Packet)
+		early[i].direction.receive(&early[i].Packet)
 	}
 }
 
 // wait holds a packet back if the answer has yet to say what it is.
-func (s *session) wait(p *capture.Packet, on *path) bool {
+func (s *session) wait(p *capture.Packet, on *direction) bool {
 	if len(s.early) == maxEarly {
 		s.stopWaiting()
 	}
@@ -206,8 +206,8 @@ func commonFormats(offers, answers []payload.Params) (offered, answered []payloa
 
 func (s *session) advance(now time.Time) {
 	s.confirmSuspicion(now)
-	for _, p := range s.paths {
-		p.advance(now)
+	for _, d := range s.directions {
+		d.advance(now)
 	}
 }
 
@@ -216,7 +216,7 @@ func (s *session) close() {
 		s.stopWaiting()
 	}
 	s.confirmSuspicion(s.call.End)
-	for _, p := range s.paths {
-		p.close()
+	for _, d := range s.directions {
+		d.close()
 	}
 }

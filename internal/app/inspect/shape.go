@@ -34,8 +34,8 @@ func (s *stranger) isFollowedBy(h *rtp.Header) bool {
 }
 
 // meet takes a packet of no known flow, or of an unknown payload type on the
-// given path. RTP is held, and counted as skipped, until its shape is clear.
-func (in *inspector) meet(p *capture.Packet, on *path) {
+// given direction. RTP is held, and counted as skipped, until its shape is clear.
+func (in *inspector) meet(p *capture.Packet, on *direction) {
 	if in.isControl(p) {
 		in.adopt(p).receive(p)
 		return
@@ -75,19 +75,19 @@ func (in *inspector) isControl(p *capture.Packet) bool {
 	return keyHeld || isClearControl(p.Data) || p.To.Addr().IsMulticast()
 }
 
-// adopt makes a call of a flow, and returns its path.
-func (in *inspector) adopt(p *capture.Packet) *path {
+// adopt makes a call of a flow, and returns its direction.
+func (in *inspector) adopt(p *capture.Packet) *direction {
 	s := in.newCall(Unsignalled, originOf(p, Caller)).newSession()
 	if p.To.Addr().IsMulticast() {
-		s.call.route(flow{to: p.To}, s.paths[Caller]) // which a later Map Group To Bearer takes over
+		s.call.route(flow{to: p.To}, s.directions[Caller]) // which a later Map Group To Bearer takes over
 	} else {
 		s.join(Caller, p.From, p.To)
 	}
-	return s.paths[Caller]
+	return s.directions[Caller]
 }
 
 // admit makes a stream of a stranger. Its format is told by its shape unless one is named.
-func (in *inspector) admit(s *stranger, on *path, named payload.Format) {
+func (in *inspector) admit(s *stranger, on *direction, named payload.Format) {
 	in.summary.Skipped[skipNoCall] -= int64(len(s.packets))
 	if in.summary.Skipped[skipNoCall] == 0 {
 		delete(in.summary.Skipped, skipNoCall)

@@ -21,12 +21,12 @@ const (
 	// The second octets that only RTCP has (RFC 5761 §4).
 	firstRTCPType, lastRTCPType = 192, 223
 
-	// maxSources bounds the SSRCs of a path. The one that was heard longest ago gives way.
+	// maxSources bounds the SSRCs of a direction. The one that was heard longest ago gives way.
 	maxSources = 64
 )
 
-// path is all that one side of a session sends to the other.
-type path struct {
+// direction is all that one side of a session sends to the other.
+type direction struct {
 	call    *call
 	session *session
 	sender  Side
@@ -57,16 +57,16 @@ type source struct {
 	sealed *sealedBurst
 }
 
-func (p *path) agree(formats []payload.Params, secure bool, sdes srtpkey.Master) {
-	p.formats = formats
-	for _, c := range []*srtpContext{&p.media, &p.reports, &p.control} {
+func (d *direction) agree(formats []payload.Params, secure bool, sdes srtpkey.Master) {
+	d.formats = formats
+	for _, c := range []*srtpContext{&d.media, &d.reports, &d.control} {
 		c.agree(secure, sdes)
 	}
 	if len(formats) > 0 {
-		p.call.Format = formats[0].Format
+		d.call.Format = formats[0].Format
 	}
-	if p.call.Keying == "none" || p.call.Keying == "unknown" {
-		p.call.Keying = p.media.keying()
+	if d.call.Keying == "none" || d.call.Keying == "unknown" {
+		d.call.Keying = d.media.keying()
 	}
 }
 
@@ -81,40 +81,40 @@ func readHeader(data []byte, header *rtp.Header) bool {
 	return err == nil && header.Version == rtpVersion && !isRTCP(data)
 }
 
-func (p *path) receive(packet *capture.Packet) {
-	if p.session.wait(packet, p) {
+func (d *direction) receive(packet *capture.Packet) {
+	if d.session.wait(packet, d) {
 		return
 	}
-	if packet.At.After(p.call.End) {
-		p.call.End = packet.At
+	if packet.At.After(d.call.End) {
+		d.call.End = packet.At
 	}
 	if isRTCP(packet.Data) {
-		p.receiveRTCP(packet)
+		d.receiveRTCP(packet)
 		return
 	}
-	isRTP := readHeader(packet.Data, &p.header)
-	i := slices.IndexFunc(p.formats, func(f payload.Params) bool { return f.Type == p.header.PayloadType })
+	isRTP := readHeader(packet.Data, &d.header)
+	i := slices.IndexFunc(d.formats, func(f payload.Params) bool { return f.Type == d.header.PayloadType })
 	switch {
 	case len(bytes.Trim(packet.Data, "\r\n\x00")) == 0:
-		p.call.in.skip(skipKeepAlive)
+		d.call.in.skip(skipKeepAlive)
 	case !isRTP:
-		p.call.in.skip(skipNotRTP)
+		d.call.in.skip(skipNotRTP)
 	case i >= 0:
-		p.receiveRTP(packet, p.formats[i])
-	case p.guesses:
-		p.call.in.meet(packet, p)
+		d.receiveRTP(packet, d.formats[i])
+	case d.guesses:
+		d.call.in.meet(packet, d)
 	default:
-		p.receiveRTP(packet, payload.Params{})
+		d.receiveRTP(packet, payload.Params{})
 	}
 }
 
-func (p *path) receiveRTP(packet *capture.Packet, params payload.Params) {
-	in, origin, header := p.call.in, originOf(packet, p.sender), &p.header
-	p.advance(packet.At)
-	s := p.source(origin, params.Format)
-	a, order := s.add(origin, header, &p.packet)
+func (d *direction) receiveRTP(packet *capture.Packet, params payload.Params) {
+	in, origin, header := d.call.in, originOf(packet, d.sender), &d.header
+	d.advance(packet.At)
+	s := d.source(origin, params.Format)
+	a, order := s.add(origin, header, &d.packet)
 	var data []byte
-	opened, err := p.media.open(in.keys, packet.Data, header)
+	opened, err := d.media.open(in.keys, packet.Data, header)
 	if err == nil {
 		data = []byte{} // where the padding leaves nothing, since nil stands for SRTP
 		if stripped, ok := leg.Payload(header, opened); ok {
@@ -123,89 +123,89 @@ func (p *path) receiveRTP(packet *capture.Packet, params payload.Params) {
 	}
 	if order == jitter.Duplicate {
 		in.skip(skipCopy)
-		p.count(s, func(b *Burst) { b.Duplicates++ })
+		d.count(s, func(b *Burst) { b.Duplicates++ })
 		return
 	}
 	if in.Packets {
-		p.call.emit(origin, Packet{header, params, data})
+		d.call.emit(origin, Packet{header, params, data})
 	}
 	switch {
 	case err != nil:
-		p.failedToOpen(&p.media, origin, "SRTP", err)
+		d.failedToOpen(&d.media, origin, "SRTP", err)
 		if errors.Is(err, errNoKey) {
-			a.withoutFloor = p.session.judgeSpeech(origin)
-			p.addSealed(s, &a, header.Marker)
+			a.withoutFloor = d.session.judgeSpeech(origin)
+			d.addSealed(s, &a, header.Marker)
 		}
 	case !params.Format.IsValid():
 		in.skip(skipNotSpeech)
-		p.count(s, func(b *Burst) { b.Discarded++ })
+		d.count(s, func(b *Burst) { b.Discarded++ })
 	default:
-		a.withoutFloor = p.session.judgeSpeech(origin)
-		p.receiveSpeech(s, &a, order, params, data)
+		a.withoutFloor = d.session.judgeSpeech(origin)
+		d.receiveSpeech(s, &a, order, params, data)
 	}
 }
 
-func (p *path) receiveSpeech(s *source, a *arrival, order jitter.Order, params payload.Params, data []byte) {
-	p.endSealed(s)
+func (d *direction) receiveSpeech(s *source, a *arrival, order jitter.Order, params payload.Params, data []byte) {
+	d.endSealed(s)
 	// Frames that were not agreed are unpacked all the same, to be named as such.
 	lenient := params
 	lenient.Encryption |= payload.ModeEncrypted
-	err := lenient.Unpack(p.header.Timestamp, data, &p.packet.Contents)
-	checked := checked{Packet: &p.packet, params: params, data: data, at: a.At, order: order, sequence: a.sequence}
+	err := lenient.Unpack(d.header.Timestamp, data, &d.packet.Contents)
+	checked := checked{Packet: &d.packet, params: params, data: data, at: a.At, order: order, sequence: a.sequence}
 	for _, breach := range s.rules.check(&checked, err) {
-		p.call.breach(a.Origin, breach)
+		d.call.breach(a.Origin, breach)
 	}
-	if p.receiver == nil {
-		p.receiver = newReceiver(p)
+	if d.receiver == nil {
+		d.receiver = newReceiver(d)
 	}
-	if err != nil || !p.receiver.hear(a, &p.header, &p.packet.Contents, params, data) {
-		p.call.in.skip(skipDiscarded)
-		p.count(s, func(b *Burst) { b.Discarded++ })
+	if err != nil || !d.receiver.hear(a, &d.header, &d.packet.Contents, params, data) {
+		d.call.in.skip(skipDiscarded)
+		d.count(s, func(b *Burst) { b.Discarded++ })
 	}
 }
 
 // failedToOpen skips a packet, and says why the first time.
-func (p *path) failedToOpen(c *srtpContext, origin Origin, what string, err error) {
+func (d *direction) failedToOpen(c *srtpContext, origin Origin, what string, err error) {
 	cause := skipUnauthentic
 	if errors.Is(err, errNoKey) {
 		cause = skipNoKey
 	}
-	p.call.in.skip(cause)
+	d.call.in.skip(cause)
 	if !errors.Is(c.told, err) {
 		c.told = err
-		p.call.note(origin, "%s cannot be opened: %v", what, err)
+		d.call.note(origin, "%s cannot be opened: %v", what, err)
 	}
 }
 
 // count changes the tally of the burst that a source has under way, if any.
-func (p *path) count(s *source, change func(*Burst)) {
+func (d *direction) count(s *source, change func(*Burst)) {
 	if s.sealed != nil {
 		change(&s.sealed.Burst)
-	} else if p.receiver != nil {
-		p.receiver.count(s.SSRC, change)
+	} else if d.receiver != nil {
+		d.receiver.count(s.SSRC, change)
 	}
 }
 
 // source returns the stream of the packet whose header has been read.
-func (p *path) source(origin Origin, format payload.Format) *source {
-	for i, s := range slices.Backward(p.sources) {
-		if s.SSRC == p.header.SSRC {
-			p.sources = append(slices.Delete(p.sources, i, i+1), s)
+func (d *direction) source(origin Origin, format payload.Format) *source {
+	for i, s := range slices.Backward(d.sources) {
+		if s.SSRC == d.header.SSRC {
+			d.sources = append(slices.Delete(d.sources, i, i+1), s)
 			if !s.Format.IsValid() && format.IsValid() {
-				s.Format, s.PayloadType = format, p.header.PayloadType
+				s.Format, s.PayloadType = format, d.header.PayloadType
 			}
 			return s
 		}
 	}
-	if len(p.sources) == maxSources {
-		p.retire(p.sources[0])
-		p.sources = slices.Delete(p.sources, 0, 1)
+	if len(d.sources) == maxSources {
+		d.retire(d.sources[0])
+		d.sources = slices.Delete(d.sources, 0, 1)
 	}
 	s := &source{
-		Stream: Stream{SSRC: p.header.SSRC, PayloadType: p.header.PayloadType, Format: format},
+		Stream: Stream{SSRC: d.header.SSRC, PayloadType: d.header.PayloadType, Format: format},
 		first:  origin, numbering: jitter.NewSource(max(format.ClockRate(), payload.BB.ClockRate())),
 	}
-	p.sources = append(p.sources, s)
+	d.sources = append(d.sources, s)
 	return s
 }
 
@@ -233,39 +233,39 @@ func (s *source) add(origin Origin, header *rtp.Header, packet *jitter.Packet) (
 	return a, order
 }
 
-func (p *path) retire(s *source) {
-	p.endSealed(s)
+func (d *direction) retire(s *source) {
+	d.endSealed(s)
 	reception := s.numbering.Reception()
 	s.Packets, s.Lost = reception.Received, reception.Lost
-	p.call.in.summary.Streams++
-	p.call.emit(s.first, s.Stream)
+	d.call.in.summary.Streams++
+	d.call.emit(s.first, s.Stream)
 }
 
 // release says that floor control has ended the bursts that stillTalks rejects.
-func (p *path) release(now time.Time, stillTalks func(ssrc uint32) bool) {
-	for _, s := range p.sources {
+func (d *direction) release(now time.Time, stillTalks func(ssrc uint32) bool) {
+	for _, s := range d.sources {
 		if !stillTalks(s.SSRC) {
 			s.rules.forget()
 		}
 	}
-	if p.receiver != nil {
-		p.receiver.advance(now)
-		p.receiver.listener.Release(now, stillTalks)
+	if d.receiver != nil {
+		d.receiver.advance(now)
+		d.receiver.listener.Release(now, stillTalks)
 	}
 }
 
-func (p *path) advance(now time.Time) {
-	if p.receiver != nil {
-		p.receiver.advance(now)
+func (d *direction) advance(now time.Time) {
+	if d.receiver != nil {
+		d.receiver.advance(now)
 	}
 }
 
-func (p *path) close() {
-	if p.receiver != nil {
-		p.receiver.advance(p.call.End)
-		p.receiver.listener.Flush(p.receiver.now)
+func (d *direction) close() {
+	if d.receiver != nil {
+		d.receiver.advance(d.call.End)
+		d.receiver.listener.Flush(d.receiver.now)
 	}
-	for _, s := range p.sources {
-		p.retire(s)
+	for _, s := range d.sources {
+		d.retire(s)
 	}
 }
