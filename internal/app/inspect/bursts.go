@@ -7,8 +7,8 @@ import (
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 
-// sealedPause is the silence that ends a burst whose packets cannot be opened.
-const sealedPause = 300 * time.Millisecond
+// protectedPause is the silence that ends a burst whose packets cannot be opened.
+const protectedPause = 300 * time.Millisecond
 
 func (d *direction) newBurst(ssrc uint32, format payload.Format) Burst {
 	d.call.Bursts++
@@ -46,30 +46,30 @@ func (d *direction) presumedTalker() string {
 	return cmp.Or(d.call.Peer, d.call.Names[d.sender])
 }
 
-// sealedBurst is as much of a burst as its RTP headers tell.
-type sealedBurst struct {
+// protectedBurst is as much of a burst as its RTP headers tell.
+type protectedBurst struct {
 	tally
 	latest time.Time
 }
 
-func (d *direction) addSealed(s *source, a *arrival, marker bool) {
+func (d *direction) addProtected(s *source, a *arrival, marker bool) {
 	// BB's marker means nothing (TS 100 392-19-2 §A.2), and AMR's also follows comfort noise.
-	if s.sealed != nil && (a.At.Sub(s.sealed.latest) > sealedPause || marker && s.Format == payload.TETRA) {
-		d.endSealed(s)
+	if s.protected != nil && (a.At.Sub(s.protected.latest) > protectedPause || marker && s.Format == payload.TETRA) {
+		d.endProtected(s)
 	}
-	if s.sealed == nil {
-		s.sealed = &sealedBurst{tally: tally{Burst: d.newBurst(s.SSRC, s.Format), first: a.Origin, lowest: a.sequence, highest: a.sequence}}
-		s.sealed.Sync = UnderSRTP
+	if s.protected == nil {
+		s.protected = &protectedBurst{tally: tally{Burst: d.newBurst(s.SSRC, s.Format), first: a.Origin, lowest: a.sequence, highest: a.sequence}}
+		s.protected.Sync = UnderSRTP
 	}
 	a.keyNumber = -1
-	s.sealed.add(a)
-	s.sealed.latest, s.sealed.Duration = a.At, a.At.Sub(s.sealed.first.At)
-	s.sealed.Talker = cmp.Or(s.sealed.Talker, d.announcedTalker(s.SSRC))
+	s.protected.add(a)
+	s.protected.latest, s.protected.Duration = a.At, a.At.Sub(s.protected.first.At)
+	s.protected.Talker = cmp.Or(s.protected.Talker, d.announcedTalker(s.SSRC))
 }
 
-func (d *direction) endSealed(s *source) {
-	if s.sealed != nil {
-		d.endBurst(&s.sealed.tally)
-		s.sealed = nil
+func (d *direction) endProtected(s *source) {
+	if s.protected != nil {
+		d.endBurst(&s.protected.tally)
+		s.protected = nil
 	}
 }

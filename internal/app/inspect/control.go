@@ -49,7 +49,7 @@ func (d *direction) receiveRTCP(packet *capture.Packet) {
 	switch {
 	case err != nil && isControl:
 		d.session.floor.blind = d.session.floor.blind || errors.Is(err, errNoKey)
-		d.call.emit(origin, Sealed{packet.Data[0] & subtypeMask, binary.BigEndian.Uint32(packet.Data[4:])})
+		d.call.emit(origin, Protected{packet.Data[0] & subtypeMask, binary.BigEndian.Uint32(packet.Data[4:])})
 		d.failedToOpen(l, origin, what, err)
 	case err != nil:
 		d.failedToOpen(l, origin, what, err)

@@ -53,8 +53,8 @@ type source struct {
 	// leap is the sequence number at which the timestamps last left the capture's clock.
 	leap  int64
 	rules rules
-	// sealed is the burst under way, where SRTP cannot be removed.
-	sealed *sealedBurst
+	// protected is the burst under way, where SRTP cannot be removed.
+	protected *protectedBurst
 }
 
 func (d *direction) agree(formats []payload.Params, secure bool, sdes srtpkey.Master) {
@@ -134,7 +134,7 @@ func (d *direction) receiveRTP(packet *capture.Packet, params payload.Params) {
 		d.failedToOpen(&d.media, origin, "SRTP", err)
 		if errors.Is(err, errNoKey) {
 			a.withoutFloor = d.session.judgeSpeech(origin)
-			d.addSealed(s, &a, header.Marker)
+			d.addProtected(s, &a, header.Marker)
 		}
 	case !params.Format.IsValid():
 		in.skip(skipNotSpeech)
@@ -146,7 +146,7 @@ func (d *direction) receiveRTP(packet *capture.Packet, params payload.Params) {
 }
 
 func (d *direction) receiveSpeech(s *source, a *arrival, order jitter.Order, params payload.Params, data []byte) {
-	d.endSealed(s)
+	d.endProtected(s)
 	// Frames that were not agreed are unpacked all the same, to be named as such.
 	lenient := params
 	lenient.Encryption |= payload.ModeEncrypted
@@ -179,8 +179,8 @@ func (d *direction) failedToOpen(c *srtpContext, origin Origin, what string, err
 
 // count changes the tally of the burst that a source has under way, if any.
 func (d *direction) count(s *source, change func(*Burst)) {
-	if s.sealed != nil {
-		change(&s.sealed.Burst)
+	if s.protected != nil {
+		change(&s.protected.Burst)
 	} else if d.receiver != nil {
 		d.receiver.count(s.SSRC, change)
 	}
@@ -234,7 +234,7 @@ func (s *source) add(origin Origin, header *rtp.Header, packet *jitter.Packet) (
 }
 
 func (d *direction) retire(s *source) {
-	d.endSealed(s)
+	d.endProtected(s)
 	reception := s.numbering.Reception()
 	s.Packets, s.Lost = reception.Received, reception.Lost
 	d.call.in.summary.Streams++

@@ -16,7 +16,7 @@ import (
 type Event struct {
 	Origin
 	Call *Call
-	// What is a [SIP], [Control], [Sealed], [Packet], [Report], *[Burst],
+	// What is a [SIP], [Control], [Protected], [Packet], [Report], *[Burst],
 	// [Stream], [Breach], [Note] or [Closed].
 	What What
 }
@@ -24,16 +24,16 @@ type Event struct {
 // What is the particulars of an [Event].
 type What interface{ isEvent() }
 
-func (SIP) isEvent()     {}
-func (Control) isEvent() {}
-func (Sealed) isEvent()  {}
-func (Packet) isEvent()  {}
-func (Report) isEvent()  {}
-func (*Burst) isEvent()  {}
-func (Stream) isEvent()  {}
-func (Breach) isEvent()  {}
-func (Note) isEvent()    {}
-func (Closed) isEvent()  {}
+func (SIP) isEvent()       {}
+func (Control) isEvent()   {}
+func (Protected) isEvent() {}
+func (Packet) isEvent()    {}
+func (Report) isEvent()    {}
+func (*Burst) isEvent()    {}
+func (Stream) isEvent()    {}
+func (Breach) isEvent()    {}
+func (Note) isEvent()      {}
+func (Closed) isEvent()    {}
 
 // Origin is the packet that an event is about, or the first of several.
 type Origin struct {
@@ -111,8 +111,8 @@ type SIP struct {
 // Control is a message of floor, session or bearer control.
 type Control struct{ floor.Message }
 
-// Sealed is such a message under SRTCP, whose key is not held. Only its header is clear.
-type Sealed struct {
+// Protected is such a message under SRTCP, whose key is not held. Only its header is clear.
+type Protected struct {
 	Subtype uint8
 	SSRC    uint32
 }

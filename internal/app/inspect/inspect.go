@@ -96,7 +96,7 @@ type inspector struct {
 	announced       []payload.Params
 	announcedSecure bool
 	routes          map[flow]*direction
-	strangers       *lru.Map[flow, *stranger]
+	unknownFlows    *lru.Map[flow, *unknownFlow]
 
 	seed   maphash.Seed
 	copies *lru.Map[sighting, time.Time]
@@ -126,7 +126,7 @@ func (c Capture) Run(ctx context.Context, config Config) Summary {
 	in := &inspector{
 		Config: config, summary: Summary{Skipped: reader.Skipped}, keys: newKeyring(config.Keys),
 		dialogs: map[string]*call{}, bearers: map[string]*call{}, routes: map[flow]*direction{},
-		strangers: lru.New[flow, *stranger](maxStrangers), referrals: lru.New[string, string](maxReferrals),
+		unknownFlows: lru.New[flow, *unknownFlow](maxUnknownFlows), referrals: lru.New[string, string](maxReferrals),
 		seed: maphash.MakeSeed(), copies: lru.New[sighting, time.Time](maxCopies),
 	}
 	in.tcp = tcpstreams.New(reader.Skipped, in.sip)

@@ -123,7 +123,7 @@ func TestPrivateCallUnderMIKEY(t *testing.T) {
 		f = run(t, file, inspect.Config{Keys: caller})
 		sealed := all[*inspect.Burst](f)
 		if len(sealed) != 2 || sealed[0].Is.Sync != inspect.UnderSRTP || sealed[0].Is.Packets != 30 || len(f.frames) > 0 ||
-			f.Breaches > 0 || !f.notes("another recipient") || len(all[inspect.Sealed](f)) == 0 || f.Skipped["SRTP without its key"] < 60 {
+			f.Breaches > 0 || !f.notes("another recipient") || len(all[inspect.Protected](f)) == 0 || f.Skipped["SRTP without its key"] < 60 {
 			t.Errorf("with the caller's keys:\n%v", f)
 		}
 	}

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	maxStrangers = 4096
+	maxUnknownFlows = 4096
 	// enoughPackets is how many packets in step make a stream: two cycles of BB.
 	enoughPackets = 6
 	// widestStep is the most that the sequence numbers of two such packets differ by.
@@ -22,13 +22,13 @@ const (
 	largestSpeech = 1500
 )
 
-// stranger is a flow that looks like RTP, and that no signalling explains.
-type stranger struct {
+// unknownFlow is a flow that looks like RTP, and that no signalling explains.
+type unknownFlow struct {
 	packets []capture.Packet
 	header  rtp.Header // of the latest
 }
 
-func (s *stranger) isFollowedBy(h *rtp.Header) bool {
+func (s *unknownFlow) isFollowedBy(h *rtp.Header) bool {
 	step := int16(h.SequenceNumber - s.header.SequenceNumber)
 	return h.SSRC == s.header.SSRC && h.PayloadType == s.header.PayloadType && step >= -widestStep && step <= widestStep
 }
@@ -46,11 +46,11 @@ func (in *inspector) meet(p *capture.Packet, on *direction) {
 		return
 	}
 	key := flow{p.From, p.To}
-	s, known := in.strangers.Get(key)
+	s, known := in.unknownFlows.Get(key)
 	switch {
 	case !known || !s.isFollowedBy(&header):
-		s = &stranger{}
-		in.strangers.Put(key, s)
+		s = &unknownFlow{}
+		in.unknownFlows.Put(key, s)
 	case s.header.SequenceNumber == header.SequenceNumber:
 		in.skip(skipCopy)
 		return
@@ -61,7 +61,7 @@ func (in *inspector) meet(p *capture.Packet, on *direction) {
 	in.skip(skipNoCall)
 	named := cmp.Or(in.Formats[p.To.Port()], in.Formats[p.From.Port()])
 	if len(s.packets) == enoughPackets || named.IsValid() {
-		in.strangers.Delete(key)
+		in.unknownFlows.Delete(key)
 		in.admit(s, on, cmp.Or(named, in.Formats[0]))
 	}
 }
@@ -86,8 +86,8 @@ func (in *inspector) adopt(p *capture.Packet) *direction {
 	return s.directions[Caller]
 }
 
-// admit makes a stream of a stranger. Its format is told by its shape unless one is named.
-func (in *inspector) admit(s *stranger, on *direction, named payload.Format) {
+// admit makes a stream of an unknown flow. Its format is told by its shape unless one is named.
+func (in *inspector) admit(s *unknownFlow, on *direction, named payload.Format) {
 	in.summary.Skipped[skipNoCall] -= int64(len(s.packets))
 	if in.summary.Skipped[skipNoCall] == 0 {
 		delete(in.summary.Skipped, skipNoCall)

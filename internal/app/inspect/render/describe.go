@@ -110,8 +110,8 @@ func describeControl(m floor.Message) string {
 	return strings.Replace(m.String(), fmt.Sprintf(" ssrc=%v", floor.TalkerSSRC(m.SSRC)), "", 1)
 }
 
-// describeSealed goes by the subtype, since the name that scopes it is encrypted.
-func describeSealed(m inspect.Sealed) string {
+// describeProtected goes by the subtype, since the name that scopes it is encrypted.
+func describeProtected(m inspect.Protected) string {
 	const typeMask = 0x0f
 	if name := floor.Type(m.Subtype & typeMask).String(); strings.HasPrefix(name, "Floor") {
 		return fmt.Sprintf("encrypted, subtype %d (in floor control, %s)", m.Subtype, name)

@@ -51,7 +51,7 @@ func (j *JSON) Take(e inspect.Event) {
 	case inspect.Control:
 		name = "control"
 		f.addControl(what.Message)
-	case inspect.Sealed:
+	case inspect.Protected:
 		name = "encrypted_control"
 		f.add(slog.Int("subtype", int(what.Subtype)), ssrcField(what.SSRC))
 	case inspect.Packet:

@@ -51,8 +51,8 @@ func (l *ladder) take(e inspect.Event) {
 		l.add(e.Origin, sipRow, describeSIP(what)+l.hop(e.Origin))
 	case inspect.Control:
 		l.add(e.Origin, controlRow, describeControl(what.Message))
-	case inspect.Sealed:
-		l.add(e.Origin, controlRow, describeSealed(what))
+	case inspect.Protected:
+		l.add(e.Origin, controlRow, describeProtected(what))
 	case *inspect.Burst:
 		l.add(e.Origin, burstRow, fmt.Sprintf("Burst %d, %s: %s", what.Number, talkerOf(what), describeBurst(what)))
 		if what.MutedFor != "" {

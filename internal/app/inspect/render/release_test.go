@@ -19,7 +19,7 @@ func TestReleasedEventsAreKept(t *testing.T) {
 	reports := []rtcp.Packet{baseline.Filled[*rtcp.SenderReport]()}
 	for _, what := range append(everyPacket(t),
 		baseline.Filled[inspect.SIP](), everyField(floor.FloorTaken), everyField(floor.Connect), everyField(floor.MapGroupToBearer),
-		baseline.Filled[inspect.Sealed](), inspect.Report{Packets: reports}, baseline.Filled[*inspect.Burst](),
+		baseline.Filled[inspect.Protected](), inspect.Report{Packets: reports}, baseline.Filled[*inspect.Burst](),
 		baseline.Filled[inspect.Stream](), baseline.Filled[inspect.Breach](), baseline.Filled[inspect.Note](), inspect.Closed{},
 	) {
 		printer.Take(inspect.Event{Call: baseline.Filled[*inspect.Call](), What: what})
