@@ -69,7 +69,7 @@ func planCall(c *cli.Context, settings *config.Settings) (plan callPlan, err err
 		return plan, badUsage("a call goes to one group; name it with --group")
 	default:
 		settings.Server = cmp.Or(plan.target, settings.Server)
-		plan.target, plan.options.Kind, err = string(settings.Groups[0]), ua.Prearranged, expectArguments(c, 0, 1)
+		plan.target, plan.options.Kind, err = settings.Groups[0], ua.Prearranged, expectArguments(c, 0, 1)
 	}
 	urgency := &plan.urgency
 	err = cmp.Or(err, readFlag(c, "hold", &plan.hold), readFlag(c, "timeout", &plan.timeout), readFlag(c, "kind", &plan.options.Kind),

@@ -43,7 +43,7 @@ func (o *loadOrder) readUsers(c *cli.Context, settings *config.Settings) (err er
 	}
 	target := c.Args().First()
 	if c.IsSet("group") || target == "" {
-		if o.groups, err = users.Addresses(config.Strings(settings.Groups)...); err != nil {
+		if o.groups, err = users.Addresses(settings.Groups...); err != nil {
 			return badUsage("--group: %w", err)
 		}
 		for i := 0; i < len(o.users) && len(o.groups) > 0; i++ {
@@ -93,7 +93,7 @@ func (o *loadOrder) settleNetwork(c *cli.Context, settings *config.Settings, tar
 	assumed := *settings
 	assumed.AccessToken = secretOf(first, first.AccessToken, settings.AccessToken)
 	if o.hasGroups() {
-		assumed.Groups = config.List[config.Text]{"any"}
+		assumed.Groups = config.List[string]{"any"}
 	}
 	assumed.AssumeServer()
 	settings.Server = assumed.Server

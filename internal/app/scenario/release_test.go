@@ -5,7 +5,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tetraphone/tetraphone/internal/appkit/config"
 	"github.com/tetraphone/tetraphone/internal/testkit/baseline"
 )
 
@@ -27,7 +26,7 @@ func TestAStoredScenarioOpensWholeAndPasses(t *testing.T) {
 			steps = append(steps, step.text)
 		}
 		got = append(got, r.name+": "+strings.Join(steps, "; "))
-		if groups := config.Strings(r.settings.Groups); r.testKeys != mikeyKeys || !slices.Equal(groups, []string{"fire"}) {
+		if groups := r.settings.Groups; r.testKeys != mikeyKeys || !slices.Equal(groups, []string{"fire"}) {
 			t.Errorf("%s has the keys %v and the groups %v", r.name, r.testKeys, groups)
 		}
 	}

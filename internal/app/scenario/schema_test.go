@@ -131,7 +131,7 @@ func schemaOf(t reflect.Type) *schema {
 		reflect.TypeFor[ua.AnswerMode]():               words(oneOfThese(ua.AnswerAuto, ua.AnswerManual, ua.AnswerForced).words...),
 		reflect.TypeFor[payload.Format]():              formats,
 		reflect.TypeFor[config.List[payload.Format]](): anyOf(formats, listOf(formats), &schema{Type: []string{"string"}, Pattern: "[, ]"}),
-		reflect.TypeFor[config.List[config.Text]]():    anyOf(scalar, listOf(scalar)),
+		reflect.TypeFor[config.List[string]]():         anyOf(scalar, listOf(scalar)),
 	}[t]; known != nil {
 		return known
 	}

@@ -64,12 +64,12 @@ func (s *registerStep) take(ctx context.Context, a *actor) error {
 }
 
 type affiliateStep struct {
-	Groups config.List[config.Text] `yaml:"affiliate"`
+	Groups config.List[string] `yaml:"affiliate"`
 	outcome
 }
 
 func (s *affiliateStep) take(ctx context.Context, a *actor) error {
-	return s.judge(ctx, a.agent.Affiliate(ctx, config.Strings(s.Groups)...))
+	return s.judge(ctx, a.agent.Affiliate(ctx, s.Groups...))
 }
 
 type alertStep struct {

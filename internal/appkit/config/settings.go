@@ -47,7 +47,7 @@ type Settings struct {
 	Server           string            `yaml:"server" help:"the MCPTT server's <URI>; calls then go through it"`
 	UserID           string            `yaml:"mcptt_id" identity:"true" help:"our MCPTT ID, if that <URI> is not --id"`
 	ClientID         string            `yaml:"client_id" identity:"true"`
-	Groups           List[Text]        `yaml:"groups" flag:"group" help:"a talk group's <URI>; may be repeated"`
+	Groups           List[string]      `yaml:"groups" flag:"group" help:"a talk group's <URI>; may be repeated"`
 	AnswerMode       ua.AnswerMode     `yaml:"answer_mode" help:"<auto|manual|forced>: how the callee, or we, should answer"`
 	PreEstablish     Switch            `yaml:"pre_establish" help:"set up a session at the MCPTT server, on which calls start sooner"`
 	SessionServer    string            `yaml:"session_server"`
@@ -151,7 +151,7 @@ func (s *Settings) plain() ua.Config {
 		Floor:    ua.FloorConfig{Off: !bool(s.Floor), NoQueueing: !bool(s.Queueing), Priority: uint8(s.Priority), MaxTalk: time.Duration(s.MaxTalk)},
 		Security: ua.SecurityConfig{SRTP: s.SRTP, E2EE: s.E2EE, TrustAddresses: bool(s.TrustAddresses)},
 		Service: ua.ServiceConfig{
-			Server: s.Server, UserID: s.UserID, ClientID: s.ClientID, AccessToken: s.AccessToken, Groups: Strings(s.Groups),
+			Server: s.Server, UserID: s.UserID, ClientID: s.ClientID, AccessToken: s.AccessToken, Groups: s.Groups,
 			AnswerMode: s.AnswerMode, KeyRecipient: s.KeyRecipient, GroupKeySender: s.GroupKeySender,
 			PreEstablish: bool(s.PreEstablish), SessionServer: s.SessionServer, NoBearers: !bool(s.Bearers),
 		},

@@ -2,7 +2,6 @@ package config
 
 import (
 	"cmp"
-	"encoding"
 	"reflect"
 	"strings"
 
@@ -58,7 +57,7 @@ func declared() (all []Setting) {
 			continue
 		}
 		s := Setting{
-			Key: tag("yaml"), Section: section, Help: help.Replace(tag("help")), Repeats: field.Type == reflect.TypeFor[List[Text]](),
+			Key: tag("yaml"), Section: section, Help: help.Replace(tag("help")), Repeats: field.Type == reflect.TypeFor[List[string]](),
 			field: field.Index[0], isPath: tag("file") != "", isInput: tag("file") == "input", isIdentity: tag("identity") == "true",
 		}
 		if s.Help != "" || field.Type == reflect.TypeFor[ua.Secret]() {
@@ -75,11 +74,7 @@ func (s Setting) in(settings *Settings) reflect.Value {
 
 // Set reads the text of a flag or a variable. The setting must have a Name.
 func (s Setting) Set(settings *Settings, text string) error {
-	value := s.in(settings).Addr().Interface()
-	if plain, ok := value.(*string); ok {
-		value = (*Text)(plain)
-	}
-	return value.(encoding.TextUnmarshaler).UnmarshalText([]byte(text))
+	return parse(s.in(settings).Addr().Interface(), text)
 }
 
 // Anchor makes the setting, if it is a relative path, start from the folder of file.

@@ -18,26 +18,17 @@ import (
 // The types here read one value alike from a flag, the environment and the
 // file. No error repeats the value, which may be a secret in the wrong place.
 
-// Text is any string.
-type Text string
-
-// UnmarshalText implements encoding.TextUnmarshaler.
-func (t *Text) UnmarshalText(text []byte) error {
-	*t = Text(text)
-	return nil
-}
-
-// Strings converts a list of texts.
-func Strings(texts []Text) []string {
-	var all []string
-	for _, text := range texts {
-		all = append(all, string(text))
+// parse reads text into a *string or an encoding.TextUnmarshaler.
+func parse(into any, text string) error {
+	if plain, ok := into.(*string); ok {
+		*plain = text
+		return nil
 	}
-	return all
+	return into.(encoding.TextUnmarshaler).UnmarshalText([]byte(text))
 }
 
 // List is values with commas between them, or in a file also a YAML list.
-// A *T must be an encoding.TextUnmarshaler.
+// T must be string, or *T an encoding.TextUnmarshaler.
 type List[T any] []T
 
 // UnmarshalText implements encoding.TextUnmarshaler.
@@ -45,7 +36,7 @@ func (l *List[T]) UnmarshalText(text []byte) error {
 	*l = nil
 	for word := range strings.FieldsFuncSeq(string(text), func(r rune) bool { return r == ',' || r == ' ' }) {
 		var item T
-		if err := any(&item).(encoding.TextUnmarshaler).UnmarshalText([]byte(word)); err != nil {
+		if err := parse(&item, word); err != nil {
 			return err
 		}
 		*l = append(*l, item)

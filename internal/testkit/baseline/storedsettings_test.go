@@ -72,7 +72,7 @@ func TestStoredSettingsOpenWhole(t *testing.T) {
 	want := config.Defaults()
 	want.Floor, want.Queueing, want.Bearers, want.MediaDSCP, want.SIPDSCP = true, true, true, 46, 40
 	want.ID, want.Password, want.Registrar, want.Server = alice, ua.NewSecret("alice-secret"), "sip:127.0.0.1:5060", "sip:mcptt@example.org"
-	want.Groups = config.List[config.Text]{fire, "sip:canteen@example.org"}
+	want.Groups = config.List[string]{fire, "sip:canteen@example.org"}
 	want.Contacts = []config.Contact{
 		{Name: "Bob", Address: "sip:bob@example.org"},
 		{Name: "Carol", Address: "sip:carol@example.org"},
