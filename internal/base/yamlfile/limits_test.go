@@ -66,7 +66,7 @@ func TestLargeFilesOpenWhole(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 			continue
 		}
-		if users, _ := doc.Root().Get("users"); len(users.Children()) != c.entries {
+		if users, _ := doc.root.Get("users"); len(users.Children()) != c.entries {
 			t.Errorf("%s: %d entries, want %d", name, len(users.Children()), c.entries)
 		}
 	}
@@ -78,7 +78,7 @@ func TestMapTextIsLimitedInAll(t *testing.T) {
 		t.Fatal(err)
 	}
 	large := strings.Repeat("a", maxTextSize/3+1)
-	if _, err := doc.Root().MapText(func(string) (string, error) { return large, nil }); !errors.Is(err, errTooMuchText) {
+	if _, err := doc.root.MapText(func(string) (string, error) { return large, nil }); !errors.Is(err, errTooMuchText) {
 		t.Errorf("error = %v", err)
 	}
 }

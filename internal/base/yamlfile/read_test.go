@@ -250,7 +250,7 @@ func TestRead(t *testing.T) {
 }
 
 func TestMapTextCannotChangeTheStructure(t *testing.T) {
-	root := must(Parse("f", []byte("name: $who\n"))).Root()
+	root := must(Parse("f", []byte("name: $who\n"))).root
 	var u user
 	filled := must(root.MapText(func(string) (string, error) { return "a\npassword: b", nil }))
 	if err := filled.Decode(&u); err != nil || u.Name != "a\npassword: b" || u.Password != "" {

@@ -92,9 +92,6 @@ func Parse(name string, data []byte) (*Document, error) {
 	return &Document{root: root, text: text, form: form}, nil
 }
 
-// Root returns the document's content, for a file that has no version.
-func (d *Document) Root() Node { return d.root }
-
 // Decode checks that the file's setting "version" has the given value, and
 // decodes the other settings into the struct that v points to. The version
 // comes first, as a newer file's settings would look like mistakes.
