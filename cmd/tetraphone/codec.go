@@ -106,7 +106,7 @@ func runCodec(c *cli.Context, direction speechfile.Direction) error {
 
 func reportConversion(c *cli.Context, to io.Writer, result speechfile.Result) {
 	if result.Warning != "" {
-		fmt.Fprintln(c.App.ErrWriter, "tetraphone: warning:", console.Clean(fmt.Sprintf("%s: %s", result.In.Path, result.Warning)))
+		printWarnings(c, fmt.Sprintf("%s: %s", result.In.Path, result.Warning))
 	}
 	switch {
 	case result.Err != nil:

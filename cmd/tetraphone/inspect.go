@@ -16,7 +16,6 @@ import (
 
 	"github.com/tetraphone/tetraphone/internal/app/inspect"
 	"github.com/tetraphone/tetraphone/internal/app/inspect/render"
-	"github.com/tetraphone/tetraphone/internal/appkit/console"
 	"github.com/tetraphone/tetraphone/internal/base/userfile"
 	"github.com/tetraphone/tetraphone/internal/keys/keyfile"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
@@ -68,9 +67,7 @@ func runInspect(c *cli.Context) error {
 		if in.config.Keys, err = keyfile.Load(settings.Keys); err != nil {
 			return badInput(err)
 		}
-		for _, warning := range in.config.Keys.Warnings() {
-			fmt.Fprintln(c.App.ErrWriter, "tetraphone: warning:", console.Clean(warning))
-		}
+		printWarnings(c, in.config.Keys.Warnings()...)
 	}
 	name, source, err := openCapture(c)
 	if err != nil {
@@ -99,7 +96,7 @@ func runInspect(c *cli.Context) error {
 	case c.Err() != nil:
 		return errors.New("interrupted")
 	case summary.Incomplete != nil:
-		fmt.Fprintln(c.App.ErrWriter, "tetraphone: warning:", console.Clean(fmt.Sprintf("%s: %v; what came before is shown", name, summary.Incomplete)))
+		printWarnings(c, fmt.Sprintf("%s: %v; what came before is shown", name, summary.Incomplete))
 	}
 	if c.Bool("strict") && summary.Breaches > 0 {
 		return errReported

@@ -81,12 +81,6 @@ func (k keysContext) say(event, text string, fields ...slog.Attr) {
 	}
 }
 
-func (k keysContext) warn(warnings []string) {
-	for _, warning := range warnings {
-		fmt.Fprintln(k.App.ErrWriter, "tetraphone: warning:", console.Clean(warning))
-	}
-}
-
 func newKeys(k keysContext) error {
 	if k.IsSet("master") {
 		return issueKeys(k)
@@ -162,7 +156,7 @@ func (k keysContext) sayAdded(added keyfile.Added, err error) error {
 	if err != nil {
 		return badInput(err)
 	}
-	k.warn(added.Warnings)
+	printWarnings(k.Context, added.Warnings...)
 	k.say("keys_added", fmt.Sprintf("Added %s, %s and %s to %s.", console.Count(added.Certificates, "KMS certificate"),
 		console.Count(added.UserKeys, "user key set"), console.Count(added.GroupKeys, "group key"), k.path),
 		slog.String("file", k.path), slog.Int("certificates", added.Certificates), slog.Int("user_keys", added.UserKeys), slog.Int("group_keys", added.GroupKeys))
@@ -174,7 +168,7 @@ func listKeys(k keysContext) error {
 	if err != nil {
 		return badInput(err)
 	}
-	k.warn(file.Warnings())
+	printWarnings(k.Context, file.Warnings()...)
 	if k.asJSON {
 		for _, entry := range file.List() {
 			if err := json.NewEncoder(k.App.Writer).Encode(entry); err != nil {

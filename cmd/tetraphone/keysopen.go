@@ -36,7 +36,7 @@ func openMessage(k keysContext) error {
 		}
 		return fmt.Errorf("refused: %w", err)
 	}
-	k.warn(opened.Warnings)
+	printWarnings(k.Context, opened.Warnings...)
 	key := opened.Key
 	text := fmt.Sprintf("Accepted: %v from %s to %s, vouched for by %s; fingerprint %s", key, opened.From, to, opened.KMS, key.Fingerprint())
 	if groups := key.Parameters.Groups; len(groups) > 0 {

@@ -69,6 +69,12 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	return exitFailed
 }
 
+func printWarnings(c *cli.Context, warnings ...string) {
+	for _, warning := range warnings {
+		fmt.Fprintln(c.App.ErrWriter, "tetraphone: warning:", console.Clean(warning))
+	}
+}
+
 // errReported is a failure that the output has told already.
 var errReported = errors.New("failed")
 
