@@ -48,6 +48,9 @@ linters:
         media:
           files: ["!$test", "${config-path}/media/*.go"]
           deny: [*app, *appkit, *ua, &signalling {pkg: github.com/tetraphone/tetraphone/internal/signalling/}]
+        relay:
+          files: ["!$test", "**/internal/app/lab/{relay,iwf}/**"]
+          deny: [*appkit, *ua, *signalling, {pkg: github.com/tetraphone/tetraphone/internal/app/lab$}]
         mediaplane:
           files: ["!$test", "**/internal/mediaplane/**"]
           deny: [*app, *appkit, *ua, *signalling, &media {pkg: github.com/tetraphone/tetraphone/media$}]

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/app/lab/relay"
 	"github.com/tetraphone/tetraphone/internal/network/netio"
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/signalling/offer"
@@ -19,67 +20,46 @@ import (
 
 // call is a private or group call.
 type call struct {
-	lab    *Lab
-	name   string // in Contact
-	kind   mcptt.Kind
-	group  *group // nil for a private call
-	config GroupConfig
-	caller *user
-	life   context.Context
-	end    context.CancelFunc
-	timer  *netio.Timer
-	ssrc   uint32
+	lab       *Lab
+	name      string // in Contact
+	kind      mcptt.Kind
+	group     *group // nil for a private call
+	groupName string
+	config    GroupConfig
+	caller    *user
+	life      context.Context
+	end       context.CancelFunc
+	media     *relay.Call
 
-	// mu is the lab's media lock.
-	mu      *sync.Mutex
+	mu      sync.Mutex
 	profile mediaProfile
 	urgency mcptt.Urgency
-	floor   *floor.Server
-	// participants holds those who are being set up too, and present only the others.
-	participants map[floor.MemberID]*participant
-	present      []*participant
-	lastID       floor.MemberID
-	owners       map[uint32]floor.MemberID // of each SSRC so far
-	nextSign     time.Time
-	buffer       []byte
-	// hasHeldSpeech says that some has gone through a converter or the bearer.
-	released, hasHeldSpeech bool
-
-	subchannel *subchannel // nil while the call is on unicast alone
-	// bearerLag is what participants have measured, and unicastDelay what is added to match it.
-	bearerLag, unicastDelay time.Duration
+	// participants holds those who are being set up too.
+	participants []*participant
+	released     bool
 }
 
 // newCall makes a call. The caller holds the lab's lock.
-func (l *Lab) newCall(caller *user, kind mcptt.Kind, g *group, profile mediaProfile) (*call, error) {
-	c := &call{
-		lab: l, name: "call-" + strings.ToLower(rand.Text()[:8]), kind: kind, group: g, caller: caller, profile: profile,
-		mu: &l.media, ssrc: randomSSRC(), participants: map[floor.MemberID]*participant{}, owners: map[uint32]floor.MemberID{},
-	}
+func (l *Lab) newCall(caller *user, kind mcptt.Kind, g *group, profile mediaProfile) (c *call, err error) {
+	c = &call{lab: l, name: "call-" + strings.ToLower(rand.Text()[:8]), kind: kind, group: g, caller: caller, profile: profile}
 	if g != nil {
-		c.config = g.config
+		c.config, c.groupName = g.config, g.name()
 	}
-	config := floorConfig(c.config, l.config.Timers)
-	config.SSRC, config.Indicator = c.ssrc, c.indicator()
-	var err error
-	if c.floor, err = floor.NewServer(config); err != nil {
+	config := relay.Config{
+		Name: c.name, Group: c.groupName, Formats: profile.formats, Opaque: profile.keying == offer.External, HasFloor: profile.hasFloor,
+		Floor: floorConfig(c.config, l.config.Timers), Faults: c.config.Faults, Bearer: l.bearer, Log: c.log, OnInactive: c.releaseIfIdle,
+	}
+	config.Floor.Indicator = c.indicator()
+	if c.media, err = relay.NewCall(l.sockets, config); err != nil {
 		return nil, err
 	}
 	c.life, c.end = context.WithCancel(l.life)
-	c.timer = l.sockets.NewTimer(c.tick)
 	l.calls[c] = true
 	return c, nil
 }
 
-func (c *call) log(kind string, u *user, text string) {
-	event := Event{Kind: kind, Text: text}
-	if u != nil {
-		event.User = u.name()
-	}
-	if c.group != nil {
-		event.Group = c.group.name()
-	}
-	c.lab.log(event)
+func (c *call) log(kind, user, text string) {
+	c.lab.log(Event{Kind: kind, User: user, Group: c.groupName, Text: text})
 }
 
 func (c *call) focus() sipstack.User { return c.lab.focus(c.name) }
@@ -95,23 +75,19 @@ func (c *call) indicator() floor.Indicator {
 }
 
 // remove takes a participant out, and ends the call if that is what is left to do.
-// The caller holds the media lock.
+// The caller holds the lock.
 func (c *call) remove(p *participant, why string) {
-	if c.participants[p.id] == nil {
+	if p.state == gone {
 		return
 	}
-	wasPresent, now := p.isPresent, time.Now()
-	delete(c.participants, p.id)
-	p.isPresent, c.present = false, slices.DeleteFunc(c.present, func(other *participant) bool { return other == p })
-	p.detach(why)
+	wasPresent := p.state == present
+	p.state, c.participants = gone, slices.DeleteFunc(c.participants, func(other *participant) bool { return other == p })
 	if wasPresent && c.life.Err() == nil {
-		c.log("left", p.user, why)
-		c.serve(c.floor.Leave(now, p.id))
-		c.reviewBearer(now)
+		c.log("left", p.client.user.name(), why)
 	}
-	if p.quality != nil {
-		c.log("quality", p.user, describeQuality(p.quality))
-	}
+	// In this order, or the leg's next call could get this one's speech.
+	p.media.Leave()
+	p.detach(why)
 	switch {
 	case len(c.participants) == 0:
 		c.release("nobody is left")
@@ -122,17 +98,12 @@ func (c *call) remove(p *participant, why string) {
 	}
 }
 
-// detach frees a participant's leg for the next call, or closes it.
-func (p *participant) detach(why string) {
-	cl := p.clientLeg
-	if cl.participant != p {
-		return
-	}
-	cl.participant = nil
-	if cl.preEstablished == nil {
-		cl.close(why)
-	} else if !cl.closed {
-		cl.preEstablished.disconnect(p)
+// releaseIfIdle is for when nobody has talked for the hang time.
+func (c *call) releaseIfIdle() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if (c.kind == mcptt.Prearranged || c.kind == mcptt.Broadcast) && c.urgency == mcptt.Normal {
+		c.release("nobody has talked for the hang time")
 	}
 }
 
@@ -144,35 +115,28 @@ func (c *call) releaseIfEmpty() {
 	}
 }
 
-// release ends the call. The caller holds the media lock.
+// release ends the call. The caller holds the lock.
 func (c *call) release(why string) {
 	if c.released {
 		return
 	}
 	c.released = true
 	c.end()
-	c.floor.Close()
-	c.timer.Stop()
-	c.reviewBearer(time.Now())
-	c.log("call_ended", nil, why)
-	// Speech that is being converted or delayed has still to arrive.
-	var drain time.Duration
-	if c.lab.life.Err() == nil && (c.hasHeldSpeech || c.config.Faults.Delay+c.config.Faults.Jitter > 0) {
-		drain = c.config.Faults.Delay + c.config.Faults.Jitter + c.bearerLag + longestHold
+	drain := c.media.Close()
+	if c.lab.life.Err() != nil {
+		drain = 0
 	}
+	c.log("call_ended", "", why)
 	c.lab.goodbyes.Go(func() {
 		time.Sleep(drain)
 		c.mu.Lock()
-		for _, p := range c.participants {
+		for _, p := range slices.Clone(c.participants) {
 			c.remove(p, why)
 		}
 		c.mu.Unlock()
 		c.lab.forgetCall(c)
 	})
 }
-
-// longestHold is how long a converter or a bearer usually holds speech.
-const longestHold = 400 * time.Millisecond
 
 func (l *Lab) forgetCall(c *call) {
 	l.mu.Lock()
@@ -184,26 +148,30 @@ func (l *Lab) forgetCall(c *call) {
 }
 
 // changeUrgency follows a participant's request, and tells the others (TS 24.379 §6.3.3.1.6).
+// The caller holds the lock.
 func (c *call) changeUrgency(by *participant, info *mcptt.Info) {
-	before, now := c.urgency, time.Now()
+	before := c.urgency
 	by.urgency = by.urgency.After(info)
 	c.urgency = before.After(info)
 	if c.urgency != before {
-		c.log("urgency", by.user, c.urgency.String())
-		c.floor.SetIndicator(c.indicator())
+		c.log("urgency", by.client.user.name(), c.urgency.String())
+		c.media.SetIndicator(c.indicator())
 	}
-	for _, p := range c.present {
+	for _, p := range c.participants {
+		if p.state != present {
+			continue
+		}
 		p.urgency = min(p.urgency, c.urgency)
-		c.serve(c.floor.SetPriority(now, p.id, p.priority(), urgencyBits[p.urgency]))
+		p.media.SetUrgency(urgencyBits[p.urgency])
 		if p != by && c.urgency != before {
-			p.tellUrgency(by.user)
+			p.tellUrgency(by.client.user)
 		}
 	}
 }
 
-// infoFor describes the call to a participant.
+// infoFor describes the call to a participant. The caller holds the lock.
 func (c *call) infoFor(p *participant, from *user) *mcptt.Info {
-	info := &mcptt.Info{SessionType: c.kind.SessionType(), RequestURI: p.user.name(), CallingUserID: from.name(), Broadcast: c.kind == mcptt.Broadcast}
+	info := &mcptt.Info{SessionType: c.kind.SessionType(), RequestURI: p.client.user.name(), CallingUserID: from.name(), Broadcast: c.kind == mcptt.Broadcast}
 	if c.group != nil {
 		info.CallingGroupID = c.group.name()
 	}

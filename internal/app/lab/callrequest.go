@@ -20,9 +20,9 @@ type callRequest struct {
 	// profile is what the user can do.
 	profile mediaProfile
 
-	// Either offered is the INVITE's, or the user comes on the leg of its session.
+	// Either offered is the INVITE's, or the user comes on its session.
 	offered   *offer.Description
-	clientLeg *clientLeg
+	session   *preEstablished
 	requested bool
 }
 
@@ -108,18 +108,21 @@ func (r *callRequest) urgency() mcptt.Urgency { return mcptt.Normal.After(r.info
 // addTo gives the user its place in a call. A REFER is accepted with that, and
 // told the outcome later on the media plane.
 func (r *callRequest) addTo(c *call) (p *participant, err error) {
-	if r.clientLeg == nil {
+	if r.session == nil {
 		p, err = c.addOnDemand(r.user, r.request.LocalHost())
-	} else if p, err = c.attach(r.clientLeg); err == nil {
+	} else if p, err = c.attach(r.session); err == nil {
 		_ = r.request.Respond(sipstack.OK, sipstack.Message{Headers: sipstack.Headers{}.With("Refer-Sub", "false")}) // the client repeats itself
 	}
 	if err != nil {
 		return nil, err
 	}
+	if r.requested {
+		p.media.RequestFloor()
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	// Joining never lowers a call's urgency.
-	p.urgency, p.requested = r.urgency(), r.requested
+	p.urgency = r.urgency()
 	if p.urgency > c.urgency {
 		c.changeUrgency(p, r.info)
 	}
@@ -128,24 +131,28 @@ func (r *callRequest) addTo(c *call) (p *participant, err error) {
 
 // agree returns our answer to the INVITE, if there is one.
 func (r *callRequest) agree(p *participant) ([]byte, error) {
-	if r.clientLeg == nil {
-		return p.answer(r.offered)
+	if r.session == nil {
+		return p.client.answer(r.offered)
 	}
 	p.call.mu.Lock()
 	defer p.call.mu.Unlock()
-	return nil, p.call.profile.checkLeg(p.clientLeg)
+	p.client.mu.Lock()
+	defer p.client.mu.Unlock()
+	return nil, p.call.profile.checkLeg(p.client)
 }
 
 // confirm tells the user that it is in the call.
 func (r *callRequest) confirm(p *participant, sdp []byte) error {
-	if r.clientLeg == nil {
+	if r.session == nil {
 		return p.accept(r.request, sdp)
 	}
 	p.call.mu.Lock()
 	defer p.call.mu.Unlock()
+	p.client.mu.Lock()
+	defer p.client.mu.Unlock()
 	p.told = p.urgency
-	if p.call.participants[p.id] != nil {
-		p.preEstablished.connect(p, nil)
+	if p.state != gone && !p.client.closed {
+		r.session.connect(p, nil)
 	}
 	return nil
 }
@@ -155,11 +162,9 @@ func (r *callRequest) confirm(p *participant, sdp []byte) error {
 func (r *callRequest) fail(p *participant, cause error) error {
 	p.call.mu.Lock()
 	defer p.call.mu.Unlock()
-	if r.clientLeg != nil && r.clientLeg.participant == p {
-		p.preEstablished.warning = refusalFor(cause).Error()
-	}
+	p.warning = refusalFor(cause).Error()
 	p.call.remove(p, "")
-	if r.clientLeg != nil || r.request.Cancelled() {
+	if r.session != nil || r.request.Cancelled() {
 		return errAnswered
 	}
 	return cause
@@ -168,7 +173,7 @@ func (r *callRequest) fail(p *participant, cause error) error {
 // whileWanted returns a context that ends with the call, or when its caller cancels.
 func (r *callRequest) whileWanted(c *call) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(c.life)
-	if r.clientLeg == nil {
+	if r.session == nil {
 		go func() {
 			select {
 			case <-r.request.Answered():

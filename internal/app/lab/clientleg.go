@@ -5,11 +5,11 @@ import (
 	"context"
 	"errors"
 	"net/netip"
+	"sync"
 	"time"
 
-	"github.com/pion/rtp"
-
 	"github.com/tetraphone/tetraphone/e2ee"
+	"github.com/tetraphone/tetraphone/internal/app/lab/relay"
 	"github.com/tetraphone/tetraphone/internal/base/serial"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
 	"github.com/tetraphone/tetraphone/internal/network/netio"
@@ -19,14 +19,10 @@ import (
 	"github.com/tetraphone/tetraphone/media/srtpkey"
 )
 
-const (
-	byeWait = 2 * time.Second
-	// linger is how long speech that a BYE has overtaken is still relayed.
-	linger = 60 * time.Millisecond
-)
+const byeWait = 2 * time.Second
 
 // clientLeg is a client's dialog and media path. It serves one call, or as a
-// pre-established session one after another. The media lock guards it.
+// pre-established session one after another.
 type clientLeg struct {
 	lab  *Lab
 	user *user
@@ -35,7 +31,9 @@ type clientLeg struct {
 	floorKeys srtpkey.Set
 	// updates keeps our re-INVITEs in their order.
 	updates serial.Queue
+	check   *netio.Timer
 
+	mu        sync.Mutex
 	session   *offer.Session
 	agreement offer.Agreement
 	dialog    *sipstack.Dialog
@@ -43,8 +41,7 @@ type clientLeg struct {
 	signalling netip.Addr
 
 	participant    *participant    // nil between calls
-	preEstablished *preEstablished // nil unless it is pre-established
-	check          *netio.Timer
+	preEstablished *preEstablished // nil on demand; set before its first call
 	closed         bool
 	// refused is why we end a leg whose answer will not do.
 	refused sipstack.Reason
@@ -98,22 +95,33 @@ func (cl *clientLeg) route() leg.Route {
 
 // answer agrees to the client's first offer. An implicit request is granted by
 // a floor message, once the call is confirmed.
-func (cl *clientLeg) answer(offered *offer.Description) (sdp []byte, err error) {
-	cl.lab.media.Lock()
-	defer cl.lab.media.Unlock()
+func (cl *clientLeg) answer(offered *offer.Description) ([]byte, error) {
+	cl.mu.Lock()
+	defer cl.mu.Unlock()
 	if err := cl.checkKeys(); err != nil {
 		return nil, err
 	}
 	cl.session.Local.Floor.ImplicitRequest = true
-	sdp, cl.agreement, err = cl.session.Answer(offered)
+	sdp, agreed, err := cl.session.Answer(offered)
 	cl.session.Local.Floor.ImplicitRequest = false
+	cl.agree(agreed)
+	if p := cl.participant; p != nil && agreed.Floor != nil && agreed.Floor.ImplicitRequest {
+		p.media.RequestFloor()
+	}
 	return sdp, err
+}
+
+func (cl *clientLeg) agree(agreement offer.Agreement) {
+	cl.agreement = agreement
+	if cl.participant != nil {
+		cl.participant.setStream(agreement)
+	}
 }
 
 // takeAnswer notes why an answer will not do, for the BYE that follows.
 func (cl *clientLeg) takeAnswer(sdp []byte) error {
-	cl.lab.media.Lock()
-	defer cl.lab.media.Unlock()
+	cl.mu.Lock()
+	defer cl.mu.Unlock()
 	err := cmp.Or(cl.checkKeys(), cl.applyAnswer(sdp))
 	if err != nil {
 		cl.refused = sipstack.Reason{Status: sipstack.NotAcceptableHere, Text: mcptt.Explain(refusalFor(err).warning)}
@@ -130,16 +138,16 @@ func (cl *clientLeg) applyAnswer(sdp []byte) error {
 	if err != nil {
 		return err
 	}
-	cl.agreement = agreement
+	cl.agree(agreement)
 	return cl.leg.Update(cl.route())
 }
 
 // keep notes the leg's dialog, or ends that if the leg has been closed meanwhile.
 func (cl *clientLeg) keep(d *sipstack.Dialog) error {
-	cl.lab.media.Lock()
+	cl.mu.Lock()
 	cl.dialog = d
 	closed := cl.closed
-	cl.lab.media.Unlock()
+	cl.mu.Unlock()
 	if closed {
 		sayBye(cl.lab.life, d, sipstack.Reason{})
 		return errAnswered
@@ -147,22 +155,22 @@ func (cl *clientLeg) keep(d *sipstack.Dialog) error {
 	return nil
 }
 
-// start begins to take the client's packets and requests. The caller holds the media lock.
-func (cl *clientLeg) start(now time.Time) error {
+// start begins to take the client's requests, and by startMedia its packets. The caller holds the lock.
+func (cl *clientLeg) start(startMedia func(leg.Route) error) error {
 	if !cl.lab.config.TrustAddresses {
 		cl.signalling = cl.dialog.Flow().Remote.Addr()
 	}
-	if err := cl.leg.Start(cl, cl.route()); err != nil {
+	if err := startMedia(cl.route()); err != nil {
 		return err
 	}
-	cl.check.Set(now.Add(cl.lab.config.Timers.MemberCheck))
+	cl.check.Set(time.Now().Add(cl.lab.config.Timers.MemberCheck))
 	cl.dialog.Serve(sipstack.Handlers{Request: mcptt.Decoding(cl.onRequest), Refresh: cl.exchange(nil), Ended: func(cause error) {
 		why := "hung up"
 		if cause != nil {
 			why = cause.Error()
 		}
 		select {
-		case <-time.After(linger):
+		case <-time.After(relay.Linger):
 		case <-cl.lab.life.Done():
 		}
 		cl.drop(why)
@@ -170,14 +178,28 @@ func (cl *clientLeg) start(now time.Time) error {
 	return nil
 }
 
-// drop ends the leg, and its part in any call.
+// drop ends the leg, and its part in any call. The caller holds no lock.
 func (cl *clientLeg) drop(why string) {
-	cl.lab.media.Lock()
-	defer cl.lab.media.Unlock()
-	cl.close(why)
+	cl.mu.Lock()
+	p := cl.participant
+	// A leg on demand is closed as it is detached, under the call's lock, by which [Lab.Close] knows of its BYE.
+	if p == nil || cl.preEstablished != nil {
+		cl.close(why)
+	}
+	cl.mu.Unlock()
+	if p != nil {
+		p.leave(why)
+	}
 }
 
-// close is drop for one who holds the media lock.
+// current returns the leg's place in a call, which may be gone by the time that call's lock is had.
+func (cl *clientLeg) current() *participant {
+	cl.mu.Lock()
+	defer cl.mu.Unlock()
+	return cl.participant
+}
+
+// close ends the leg alone. The caller holds the lock.
 func (cl *clientLeg) close(why string) {
 	if cl.closed {
 		return
@@ -185,14 +207,12 @@ func (cl *clientLeg) close(why string) {
 	cl.closed = true
 	cl.check.Stop()
 	cl.leg.Close()
-	if cl.preEstablished != nil {
-		cl.preEstablished.end(why)
-	}
-	if p := cl.participant; p != nil {
-		p.call.remove(p, why)
-	}
 	if d, reason := cl.dialog, cl.refused; d != nil {
 		cl.lab.goodbyes.Go(func() { sayBye(context.Background(), d, reason) })
+	}
+	// Last, since [Lab.Close] waits for the BYE only if it finds the session or the BYE has begun.
+	if cl.preEstablished != nil {
+		cl.preEstablished.end(why)
 	}
 }
 
@@ -202,13 +222,13 @@ func sayBye(ctx context.Context, d *sipstack.Dialog, reason sipstack.Reason) {
 	_ = d.Bye(ctx, reason.Message()) // a silent client is gone too
 }
 
-// exchange is our new offer, with what info returns under the media lock.
+// exchange is our new offer, with what info returns.
 func (cl *clientLeg) exchange(info func() *mcptt.Info) sipstack.Exchange {
 	return sipstack.Exchange{
 		Offer: func() sipstack.Message {
-			cl.lab.media.Lock()
-			defer cl.lab.media.Unlock()
+			cl.mu.Lock()
 			body := mcptt.Body{SDP: cl.session.Offer(false)}
+			cl.mu.Unlock()
 			if info != nil {
 				body.Info = info()
 			}
@@ -242,51 +262,60 @@ func (cl *clientLeg) onRequest(request *mcptt.Request) {
 	}
 }
 
-func (cl *clientLeg) renegotiate(request *mcptt.Request) (sdp []byte, err error) {
-	cl.lab.media.Lock()
-	defer cl.lab.media.Unlock()
-	p, info := cl.participant, request.Body.Info
-	if p != nil && cl.user.noEmergency && p.call.urgency.After(info) != p.call.urgency {
+func (cl *clientLeg) renegotiate(request *mcptt.Request) ([]byte, error) {
+	p, info := cl.current(), request.Body.Info
+	if p == nil {
+		sdp, _, err := cl.answerAgain(request)
+		return sdp, err
+	}
+	c := p.call
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if cl.user.noEmergency && c.urgency.After(info) != c.urgency {
 		return nil, errNoEmergency
 	}
-	switch {
-	case request.Body.SDP != nil:
-		if sdp, err = cl.answerAgain(request.Body.SDP); err != nil {
-			return nil, err
-		}
-	case request.Method == sipstack.MethodInvite:
-		sdp = cl.session.Offer(false)
+	sdp, offered, err := cl.answerAgain(request)
+	if err != nil || p.state == gone {
+		return sdp, err
 	}
-	if p != nil && info != nil {
-		p.call.changeUrgency(p, info)
-		p.told = p.call.urgency
+	if offered != nil && p.state == present && c.group == nil {
+		p.passOnHold(!offered.Audio.Direction.Receives())
+	}
+	if info != nil {
+		c.changeUrgency(p, info)
+		p.told = c.urgency
 	}
 	return sdp, nil
 }
 
-func (cl *clientLeg) answerAgain(text []byte) ([]byte, error) {
-	offered, err := offer.Parse(text)
-	if err != nil {
-		return nil, err
+// answerAgain returns our answer to a request's offer, or our offer if a re-INVITE has none.
+func (cl *clientLeg) answerAgain(request *mcptt.Request) (sdp []byte, offered *offer.Description, err error) {
+	cl.mu.Lock()
+	defer cl.mu.Unlock()
+	if request.Body.SDP == nil {
+		if request.Method == sipstack.MethodInvite {
+			sdp = cl.session.Offer(false)
+		}
+		return sdp, nil, nil
+	}
+	if offered, err = offer.Parse(request.Body.SDP); err != nil {
+		return nil, nil, err
 	}
 	if key, held := offered.Audio.MIKEY, cl.session.Local.MIKEY; key != nil && held != nil && string(key) != string(held) {
-		return nil, refuse(sipstack.NotAcceptableHere, "the lab cannot pass on a new key during a call")
+		return nil, nil, refuse(sipstack.NotAcceptableHere, "the lab cannot pass on a new key during a call")
 	}
 	sdp, agreement, err := cl.session.Answer(offered)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	cl.agreement = agreement
-	if p := cl.present(); p != nil && p.call.group == nil {
-		p.passOnHold(!offered.Audio.Direction.Receives())
-	}
-	return sdp, cl.leg.Update(cl.route())
+	cl.agree(agreement)
+	return sdp, offered, cl.leg.Update(cl.route())
 }
 
 // checkAlive asks a client that has long been silent whether it is still there.
 func (cl *clientLeg) checkAlive(now time.Time) {
-	cl.lab.media.Lock()
-	defer cl.lab.media.Unlock()
+	cl.mu.Lock()
+	defer cl.mu.Unlock()
 	limit := cl.lab.config.Timers.MemberCheck
 	if due := cl.leg.LastHeard().Add(limit); cl.closed || due.After(now) {
 		if !cl.closed {
@@ -302,29 +331,4 @@ func (cl *clientLeg) checkAlive(now time.Time) {
 			cl.check.Set(time.Now().Add(limit))
 		}
 	}()
-}
-
-func (cl *clientLeg) present() *participant {
-	if cl.participant == nil || !cl.participant.isPresent {
-		return nil
-	}
-	return cl.participant
-}
-
-// RTP implements leg.Handler.
-func (cl *clientLeg) RTP(now time.Time, header *rtp.Header, packet []byte) {
-	cl.lab.media.Lock()
-	defer cl.lab.media.Unlock()
-	if p := cl.present(); p != nil {
-		p.relay(now, header, packet)
-	}
-}
-
-// RTCP implements leg.Handler.
-func (cl *clientLeg) RTCP(_ time.Time, packet []byte, hopByHop bool) {
-	cl.lab.media.Lock()
-	defer cl.lab.media.Unlock()
-	if p := cl.present(); p != nil {
-		p.takeReport(packet, hopByHop)
-	}
 }

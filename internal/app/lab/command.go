@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tetraphone/tetraphone/internal/app/lab/relay"
 	"github.com/tetraphone/tetraphone/internal/appkit/config"
 )
 
@@ -39,29 +40,20 @@ func (l *Lab) forceBearer(group, choice string) error {
 	if err != nil || g == nil {
 		return fmt.Errorf("there is no group %q", group)
 	}
-	calls := l.runningCalls()
-	l.media.Lock()
-	defer l.media.Unlock()
-	delete(l.bearer.forced, g.name())
-	if choice != "auto" {
-		l.bearer.forced[g.name()] = choice == "on"
-	}
-	for _, c := range calls {
-		c.reviewBearer(time.Now())
+	l.bearer.Force(g.name(), choice != "auto", choice == "on")
+	for _, c := range l.runningCalls() {
+		c.media.ReviewBearer()
 	}
 	return nil
 }
 
 func (l *Lab) delayBearer(delay time.Duration) error {
-	if delay > longestBearerDelay {
-		return fmt.Errorf("the delay runs from 0 to %v", longestBearerDelay)
+	if delay > relay.LongestBearerDelay {
+		return fmt.Errorf("the delay runs from 0 to %v", relay.LongestBearerDelay)
 	}
-	calls := l.runningCalls()
-	l.media.Lock()
-	defer l.media.Unlock()
-	l.bearer.config.Delay = delay
-	for _, c := range calls {
-		c.measureAgain()
+	l.bearer.SetDelay(delay)
+	for _, c := range l.runningCalls() {
+		c.media.MeasureAgain()
 	}
 	return nil
 }

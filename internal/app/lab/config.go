@@ -3,6 +3,7 @@ package lab
 import (
 	"time"
 
+	"github.com/tetraphone/tetraphone/internal/app/lab/relay"
 	"github.com/tetraphone/tetraphone/internal/appkit/config"
 	"github.com/tetraphone/tetraphone/internal/base/yamlfile"
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
@@ -87,14 +88,7 @@ type GroupConfig struct {
 }
 
 // Faults are what a group does wrong on purpose.
-type Faults struct {
-	// Loss is the percentage of speech packets that each listener misses.
-	Loss float64 `yaml:"loss"`
-	// Delay is added to each speech packet, and up to Jitter more.
-	Delay               time.Duration `yaml:"delay"`
-	Jitter              time.Duration `yaml:"jitter"`
-	IgnoreFloorRequests bool          `yaml:"ignore_floor_requests"`
-}
+type Faults = relay.Faults
 
 // BearerConfig gives the lab an MBMS bearer, which is IP multicast.
 type BearerConfig struct {

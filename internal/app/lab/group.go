@@ -72,7 +72,7 @@ func (l *Lab) groupCall(r *callRequest) (*call, []*user, error) {
 		return nil, nil, err
 	}
 	g.call = c
-	c.log("call", r.user, kind.String())
+	c.log("call", r.user.name(), kind.String())
 	if kind == chat {
 		return c, nil, nil
 	}
@@ -133,11 +133,9 @@ func (c *call) inviteMember(u *user, settled func()) {
 		p.join()
 		return
 	}
-	c.log("not_joined", u, err.Error())
+	c.log("not_joined", u.name(), err.Error())
 	if p != nil {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.remove(p, "")
+		p.leave("")
 	}
 }
 
@@ -151,10 +149,7 @@ func (l *Lab) inviteLate(g *group, u *user) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, p := range c.participants {
-		if p.user == u {
-			return
-		}
+	if !slices.ContainsFunc(c.participants, func(p *participant) bool { return p.client.user == u }) {
+		go c.inviteMember(u, func() {})
 	}
-	go c.inviteMember(u, func() {})
 }

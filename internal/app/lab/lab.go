@@ -3,6 +3,11 @@
 //
 // It relays speech without decoding it and holds no traffic key. It ends SRTP
 // that is keyed by SDES, and passes on untouched what is keyed by MIKEY.
+//
+// This package does the signalling, and [relay] the media. Locks are taken in
+// this order, and never two of a kind: a call's, a client leg's, and then either
+// the lab's or those of package relay. None of them is held while we wait for a
+// client, or for SAKKE.
 package lab
 
 import (
@@ -18,6 +23,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/e2ee/mikey"
 	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/app/lab/relay"
 	"github.com/tetraphone/tetraphone/internal/base/serial"
 	"github.com/tetraphone/tetraphone/internal/keys/kms"
 	"github.com/tetraphone/tetraphone/internal/network/netio"
@@ -63,16 +69,11 @@ type Lab struct {
 	end        context.CancelFunc
 
 	goodbyes sync.WaitGroup
-	bearer   *bearer // nil if there is none
+	bearer   *relay.Bearer // nil if there is none
 
-	// Neither lock is taken while the other is held.
 	mu sync.Mutex
 	directory
-	calls map[*call]bool
-
-	// media guards all calls and legs. One lock lets a leg pass from call to
-	// call, and calls share a bearer, at the price of relaying on one core.
-	media     sync.Mutex
+	calls     map[*call]bool
 	sessions  map[string]*preEstablished // by name
 	sessionOf map[*user]*preEstablished  // each user's latest
 }
@@ -139,17 +140,17 @@ func (l *Lab) Close(ctx context.Context) {
 	for _, u := range l.users {
 		u.stopExpiry()
 	}
+	sessions := maps.Clone(l.sessions)
 	l.mu.Unlock()
 	const why = "the lab is closing"
-	calls := l.runningCalls()
-	l.media.Lock()
-	for _, c := range calls {
+	for _, c := range l.runningCalls() {
+		c.mu.Lock()
 		c.release(why)
+		c.mu.Unlock()
 	}
-	for _, s := range l.sessions {
-		s.clientLeg.close(why)
+	for _, s := range sessions {
+		s.drop(why)
 	}
-	l.media.Unlock()
 
 	said := make(chan struct{})
 	go func() {
@@ -162,7 +163,7 @@ func (l *Lab) Close(ctx context.Context) {
 	}
 	l.sip.Close()
 	if l.bearer != nil {
-		l.bearer.socket.Close()
+		l.bearer.Close()
 	}
 	l.sockets.Close()
 	l.events.Wait()

@@ -3,45 +3,40 @@ package lab
 import (
 	"context"
 	"errors"
-	"math/rand/v2"
 	"net/netip"
-	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
-	"github.com/tetraphone/tetraphone/internal/mediaplane/rtcpreport"
+	"github.com/tetraphone/tetraphone/internal/app/lab/relay"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
+	"github.com/tetraphone/tetraphone/internal/signalling/offer"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
-// participant is one client in a call. The media lock guards it.
+// participant is one client in a call. The call's lock guards what changes.
 type participant struct {
-	*clientLeg
-	call *call
-	id   floor.MemberID
+	client *clientLeg
+	call   *call
+	media  *relay.Participant
 	// identity is the call's name toward this participant.
 	identity sipstack.URI
+	isCaller bool
 
-	isCaller  bool
-	isPresent bool // and not still being set up
-	// requested says that it asked for the floor as it joined.
-	requested bool
+	state participantState
 	// urgency is the participant's own, and told the call's as the participant knows it.
 	urgency, told mcptt.Urgency
-
-	aliases     map[uint32]uint32 // the SSRC that each of its own is relayed under
-	converters  []*converter
-	heldRelease *floor.Message
-	// listens says that it takes the call from the bearer. It gets the next
-	// few packets by unicast too, by which it measures the difference in delay.
-	listens bool
-	overlap int
-	// withheld counts the packets that its host did not get, for want of consent.
-	withheld int
-	arrivals *arrivals // nil until it has talked
-	reporter *rtcpreport.Reporter
-	quality  *rtcpreport.Quality // its latest report
-	random   *rand.Rand          // for the faults on its path
+	// On a pre-established session, hungUp spares the Disconnect, and warning says why it is sent.
+	hungUp  bool
+	warning string
 }
+
+type participantState uint8
+
+const (
+	settingUp participantState = iota
+	present
+	gone
+)
 
 var errCallOver = refuse(sipstack.TemporarilyUnavailable, "the call has just ended; try again")
 
@@ -56,6 +51,8 @@ func (c *call) addOnDemand(u *user, host netip.Addr) (*participant, error) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	cl.mu.Lock()
+	defer cl.mu.Unlock()
 	p, err := c.addParticipant(cl)
 	if err != nil {
 		cl.close("")
@@ -63,7 +60,7 @@ func (c *call) addOnDemand(u *user, host netip.Addr) (*participant, error) {
 	return p, err
 }
 
-// addParticipant gives a leg a place in the call. The caller holds the media lock.
+// addParticipant gives a leg a place in the call. The caller holds the locks of both.
 func (c *call) addParticipant(cl *clientLeg) (*participant, error) {
 	switch limit := c.config.MaxParticipants; {
 	case c.life.Err() != nil:
@@ -71,19 +68,22 @@ func (c *call) addParticipant(cl *clientLeg) (*participant, error) {
 	case limit > 0 && len(c.participants) >= limit:
 		return nil, refuseFor(sipstack.BusyHere, mcptt.CauseTooManyParticipants)
 	}
-	c.lastID++
-	cl.participant = &participant{clientLeg: cl, call: c, id: c.lastID, isCaller: c.lastID == 1, identity: c.lab.id.WithUser(c.name)}
-	cl.participant.random = c.lab.sockets.Random("faults for " + cl.user.name())
-	cl.participant.reporter = rtcpreport.New(time.Now(), c.name, c.lab.sockets.Random("reports to "+cl.user.name()))
-	c.participants[c.lastID] = cl.participant
-	return cl.participant, nil
+	p := &participant{client: cl, call: c, isCaller: len(c.participants) == 0, identity: c.lab.id.WithUser(c.name)}
+	p.media = c.media.Add(relay.Client{
+		User: cl.user.name(), Leg: cl.leg, ReceiveOnly: c.group != nil && c.group.isReceiveOnly(cl.user), Initiator: p.isCaller,
+		OnKeySpent: func(err error) { cl.drop(err.Error()) }, // and a client pre-establishes anew, with a new key
+	})
+	cl.participant, c.participants = p, append(c.participants, p)
+	return p, nil
 }
 
-func (p *participant) priority() floor.Priority {
-	if p.agreement.Floor == nil {
-		return 0
+// setStream tells the relay what has been agreed.
+func (p *participant) setStream(agreed offer.Agreement) {
+	stream := relay.Stream{Send: agreed.Send, Receive: agreed.Receive, Sends: agreed.Direction.Sends(), Receives: agreed.Direction.Receives(), HasSDES: !agreed.SDES.IsZero()}
+	if agreed.Floor != nil {
+		stream.HasFloor, stream.Queueing, stream.Priority = true, agreed.Floor.Queueing && !p.call.config.NoQueueing, floor.Priority(agreed.Floor.Priority)
 	}
-	return floor.Priority(p.agreement.Floor.Priority)
+	p.media.SetStream(stream)
 }
 
 // accept answers a participant's INVITE, and returns once that is acknowledged.
@@ -95,13 +95,12 @@ func (p *participant) accept(invite *mcptt.Request, sdp []byte) error {
 	if c.urgency != p.urgency {
 		body.Info = c.infoFor(p, c.caller)
 	}
-	p.requested = p.agreement.Floor != nil && p.agreement.Floor.ImplicitRequest
 	c.mu.Unlock()
 	d, _, err := invite.Accept(c.focus(), sipstack.Message{Body: body})
 	if err != nil {
 		return errAnswered
 	}
-	return p.keep(d)
+	return p.client.keep(d)
 }
 
 // inviteUser brings a user into the call, and returns once it has answered: on its
@@ -124,7 +123,9 @@ func (c *call) inviteUser(ctx context.Context, u *user, mode mcptt.AnswerMode, p
 		return nil, err
 	}
 	c.mu.Lock()
-	body, err := mcptt.Body{SDP: p.session.Offer(false), Info: c.infoFor(p, c.caller)}, p.checkKeys()
+	p.client.mu.Lock()
+	body, err := mcptt.Body{SDP: p.client.session.Offer(false), Info: c.infoFor(p, c.caller)}, p.client.checkKeys()
+	p.client.mu.Unlock()
 	c.mu.Unlock()
 	// A group's member is asked even so, since only its own phone can tell it what it misses.
 	if err != nil && c.group == nil {
@@ -135,10 +136,10 @@ func (c *call) inviteUser(ctx context.Context, u *user, mode mcptt.AnswerMode, p
 	return p, c.lab.reach(u, out, func(out sipstack.Outgoing) error {
 		d, response, err := c.lab.sip.Invite(ctx, out, progress)
 		if err == nil {
-			err = p.keep(d)
+			err = p.client.keep(d)
 		}
 		if err == nil {
-			err = p.takeAnswer(response.Body.SDP)
+			err = p.client.takeAnswer(response.Body.SDP)
 		}
 		return err
 	})
@@ -146,58 +147,61 @@ func (c *call) inviteUser(ctx context.Context, u *user, mode mcptt.AnswerMode, p
 
 // join starts a participant's media and floor control.
 func (p *participant) join() {
-	c, now := p.call, time.Now()
+	c, cl := p.call, p.client
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.participants[p.id] == nil {
+	if p.state == gone {
 		return
 	}
 	var err error
-	if p.preEstablished == nil {
-		err = p.start(now)
-	}
-	if err == nil && c.profile.hasFloor {
-		err = p.joinFloor(now)
+	if urgency := urgencyBits[p.urgency]; cl.preEstablished == nil {
+		cl.mu.Lock()
+		err = cl.start(func(route leg.Route) error { return p.media.Start(route, urgency) })
+		cl.mu.Unlock()
+	} else {
+		err = p.media.Join(urgency)
 	}
 	if err != nil {
 		c.remove(p, err.Error())
 		return
 	}
-	p.isPresent, c.present = true, append(c.present, p)
-	c.log("joined", p.user, p.agreement.Send.Format.String())
+	p.state = present
 	if p.told != c.urgency {
 		p.tellUrgency(c.caller)
 	}
-	c.reviewBearer(now)
-	c.schedule()
 }
 
-func (p *participant) joinFloor(now time.Time) error {
-	c := p.call
-	requested := p.requested && !c.config.Faults.IgnoreFloorRequests
-	// One who has no floor channel can only listen.
-	config := floor.MemberConfig{UserID: p.user.name(), ReceiveOnly: true}
-	if agreed := p.agreement.Floor; agreed != nil {
-		config.MaxPriority, config.Urgency, config.Queueing = p.priority(), urgencyBits[p.urgency], agreed.Queueing && !c.config.NoQueueing
-		config.ReceiveOnly, config.Initiator, config.ImplicitRequest = c.group != nil && c.group.isReceiveOnly(p.user), p.isCaller, requested
-	}
-	out, err := c.floor.Join(now, p.id, config)
-	c.serve(out)
-	// An implicit request never pre-empts, but an urgent caller's is meant to.
-	if err == nil && requested && p.urgency != mcptt.Normal && !c.floor.HasFloor(p.id) {
-		c.serve(c.floor.Receive(now, p.id, floor.Message{Type: floor.FloorRequest, Fields: []floor.Field{p.priority()}}))
-	}
-	return err
+// leave is remove for one who holds no lock.
+func (p *participant) leave(why string) {
+	p.call.mu.Lock()
+	defer p.call.mu.Unlock()
+	p.call.remove(p, why)
 }
 
-// tellUrgency sends a re-INVITE with the call's urgency. The caller holds the media lock.
+// detach frees a participant's leg for the next call, or closes it.
+func (p *participant) detach(why string) {
+	cl := p.client
+	cl.mu.Lock()
+	defer cl.mu.Unlock()
+	cl.participant = nil
+	switch {
+	case cl.preEstablished == nil:
+		cl.close(why)
+	case !cl.closed && cl.lab.life.Err() == nil:
+		cl.preEstablished.disconnect(p)
+	}
+}
+
+// tellUrgency sends a re-INVITE with the call's urgency.
 func (p *participant) tellUrgency(by *user) {
 	c := p.call
-	p.updates.Add(func() {
+	p.client.updates.Add(func() {
 		c.mu.Lock()
 		known := p.told
 		c.mu.Unlock()
 		p.modify(func() *mcptt.Info {
+			c.mu.Lock()
+			defer c.mu.Unlock()
 			p.told = known // an attempt that met glare has told nothing
 			return c.infoFor(p, by)
 		})
@@ -206,8 +210,8 @@ func (p *participant) tellUrgency(by *user) {
 
 // modify sends a re-INVITE, and waits for its answer.
 func (p *participant) modify(info func() *mcptt.Info) {
-	err := p.dialog.Modify(p.call.life, sipstack.MethodInvite, p.exchange(info))
+	err := p.client.dialog.Modify(p.call.life, sipstack.MethodInvite, p.client.exchange(info))
 	if err != nil && !errors.Is(err, context.Canceled) && !errors.Is(err, sipstack.ErrEnded) {
-		p.call.log("not_told", p.user, err.Error())
+		p.call.log("not_told", p.client.user.name(), err.Error())
 	}
 }

@@ -8,7 +8,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pion/rtp"
+
 	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/app/lab/relay"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
 	"github.com/tetraphone/tetraphone/internal/network/netio"
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/signalling/offer"
@@ -25,25 +29,23 @@ const (
 	repeatLimit = 3
 )
 
-// preEstablished is what makes a leg a pre-established session: the server's machine
-// of TS 24.380 §9.3.2. The media lock guards it.
+// preEstablished is a client leg that is a pre-established session, with the
+// server's machine of TS 24.380 §9.3.2. The leg's lock guards it.
 type preEstablished struct {
+	*clientLeg
 	// settled is closed once the INVITE that makes it has succeeded or failed.
 	settled chan struct{}
 
-	clientLeg *clientLeg
-	name      string // in Contact
-	ssrc      uint32
-	timer     *netio.Timer
-	calls     int
+	name  string // in Contact
+	ssrc  uint32
+	timer *netio.Timer
+	calls int
 
 	// pending is the Connect or Disconnect that awaits its Acknowledgement.
 	pending  *floor.Message
 	attempts int
 	due      time.Time
 	outcome  chan<- error // of a Connect that invites
-	// warning says why the next Disconnect is sent.
-	warning string
 }
 
 // preEstablish takes an INVITE that has only SDP (TS 24.379 §8.2.2).
@@ -56,14 +58,14 @@ func (l *Lab) preEstablish(r *callRequest) error {
 	if err != nil {
 		return err
 	}
-	s := &preEstablished{clientLeg: cl, name: "pre-" + strings.ToLower(rand.Text()[:12]), ssrc: randomSSRC()}
+	s := &preEstablished{clientLeg: cl, name: "pre-" + strings.ToLower(rand.Text()[:12]), ssrc: relay.NewSSRC()}
 	s.timer = l.sockets.NewTimer(s.repeat)
 	// A REFER may overtake the ACK, and then waits for it.
 	s.settled = make(chan struct{})
 	defer close(s.settled)
-	l.media.Lock()
+	l.mu.Lock()
 	l.sessions[s.name] = s
-	l.media.Unlock()
+	l.mu.Unlock()
 
 	sdp, err := cl.answer(r.offered)
 	var d *sipstack.Dialog
@@ -72,12 +74,14 @@ func (l *Lab) preEstablish(r *callRequest) error {
 			err = errAnswered
 		}
 	}
-	l.media.Lock()
-	defer l.media.Unlock()
+	cl.mu.Lock()
+	defer cl.mu.Unlock()
 	cl.dialog = d
 	if err == nil {
-		err = cmp.Or(l.life.Err(), cl.start(time.Now()))
+		err = cmp.Or(l.life.Err(), cl.start(func(route leg.Route) error { return cl.leg.Start(sessionHandler{noCall{}, s}, route) }))
 	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	if err != nil {
 		delete(l.sessions, s.name)
 		cl.close("")
@@ -89,8 +93,10 @@ func (l *Lab) preEstablish(r *callRequest) error {
 }
 
 func (s *preEstablished) end(why string) {
-	l, u := s.clientLeg.lab, s.clientLeg.user
+	l, u := s.lab, s.user
 	s.settle(errors.New("the session has ended"))
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	delete(l.sessions, s.name)
 	if l.sessionOf[u] == s {
 		delete(l.sessionOf, u)
@@ -101,17 +107,17 @@ func (s *preEstablished) end(why string) {
 // sessionFor returns the session that a REFER names. Knowing its dialog proves
 // the sender as well as a password would (RFC 4538), and saves a round trip.
 func (l *Lab) sessionFor(request *mcptt.Request) *preEstablished {
-	l.media.Lock()
+	l.mu.Lock()
 	s := l.sessions[request.Target.User()]
-	l.media.Unlock()
+	l.mu.Unlock()
 	if s == nil {
 		return nil
 	}
 	<-s.settled
-	l.media.Lock()
-	defer l.media.Unlock()
-	if s.clientLeg.closed || !s.clientLeg.dialog.IsNamedBy(request.Headers.Get("Target-Dialog")) || request.From.Name() != s.clientLeg.user.name() ||
-		request.Flow.Remote.Addr() != s.clientLeg.dialog.Flow().Remote.Addr() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed || !s.dialog.IsNamedBy(request.Headers.Get("Target-Dialog")) || request.From.Name() != s.user.name() ||
+		request.Flow.Remote.Addr() != s.dialog.Flow().Remote.Addr() {
 		return nil
 	}
 	return s
@@ -124,8 +130,8 @@ func (l *Lab) refer(request *mcptt.Request) error {
 		return refuse(sipstack.NoSuchCall, "there is no such pre-established session")
 	}
 	if strings.Contains(strings.ToLower(request.Headers.Get("Refer-To")), "method=bye") {
-		time.Sleep(linger)
-		s.leave()
+		time.Sleep(relay.Linger)
+		s.hangUp()
 		return answered(request.Respond(sipstack.OK, sipstack.Message{Headers: sipstack.Headers{}.With("Refer-Sub", "false")}))
 	}
 	if len(request.Body.Recipients) != 1 {
@@ -136,7 +142,7 @@ func (l *Lab) refer(request *mcptt.Request) error {
 		return refuse(sipstack.BadRequest, "%v", err)
 	}
 	r := &callRequest{
-		user: s.clientLeg.user, request: request, clientLeg: s.clientLeg, target: referral.Target, profile: s.profile(),
+		user: s.user, request: request, session: s, target: referral.Target, profile: s.profile(),
 		info: cmp.Or(referral.Body.Info, &mcptt.Info{}), mode: answerModeIn(referral.Headers),
 	}
 	if referral.Body.SDP != nil {
@@ -151,63 +157,72 @@ func (l *Lab) refer(request *mcptt.Request) error {
 
 // profile returns what the session's client can do.
 func (s *preEstablished) profile() mediaProfile {
-	cl := s.clientLeg
-	cl.lab.media.Lock()
-	defer cl.lab.media.Unlock()
-	m := mediaProfile{formats: []payload.Params{cl.agreement.Send}, hasFloor: true}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	m := mediaProfile{formats: []payload.Params{s.agreement.Send}, hasFloor: true}
 	switch {
-	case cl.isOpaque():
+	case s.isOpaque():
 		m.keying = offer.External
-	case !cl.agreement.SDES.IsZero():
+	case !s.agreement.SDES.IsZero():
 		m.keying = offer.SDESRequired
 	}
 	return m
 }
 
-func (s *preEstablished) leave() {
-	s.clientLeg.lab.media.Lock()
-	defer s.clientLeg.lab.media.Unlock()
-	if p := s.clientLeg.participant; p != nil {
-		s.clientLeg.participant = nil // and so no Disconnect
-		s.settle(errors.New("the user has left"))
+func (s *preEstablished) hangUp() {
+	if p := s.current(); p != nil {
+		p.call.mu.Lock()
+		defer p.call.mu.Unlock()
+		p.hungUp = true
 		p.call.remove(p, "hung up")
 	}
 }
 
 // attach adds a user who has asked for it on its session.
-func (c *call) attach(cl *clientLeg) (*participant, error) {
+func (c *call) attach(s *preEstablished) (*participant, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if cl.closed || cl.participant != nil {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed || s.participant != nil {
 		return nil, refuse(sipstack.RequestPending, "the pre-established session is in use")
 	}
 	// The client then tries on demand, where the media can be agreed anew.
-	if err := c.profile.checkLeg(cl); err != nil && c.kind != mcptt.Private {
+	if err := c.profile.checkLeg(s.clientLeg); err != nil && c.kind != mcptt.Private {
 		return nil, refuse(sipstack.RequestPending, "%v", err)
 	}
-	return c.addOnSession(cl)
+	return c.addOnSession(s)
 }
 
-func (c *call) addOnSession(cl *clientLeg) (*participant, error) {
-	p, err := c.addParticipant(cl)
+func (c *call) addOnSession(s *preEstablished) (*participant, error) {
+	p, err := c.addParticipant(s.clientLeg)
 	if err == nil {
-		cl.preEstablished.calls++
-		p.identity = p.identity.WithUser(fmt.Sprint(c.name, ".", cl.preEstablished.calls))
+		s.calls++
+		p.identity = p.identity.WithUser(fmt.Sprint(c.name, ".", s.calls))
+		p.setStream(s.agreement)
+		s.leg.SetHandler(sessionHandler{p.media, s})
 	}
 	return p, err
 }
 
 // connectOnSession invites a user on its session, or returns nil if that will not do.
 func (c *call) connectOnSession(u *user, mode mcptt.AnswerMode) (*participant, <-chan error) {
+	c.lab.mu.Lock()
+	s := c.lab.sessionOf[u]
+	c.lab.mu.Unlock()
+	if s == nil {
+		return nil, nil
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	s := c.lab.sessionOf[u]
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	// A Connect cannot ring, nor say that a call is a broadcast or urgent.
-	if s == nil || s.clientLeg.participant != nil || s.pending != nil || !mode.IsAutomatic() || c.kind == mcptt.Broadcast || c.urgency != mcptt.Normal ||
+	if s.closed || s.participant != nil || s.pending != nil || !mode.IsAutomatic() || c.kind == mcptt.Broadcast || c.urgency != mcptt.Normal ||
 		c.profile.checkLeg(s.clientLeg) != nil {
 		return nil, nil
 	}
-	p, err := c.addOnSession(s.clientLeg)
+	p, err := c.addOnSession(s)
 	if err != nil {
 		return nil, nil
 	}
@@ -217,6 +232,7 @@ func (c *call) connectOnSession(u *user, mode mcptt.AnswerMode) (*participant, <
 }
 
 // connect tells the client that it is in a call. With an outcome, that invites it.
+// The caller holds the call's lock and the leg's.
 func (s *preEstablished) connect(p *participant, outcome chan<- error) {
 	c := p.call
 	streams := floor.MediaStreams{AudioLine: 1}
@@ -243,10 +259,15 @@ func (p *participant) sessionIdentity() floor.SessionIdentity {
 }
 
 func (s *preEstablished) disconnect(p *participant) {
+	s.leg.SetHandler(sessionHandler{noCall{}, s})
+	if p.hungUp {
+		s.settle(errors.New("the user has left"))
+		return
+	}
 	fields := []floor.Field{p.sessionIdentity()}
-	if s.warning != "" {
+	if p.warning != "" {
 		const longest = 255
-		fields, s.warning = append(fields, floor.WarningText(strings.ToValidUTF8(s.warning[:min(len(s.warning), longest)], ""))), ""
+		fields = append(fields, floor.WarningText(strings.ToValidUTF8(p.warning[:min(len(p.warning), longest)], "")))
 	}
 	s.begin(floor.Message{Type: floor.Disconnect, Fields: fields})
 }
@@ -260,15 +281,15 @@ func (s *preEstablished) begin(message floor.Message) {
 
 func (s *preEstablished) transmit(now time.Time) {
 	if packet, err := s.pending.AppendBinary(nil); err == nil {
-		s.clientLeg.leg.SendFloor(packet)
+		s.leg.SendFloor(packet)
 	}
 	s.attempts, s.due = s.attempts+1, now.Add(repeatEvery)
 	s.timer.Set(s.due)
 }
 
 func (s *preEstablished) repeat(now time.Time) {
-	s.clientLeg.lab.media.Lock()
-	defer s.clientLeg.lab.media.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	switch {
 	case s.pending == nil || now.Before(s.due):
 	case s.attempts < repeatLimit:
@@ -283,7 +304,32 @@ var refusalsOfConnect = map[floor.ReasonCode]refusal{
 	floor.ReasonAuthenticationFailed: refuseFor(sipstack.NotAcceptableHere, mcptt.CauseMIKEYFailed),
 }
 
+// sessionHandler takes a session's Acknowledgements, and leaves all else to the call that has its leg.
+type sessionHandler struct {
+	leg.Handler
+	session *preEstablished
+}
+
+func (h sessionHandler) Floor(now time.Time, packet []byte) {
+	messages, _ := floor.Parse(packet) // what cannot be read is dropped (TS 24.380 §8.1.4)
+	for _, message := range messages {
+		if message.Type == floor.Acknowledgement {
+			h.session.takeAcknowledgement(message)
+		}
+	}
+	h.Handler.Floor(now, packet)
+}
+
+// noCall drops what comes between calls.
+type noCall struct{}
+
+func (noCall) RTP(time.Time, *rtp.Header, []byte) {}
+func (noCall) RTCP(time.Time, []byte, bool)       {}
+func (noCall) Floor(time.Time, []byte)            {}
+
 func (s *preEstablished) takeAcknowledgement(message floor.Message) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	reason, _ := floor.Get[floor.ReasonCode](message)
 	switch {
 	case s.pending == nil:
@@ -298,8 +344,8 @@ func (s *preEstablished) takeAcknowledgement(message floor.Message) {
 func (s *preEstablished) conclude(cause error) {
 	isConnect, isAwaited := s.pending.Type == floor.Connect, s.outcome != nil
 	s.settle(cause)
-	if isConnect && !isAwaited && s.clientLeg.participant != nil {
-		s.clientLeg.participant.call.remove(s.clientLeg.participant, cause.Error())
+	if isConnect && !isAwaited && s.participant != nil {
+		go s.participant.leave(cause.Error()) // since the call's lock comes first
 	}
 }
 

@@ -22,7 +22,7 @@ func (l *Lab) callUser(r *callRequest, callee *user) error {
 	if err != nil {
 		return err
 	}
-	c.log("call", r.user, "private, to "+callee.name())
+	c.log("call", r.user.name(), "private, to "+callee.name())
 	from, err := r.addTo(c)
 	if err != nil {
 		c.releaseIfEmpty()
@@ -38,7 +38,7 @@ func (c *call) connect(r *callRequest, from *participant, callee *user, mode mcp
 	ctx, cancel := r.whileWanted(c)
 	defer cancel()
 	to, err := c.inviteUser(ctx, callee, mode, func(response *sipstack.Response) {
-		if response.Status > sipstack.Trying && r.clientLeg == nil {
+		if response.Status > sipstack.Trying && r.session == nil {
 			go func() { _ = r.request.Ring(c.focus(), sipstack.Ringing) }() // too late if it is answered
 		}
 	})
@@ -63,33 +63,48 @@ func (c *call) connect(r *callRequest, from *participant, callee *user, mode mcp
 func (c *call) follow(callee *participant) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	agreed := callee.agreement
+	callee.client.mu.Lock()
+	agreed := callee.client.agreement
+	callee.client.mu.Unlock()
 	c.profile.formats, c.profile.hasFloor = []payload.Params{agreed.Send}, c.profile.hasFloor && agreed.Floor != nil
 	if c.profile.keying == offer.SDESOptional && agreed.SDES.IsZero() {
 		c.profile.keying = offer.NoSRTP
 	}
+	c.media.Narrow(c.profile.formats, c.profile.hasFloor)
 	for _, p := range c.participants {
-		if local := &p.session.Local; p.preEstablished == nil {
+		p.client.mu.Lock()
+		if local := &p.client.session.Local; p.client.preEstablished == nil {
 			local.Formats, local.Keying = c.profile.formats, c.profile.keying
 			if !c.profile.hasFloor {
 				local.FloorPort = 0
 			}
 		}
+		p.client.mu.Unlock()
 	}
 }
 
 // passOnHold holds or resumes the other half of a private call, so that nobody
-// talks to no one. The caller holds the media lock.
+// talks to no one. The caller holds the call's lock.
 func (p *participant) passOnHold(hold bool) {
-	for _, other := range p.call.present {
-		if other == p || other.preEstablished != nil || other.session.Local.Hold == hold {
-			continue
+	for _, other := range p.call.participants {
+		if other != p && other.state == present && other.client.preEstablished == nil {
+			other.setHold(hold)
 		}
-		// Speech may overtake the answer, so we take it from the offer on (RFC 3264 §5.1).
-		other.session.Local.Hold = hold
-		if !hold {
-			other.agreement.Direction |= offer.ReceiveOnly
-		}
-		other.updates.Add(func() { other.modify(nil) })
 	}
+}
+
+func (p *participant) setHold(hold bool) {
+	cl := p.client
+	cl.mu.Lock()
+	defer cl.mu.Unlock()
+	if cl.session.Local.Hold == hold {
+		return
+	}
+	cl.session.Local.Hold = hold
+	// Speech may overtake the answer, so we take it from the offer on (RFC 3264 §5.1).
+	if !hold {
+		cl.agreement.Direction |= offer.ReceiveOnly
+		p.setStream(cl.agreement)
+	}
+	cl.updates.Add(func() { p.modify(nil) })
 }

@@ -1,4 +1,4 @@
-package lab
+package relay
 
 import (
 	"math/rand/v2"
@@ -15,23 +15,26 @@ import (
 	"github.com/tetraphone/tetraphone/media/payload"
 )
 
+// Linger is how long we wait for speech that the message which ends it has overtaken.
+const Linger = 60 * time.Millisecond
+
 // converter turns one participant's speech into one other format, for all who have that.
 type converter struct {
 	iwf.Converter
-	talker   *participant
+	talker   *Participant
 	from, to payload.Params
 	timer    *netio.Timer
 	buffer   []byte
 }
 
 // convert feeds a packet to a converter for each other format among the listeners.
-func (p *participant) convert(now time.Time, from payload.Params, header *rtp.Header, packet []byte) {
+func (p *Participant) convert(now time.Time, from payload.Params, header *rtp.Header, packet []byte) {
 	data, ok := leg.Payload(header, packet)
 	if !ok {
 		return
 	}
 	for _, listener := range p.call.present {
-		to := listener.agreement.Send
+		to := listener.stream.Send
 		has := func(v *converter) bool { return v.from == from && !iwf.Needed(v.to, to) }
 		if listener != p && iwf.Needed(from, to) && !slices.ContainsFunc(p.converters, has) {
 			p.addConverter(now, from, to)
@@ -45,17 +48,13 @@ func (p *participant) convert(now time.Time, from payload.Params, header *rtp.He
 	}
 }
 
-func (p *participant) addConverter(now time.Time, from, to payload.Params) {
+func (p *Participant) addConverter(now time.Time, from, to payload.Params) {
 	inner, err := iwf.New(from, to, burst.Numbering{Sequence: uint16(rand.N(1 << 15)), Epoch: now, Base: rand.Uint32()})
 	if err != nil {
-		return // the call's profile has no format that cannot be converted
+		return // the call has no format that cannot be converted
 	}
 	v := &converter{Converter: inner, talker: p, from: from, to: to}
-	v.timer = p.lab.sockets.NewTimer(func(now time.Time) {
-		p.call.mu.Lock()
-		defer p.call.mu.Unlock()
-		v.drain(now)
-	})
+	v.timer = p.call.newTimer(v.drain)
 	p.converters, p.call.hasHeldSpeech = append(p.converters, v), true
 }
 
@@ -65,7 +64,7 @@ func (v *converter) drain(now time.Time) {
 		size := packet.MarshalSize()
 		v.buffer = slices.Grow(v.buffer[:0], size)[:size]
 		if _, err := packet.MarshalTo(v.buffer); err == nil {
-			v.talker.call.deliver(v.talker, v.to, v.buffer, func(*participant) bool { return true })
+			v.talker.call.deliver(v.talker, v.to, v.buffer, func(*Participant) bool { return true })
 		}
 	}
 	if deadline, ok := v.Deadline(); ok {
@@ -77,15 +76,12 @@ func (v *converter) drain(now time.Time) {
 
 // holdRelease keeps a Floor Release back until the talker's converted speech has
 // left too, or the next talker would cut it off. It reports whether it did.
-func (p *participant) holdRelease(release floor.Message) bool {
+func (p *Participant) holdRelease(release floor.Message) bool {
 	if !p.isConverting() {
 		return false
 	}
 	p.heldRelease = &release
-	// The last packets may have been overtaken.
-	time.AfterFunc(linger, func() {
-		p.call.mu.Lock()
-		defer p.call.mu.Unlock()
+	p.call.after(Linger, func() {
 		now := time.Now()
 		for _, v := range p.converters {
 			if p.heldRelease == &release {
@@ -97,14 +93,14 @@ func (p *participant) holdRelease(release floor.Message) bool {
 	return true
 }
 
-func (p *participant) isConverting() bool {
+func (p *Participant) isConverting() bool {
 	return slices.ContainsFunc(p.converters, func(v *converter) bool {
 		_, busy := v.Deadline()
 		return busy
 	})
 }
 
-func (p *participant) releaseIfDrained(now time.Time) {
+func (p *Participant) releaseIfDrained(now time.Time) {
 	if release := p.heldRelease; release != nil && !p.isConverting() {
 		p.heldRelease = nil
 		p.call.serve(p.call.floor.Receive(now, p.id, *release))
