@@ -136,8 +136,6 @@ func (r *callRequest) agree(p *participant) ([]byte, error) {
 	}
 	p.call.mu.Lock()
 	defer p.call.mu.Unlock()
-	p.client.mu.Lock()
-	defer p.client.mu.Unlock()
 	return nil, p.call.profile.checkLeg(p.client)
 }
 

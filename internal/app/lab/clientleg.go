@@ -13,6 +13,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/base/serial"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
 	"github.com/tetraphone/tetraphone/internal/network/netio"
+	"github.com/tetraphone/tetraphone/internal/signalling/invitesession"
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/signalling/offer"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
@@ -24,22 +25,19 @@ const byeWait = 2 * time.Second
 // clientLeg is a client's dialog and media path. It serves one call, or as a
 // pre-established session one after another.
 type clientLeg struct {
-	lab  *Lab
-	user *user
-	leg  *leg.Leg
+	lab     *Lab
+	user    *user
+	leg     *leg.Leg
+	session *invitesession.Session
 	// floorKeys are under the user's CSK, for calls whose media keys we lack.
 	floorKeys srtpkey.Set
 	// updates keeps our re-INVITEs in their order.
 	updates serial.Queue
 	check   *netio.Timer
-
-	mu        sync.Mutex
-	session   *offer.Session
-	agreement offer.Agreement
-	dialog    *sipstack.Dialog
 	// signalling is where the dialog was set up with, unless addresses are trusted.
 	signalling netip.Addr
 
+	mu             sync.Mutex
 	participant    *participant    // nil between calls
 	preEstablished *preEstablished // nil on demand; set before its first call
 	closed         bool
@@ -60,7 +58,7 @@ func (l *Lab) newClientLeg(u *user, host netip.Addr, profile mediaProfile, queue
 		return nil, err
 	}
 	local := cl.leg.Local()
-	cl.session = offer.NewSession(offer.Local{
+	cl.session = invitesession.New(offer.Local{
 		RTP: local.RTP, FloorPort: local.Floor.Port(), Floor: offer.FloorOptions{Queueing: queueing, Priority: u.priority},
 		Formats: profile.formats, OwnTypes: opaque, E2EE: e2ee.Optional, Keying: profile.keying, MIKEY: profile.mikey,
 	})
@@ -70,21 +68,24 @@ func (l *Lab) newClientLeg(u *user, host netip.Addr, profile mediaProfile, queue
 
 // checkKeys refuses a leg whose floor control would be in clear beside keyed media.
 func (cl *clientLeg) checkKeys() error {
-	if cl.isOpaque() && cl.session.Local.FloorPort != 0 && cl.floorKeys.IsZero() {
+	if local, _ := cl.session.State(); local.Keying == offer.External && local.FloorPort != 0 && cl.floorKeys.IsZero() {
 		return errNoCSK
 	}
 	return nil
 }
 
-func (cl *clientLeg) isOpaque() bool { return cl.session.Local.Keying == offer.External }
+func (cl *clientLeg) agreement() offer.Agreement {
+	_, agreed := cl.session.State()
+	return agreed
+}
 
 func (cl *clientLeg) route() leg.Route {
-	agreed := cl.agreement
+	local, agreed := cl.session.State()
 	route := leg.Route{
 		Remote: leg.Addresses{RTP: agreed.RTP, RTCP: agreed.RTCP}, Media: agreed.SDES, Floor: agreed.SDES,
 		Symmetric: cl.lab.config.LearnAddresses, Signalling: cl.signalling,
 	}
-	if cl.isOpaque() {
+	if local.Keying == offer.External {
 		route.Floor = cl.floorKeys
 	}
 	if agreed.Floor != nil {
@@ -96,86 +97,62 @@ func (cl *clientLeg) route() leg.Route {
 // answer agrees to the client's first offer. An implicit request is granted by
 // a floor message, once the call is confirmed.
 func (cl *clientLeg) answer(offered *offer.Description) ([]byte, error) {
-	cl.mu.Lock()
-	defer cl.mu.Unlock()
 	if err := cl.checkKeys(); err != nil {
 		return nil, err
 	}
-	cl.session.Local.Floor.ImplicitRequest = true
-	sdp, agreed, err := cl.session.Answer(offered)
-	cl.session.Local.Floor.ImplicitRequest = false
-	cl.agree(agreed)
-	if p := cl.participant; p != nil && agreed.Floor != nil && agreed.Floor.ImplicitRequest {
-		p.media.RequestFloor()
-	}
-	return sdp, err
+	cl.session.SetLocal(func(local *offer.Local) { local.Floor.ImplicitRequest = true })
+	defer cl.session.SetLocal(func(local *offer.Local) { local.Floor.ImplicitRequest = false })
+	return cl.session.Answer(offered)
 }
 
-func (cl *clientLeg) agree(agreement offer.Agreement) {
-	cl.agreement = agreement
-	if cl.participant != nil {
-		cl.participant.setStream(agreement)
-	}
-}
-
-// takeAnswer notes why an answer will not do, for the BYE that follows.
+// takeAnswer takes the answer to our first offer.
 func (cl *clientLeg) takeAnswer(sdp []byte) error {
-	cl.mu.Lock()
-	defer cl.mu.Unlock()
-	err := cmp.Or(cl.checkKeys(), cl.applyAnswer(sdp))
+	err := cmp.Or(cl.checkKeys(), cl.session.TakeAnswer(sdp))
+	if err == nil {
+		err = cl.Follow()
+	}
 	if err != nil {
-		cl.refused = sipstack.Reason{Status: sipstack.NotAcceptableHere, Text: mcptt.Explain(refusalFor(err).warning)}
+		cl.noteRefusal(err)
 	}
 	return err
 }
 
-func (cl *clientLeg) applyAnswer(sdp []byte) error {
-	answer, err := offer.Parse(sdp)
+// noteRefusal keeps why an answer will not do, for the BYE that follows.
+func (cl *clientLeg) noteRefusal(cause error) {
+	cl.mu.Lock()
+	defer cl.mu.Unlock()
+	cl.refused = sipstack.Reason{Status: sipstack.NotAcceptableHere, Text: mcptt.Explain(refusalFor(cause).warning)}
+}
+
+// accept answers the client's INVITE, and returns once that is acknowledged.
+func (cl *clientLeg) accept(invite *mcptt.Request, as sipstack.User, body mcptt.Body) error {
+	d, _, err := invite.Accept(as, sipstack.Message{Body: body})
 	if err != nil {
-		return err
+		return errAnswered
 	}
-	agreement, err := cl.session.TakeAnswer(answer)
-	if err != nil {
-		return err
-	}
-	cl.agree(agreement)
-	return cl.leg.Update(cl.route())
+	return cl.keep(d)
 }
 
 // keep notes the leg's dialog, or ends that if the leg has been closed meanwhile.
 func (cl *clientLeg) keep(d *sipstack.Dialog) error {
+	if !cl.lab.config.TrustAddresses {
+		cl.signalling = d.Flow().Remote.Addr()
+	}
 	cl.mu.Lock()
-	cl.dialog = d
+	cl.session.SetDialog(d)
 	closed := cl.closed
 	cl.mu.Unlock()
 	if closed {
-		sayBye(cl.lab.life, d, sipstack.Reason{})
+		cl.sayBye(cl.lab.life, sipstack.Reason{})
 		return errAnswered
 	}
 	return nil
 }
 
-// start begins to take the client's requests, and by startMedia its packets. The caller holds the lock.
-func (cl *clientLeg) start(startMedia func(leg.Route) error) error {
-	if !cl.lab.config.TrustAddresses {
-		cl.signalling = cl.dialog.Flow().Remote.Addr()
-	}
-	if err := startMedia(cl.route()); err != nil {
-		return err
-	}
+// serve begins to take the client's requests, and to check that it is there.
+func (cl *clientLeg) serve() {
 	cl.check.Set(time.Now().Add(cl.lab.config.Timers.MemberCheck))
-	cl.dialog.Serve(sipstack.Handlers{Request: mcptt.Decoding(cl.onRequest), Refresh: cl.exchange(nil), Ended: func(cause error) {
-		why := "hung up"
-		if cause != nil {
-			why = cause.Error()
-		}
-		select {
-		case <-time.After(relay.Linger):
-		case <-cl.lab.life.Done():
-		}
-		cl.drop(why)
-	}})
-	return nil
+	cl.session.Serve(cl)
 }
 
 // drop ends the leg, and its part in any call. The caller holds no lock.
@@ -207,8 +184,8 @@ func (cl *clientLeg) close(why string) {
 	cl.closed = true
 	cl.check.Stop()
 	cl.leg.Close()
-	if d, reason := cl.dialog, cl.refused; d != nil {
-		cl.lab.goodbyes.Go(func() { sayBye(context.Background(), d, reason) })
+	if reason := cl.refused; cl.session.Dialog() != nil {
+		cl.lab.goodbyes.Go(func() { cl.sayBye(context.Background(), reason) })
 	}
 	// Last, since [Lab.Close] waits for the BYE only if it finds the session or the BYE has begun.
 	if cl.preEstablished != nil {
@@ -216,100 +193,63 @@ func (cl *clientLeg) close(why string) {
 	}
 }
 
-func sayBye(ctx context.Context, d *sipstack.Dialog, reason sipstack.Reason) {
+func (cl *clientLeg) sayBye(ctx context.Context, reason sipstack.Reason) {
 	ctx, cancel := context.WithTimeout(ctx, byeWait)
 	defer cancel()
-	_ = d.Bye(ctx, reason.Message()) // a silent client is gone too
+	_ = cl.session.Bye(ctx, reason) // a silent client is gone too
 }
 
-// exchange is our new offer, with what info returns.
-func (cl *clientLeg) exchange(info func() *mcptt.Info) sipstack.Exchange {
-	return sipstack.Exchange{
-		Offer: func() sipstack.Message {
-			cl.mu.Lock()
-			body := mcptt.Body{SDP: cl.session.Offer(false)}
-			cl.mu.Unlock()
-			if info != nil {
-				body.Info = info()
-			}
-			return sipstack.Message{Body: body}
-		},
-		Answer: func(response *sipstack.Response) error {
-			err := cl.takeAnswer(mcptt.SDPIn(response.Body))
-			if err != nil {
-				cl.drop(err.Error())
-			}
-			return err
-		},
-	}
-}
-
-func (cl *clientLeg) onRequest(request *mcptt.Request) {
-	if request.Method != sipstack.MethodInvite && request.Method != sipstack.MethodUpdate {
-		request.RejectMethod()
-		return
-	}
-	sdp, err := cl.renegotiate(request)
-	if err != nil {
-		cl.lab.reject(request, err)
-		return
-	}
-	ack, err := request.Confirm(sipstack.Message{Body: mcptt.Body{SDP: sdp}})
-	if err == nil && sdp != nil && request.Body.SDP == nil {
-		if err := cl.takeAnswer(ack.SDP); err != nil {
-			cl.drop(err.Error())
-		}
-	}
-}
-
-func (cl *clientLeg) renegotiate(request *mcptt.Request) ([]byte, error) {
-	p, info := cl.current(), request.Body.Info
-	if p == nil {
-		sdp, _, err := cl.answerAgain(request)
-		return sdp, err
-	}
-	c := p.call
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if cl.user.noEmergency && c.urgency.After(info) != c.urgency {
+// Review implements [invitesession.Owner], as do the exported methods below.
+func (cl *clientLeg) Review(request *mcptt.Request, offered *offer.Description) (accepted func(), err error) {
+	local, _ := cl.session.State()
+	switch p := cl.current(); {
+	case p != nil && !p.mayState(request.Body.Info):
 		return nil, errNoEmergency
+	case offered != nil && offered.Audio.MIKEY != nil && local.MIKEY != nil && string(offered.Audio.MIKEY) != string(local.MIKEY):
+		return nil, refuse(sipstack.NotAcceptableHere, "the lab cannot pass on a new key during a call")
+	case p != nil:
+		return func() { p.takeChange(request.Body.Info, offered) }, nil
 	}
-	sdp, offered, err := cl.answerAgain(request)
-	if err != nil || p.state == gone {
-		return sdp, err
-	}
-	if offered != nil && p.state == present && c.group == nil {
-		p.passOnHold(!offered.Audio.Direction.Receives())
-	}
-	if info != nil {
-		c.changeUrgency(p, info)
-		p.told = c.urgency
-	}
-	return sdp, nil
+	return func() {}, nil
 }
 
-// answerAgain returns our answer to a request's offer, or our offer if a re-INVITE has none.
-func (cl *clientLeg) answerAgain(request *mcptt.Request) (sdp []byte, offered *offer.Description, err error) {
+func (cl *clientLeg) Refuse(request *mcptt.Request, cause error) { cl.lab.reject(request, cause) }
+
+func (cl *clientLeg) Request(request *mcptt.Request) { request.RejectMethod() }
+
+func (cl *clientLeg) Follow() error {
 	cl.mu.Lock()
 	defer cl.mu.Unlock()
-	if request.Body.SDP == nil {
-		if request.Method == sipstack.MethodInvite {
-			sdp = cl.session.Offer(false)
-		}
-		return sdp, nil, nil
+	if cl.participant != nil {
+		cl.participant.setStream(cl.agreement())
 	}
-	if offered, err = offer.Parse(request.Body.SDP); err != nil {
-		return nil, nil, err
+	return cl.leg.Update(cl.route())
+}
+
+func (cl *clientLeg) BadAnswer(cause error) {
+	cause = causeOf(cause)
+	cl.noteRefusal(cause)
+	cl.drop(cause.Error())
+}
+
+// causeOf leaves out the words about a bad answer that are meant for a phone's user.
+func causeOf(err error) error {
+	if bad, ok := errors.AsType[invitesession.AnswerError](err); ok {
+		return bad.Cause
 	}
-	if key, held := offered.Audio.MIKEY, cl.session.Local.MIKEY; key != nil && held != nil && string(key) != string(held) {
-		return nil, nil, refuse(sipstack.NotAcceptableHere, "the lab cannot pass on a new key during a call")
+	return err
+}
+
+func (cl *clientLeg) Ended(cause error) {
+	why := "hung up"
+	if cause != nil {
+		why = cause.Error()
 	}
-	sdp, agreement, err := cl.session.Answer(offered)
-	if err != nil {
-		return nil, nil, err
+	select {
+	case <-time.After(relay.Linger):
+	case <-cl.lab.life.Done():
 	}
-	cl.agree(agreement)
-	return sdp, offered, cl.leg.Update(cl.route())
+	cl.drop(why)
 }
 
 // checkAlive asks a client that has long been silent whether it is still there.
@@ -324,7 +264,7 @@ func (cl *clientLeg) checkAlive(now time.Time) {
 		return
 	}
 	go func() {
-		_, err := cl.dialog.Do(cl.lab.life, sipstack.MethodOptions, sipstack.Message{})
+		_, err := cl.session.Dialog().Do(cl.lab.life, sipstack.MethodOptions, sipstack.Message{})
 		if status := sipstack.StatusOf(err); errors.Is(err, sipstack.ErrNoResponse) || status == sipstack.NoSuchCall || status == sipstack.RequestTimeout {
 			cl.drop("vanished")
 		} else {

@@ -6,8 +6,8 @@
 //
 // This package does the signalling, and [relay] the media. Locks are taken in
 // this order, and never two of a kind: a call's, a client leg's, and then either
-// the lab's or those of package relay. None of them is held while we wait for a
-// client, or for SAKKE.
+// the lab's or those of package relay. An INVITE session's may be taken under any.
+// None is held while we wait for a client, or for SAKKE.
 package lab
 
 import (

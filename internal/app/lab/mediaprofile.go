@@ -62,18 +62,18 @@ const spareType = 127
 
 // checkLeg says why a leg, whose media is agreed already, does not fit the profile.
 func (m mediaProfile) checkLeg(cl *clientLeg) error {
-	has := cl.agreement.Send
+	local, agreed := cl.session.State()
+	has, hasSDES, opaque := agreed.Send, !agreed.SDES.IsZero(), local.Keying == offer.External
 	fits := slices.ContainsFunc(m.formats, func(p payload.Params) bool {
 		// A client encrypts whenever it has agreed that it may.
 		mayEncrypt := has.Encryption&payload.ModeEncrypted != 0
 		modesFit := has.Format != payload.BB || has.Encryption&p.Encryption != 0 && (!mayEncrypt || p.Encryption&payload.ModeEncrypted != 0)
-		return !iwf.Needed(p, has) && modesFit && (p.Type == has.Type || !cl.isOpaque())
+		return !iwf.Needed(p, has) && modesFit && (p.Type == has.Type || !opaque)
 	})
-	hasSDES := !cl.agreement.SDES.IsZero()
 	switch {
 	case !fits:
 		return refuse(sipstack.NotAcceptableHere, "no common format or encryption mode with the pre-established session, which has %s", has.Format.Encoding())
-	case cl.isOpaque() != (m.keying == offer.External), m.keying == offer.SDESRequired && !hasSDES, m.keying == offer.NoSRTP && hasSDES:
+	case opaque != (m.keying == offer.External), m.keying == offer.SDESRequired && !hasSDES, m.keying == offer.NoSRTP && hasSDES:
 		return refuse(sipstack.NotAcceptableHere, "the call is protected otherwise than the pre-established session")
 	}
 	return nil

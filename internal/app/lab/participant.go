@@ -7,7 +7,7 @@ import (
 
 	"github.com/tetraphone/tetraphone/floor"
 	"github.com/tetraphone/tetraphone/internal/app/lab/relay"
-	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
+	"github.com/tetraphone/tetraphone/internal/signalling/invitesession"
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
 	"github.com/tetraphone/tetraphone/internal/signalling/offer"
 	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
@@ -88,19 +88,18 @@ func (p *participant) setStream(agreed offer.Agreement) {
 
 // accept answers a participant's INVITE, and returns once that is acknowledged.
 func (p *participant) accept(invite *mcptt.Request, sdp []byte) error {
-	c := p.call
-	body := mcptt.Body{SDP: sdp}
+	c, agreed, body := p.call, p.client.agreement(), mcptt.Body{SDP: sdp}
+	p.setStream(agreed)
+	if agreed.Floor != nil && agreed.Floor.ImplicitRequest {
+		p.media.RequestFloor()
+	}
 	c.mu.Lock()
 	p.told = p.urgency
 	if c.urgency != p.urgency {
 		body.Info = c.infoFor(p, c.caller)
 	}
 	c.mu.Unlock()
-	d, _, err := invite.Accept(c.focus(), sipstack.Message{Body: body})
-	if err != nil {
-		return errAnswered
-	}
-	return p.client.keep(d)
+	return p.client.accept(invite, c.focus(), body)
 }
 
 // inviteUser brings a user into the call, and returns once it has answered: on its
@@ -123,9 +122,7 @@ func (c *call) inviteUser(ctx context.Context, u *user, mode mcptt.AnswerMode, p
 		return nil, err
 	}
 	c.mu.Lock()
-	p.client.mu.Lock()
 	body, err := mcptt.Body{SDP: p.client.session.Offer(false), Info: c.infoFor(p, c.caller)}, p.client.checkKeys()
-	p.client.mu.Unlock()
 	c.mu.Unlock()
 	// A group's member is asked even so, since only its own phone can tell it what it misses.
 	if err != nil && c.group == nil {
@@ -155,9 +152,8 @@ func (p *participant) join() {
 	}
 	var err error
 	if urgency := urgencyBits[p.urgency]; cl.preEstablished == nil {
-		cl.mu.Lock()
-		err = cl.start(func(route leg.Route) error { return p.media.Start(route, urgency) })
-		cl.mu.Unlock()
+		err = p.media.Start(cl.route(), urgency)
+		cl.serve()
 	} else {
 		err = p.media.Join(urgency)
 	}
@@ -192,6 +188,33 @@ func (p *participant) detach(why string) {
 	}
 }
 
+// mayState reports whether the user may say of the call's urgency what info does.
+func (p *participant) mayState(info *mcptt.Info) bool {
+	p.call.mu.Lock()
+	defer p.call.mu.Unlock()
+	return p.call.allows(p.client.user, info)
+}
+
+func (c *call) allows(u *user, info *mcptt.Info) bool {
+	return !u.noEmergency || c.urgency.After(info) == c.urgency
+}
+
+// takeChange passes on a re-INVITE or UPDATE that has been accepted.
+func (p *participant) takeChange(info *mcptt.Info, offered *offer.Description) {
+	c := p.call
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if offered != nil && p.state == present && c.group == nil {
+		p.passOnHold(!offered.Audio.Direction.Receives())
+	}
+	// The call's urgency may have changed since the review.
+	if info != nil && p.state != gone && c.allows(p.client.user, info) {
+		p.setStream(p.client.agreement()) // for its priority
+		c.changeUrgency(p, info)
+		p.told = c.urgency
+	}
+}
+
 // tellUrgency sends a re-INVITE with the call's urgency.
 func (p *participant) tellUrgency(by *user) {
 	c := p.call
@@ -210,8 +233,8 @@ func (p *participant) tellUrgency(by *user) {
 
 // modify sends a re-INVITE, and waits for its answer.
 func (p *participant) modify(info func() *mcptt.Info) {
-	err := p.client.dialog.Modify(p.call.life, sipstack.MethodInvite, p.client.exchange(info))
+	err := p.client.session.Modify(p.call.life, p.client, invitesession.Change{Info: info})
 	if err != nil && !errors.Is(err, context.Canceled) && !errors.Is(err, sipstack.ErrEnded) {
-		p.call.log("not_told", p.client.user.name(), err.Error())
+		p.call.log("not_told", p.client.user.name(), causeOf(err).Error())
 	}
 }

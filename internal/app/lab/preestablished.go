@@ -68,17 +68,13 @@ func (l *Lab) preEstablish(r *callRequest) error {
 	l.mu.Unlock()
 
 	sdp, err := cl.answer(r.offered)
-	var d *sipstack.Dialog
 	if err == nil {
-		if d, _, err = r.request.Accept(l.focus(s.name), sipstack.Message{Body: mcptt.Body{SDP: sdp}}); err != nil {
-			err = errAnswered
-		}
+		err = cl.accept(r.request, l.focus(s.name), mcptt.Body{SDP: sdp})
 	}
 	cl.mu.Lock()
 	defer cl.mu.Unlock()
-	cl.dialog = d
 	if err == nil {
-		err = cmp.Or(l.life.Err(), cl.start(func(route leg.Route) error { return cl.leg.Start(sessionHandler{noCall{}, s}, route) }))
+		err = cmp.Or(l.life.Err(), cl.leg.Start(sessionHandler{noCall{}, s}, cl.route()))
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -88,6 +84,7 @@ func (l *Lab) preEstablish(r *callRequest) error {
 		return err
 	}
 	cl.preEstablished, l.sessionOf[r.user] = s, s
+	cl.serve()
 	l.log(Event{Kind: "pre_established", User: r.user.name()})
 	return nil
 }
@@ -116,8 +113,8 @@ func (l *Lab) sessionFor(request *mcptt.Request) *preEstablished {
 	<-s.settled
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed || !s.dialog.IsNamedBy(request.Headers.Get("Target-Dialog")) || request.From.Name() != s.user.name() ||
-		request.Flow.Remote.Addr() != s.dialog.Flow().Remote.Addr() {
+	if d := s.session.Dialog(); s.closed || !d.IsNamedBy(request.Headers.Get("Target-Dialog")) || request.From.Name() != s.user.name() ||
+		request.Flow.Remote.Addr() != d.Flow().Remote.Addr() {
 		return nil
 	}
 	return s
@@ -157,13 +154,12 @@ func (l *Lab) refer(request *mcptt.Request) error {
 
 // profile returns what the session's client can do.
 func (s *preEstablished) profile() mediaProfile {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	m := mediaProfile{formats: []payload.Params{s.agreement.Send}, hasFloor: true}
+	local, agreed := s.session.State()
+	m := mediaProfile{formats: []payload.Params{agreed.Send}, hasFloor: true}
 	switch {
-	case s.isOpaque():
+	case local.Keying == offer.External:
 		m.keying = offer.External
-	case !s.agreement.SDES.IsZero():
+	case !agreed.SDES.IsZero():
 		m.keying = offer.SDESRequired
 	}
 	return m
@@ -199,7 +195,7 @@ func (c *call) addOnSession(s *preEstablished) (*participant, error) {
 	if err == nil {
 		s.calls++
 		p.identity = p.identity.WithUser(fmt.Sprint(c.name, ".", s.calls))
-		p.setStream(s.agreement)
+		p.setStream(s.agreement())
 		s.leg.SetHandler(sessionHandler{p.media, s})
 	}
 	return p, err

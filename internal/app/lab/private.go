@@ -63,23 +63,21 @@ func (c *call) connect(r *callRequest, from *participant, callee *user, mode mcp
 func (c *call) follow(callee *participant) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	callee.client.mu.Lock()
-	agreed := callee.client.agreement
-	callee.client.mu.Unlock()
+	agreed := callee.client.agreement()
 	c.profile.formats, c.profile.hasFloor = []payload.Params{agreed.Send}, c.profile.hasFloor && agreed.Floor != nil
 	if c.profile.keying == offer.SDESOptional && agreed.SDES.IsZero() {
 		c.profile.keying = offer.NoSRTP
 	}
 	c.media.Narrow(c.profile.formats, c.profile.hasFloor)
 	for _, p := range c.participants {
-		p.client.mu.Lock()
-		if local := &p.client.session.Local; p.client.preEstablished == nil {
-			local.Formats, local.Keying = c.profile.formats, c.profile.keying
-			if !c.profile.hasFloor {
-				local.FloorPort = 0
-			}
+		if p.client.preEstablished == nil {
+			p.client.session.SetLocal(func(local *offer.Local) {
+				local.Formats, local.Keying = c.profile.formats, c.profile.keying
+				if !c.profile.hasFloor {
+					local.FloorPort = 0
+				}
+			})
 		}
-		p.client.mu.Unlock()
 	}
 }
 
@@ -87,24 +85,16 @@ func (c *call) follow(callee *participant) {
 // talks to no one. The caller holds the call's lock.
 func (p *participant) passOnHold(hold bool) {
 	for _, other := range p.call.participants {
-		if other != p && other.state == present && other.client.preEstablished == nil {
-			other.setHold(hold)
+		local, agreed := other.client.session.State()
+		if other == p || other.state != present || other.client.preEstablished != nil || local.Hold == hold {
+			continue
 		}
+		other.client.session.SetLocal(func(local *offer.Local) { local.Hold = hold })
+		// Speech may overtake the answer, so we take it from the offer on (RFC 3264 §5.1).
+		if !hold {
+			agreed.Direction |= offer.ReceiveOnly
+			other.setStream(agreed)
+		}
+		other.client.updates.Add(func() { other.modify(nil) })
 	}
-}
-
-func (p *participant) setHold(hold bool) {
-	cl := p.client
-	cl.mu.Lock()
-	defer cl.mu.Unlock()
-	if cl.session.Local.Hold == hold {
-		return
-	}
-	cl.session.Local.Hold = hold
-	// Speech may overtake the answer, so we take it from the offer on (RFC 3264 §5.1).
-	if !hold {
-		cl.agreement.Direction |= offer.ReceiveOnly
-		p.setStream(cl.agreement)
-	}
-	cl.updates.Add(func() { p.modify(nil) })
 }

@@ -7,7 +7,6 @@ package invitesession
 
 import (
 	"context"
-	"errors"
 	"sync"
 
 	"github.com/tetraphone/tetraphone/internal/signalling/mcptt"
@@ -68,7 +67,7 @@ func (s *Session) Answer(offered *offer.Description) ([]byte, error) {
 // TakeAnswer agrees to the peer's answer. On error nothing has changed.
 func (s *Session) TakeAnswer(sdp []byte) error {
 	if sdp == nil {
-		return errors.New("it has no SDP")
+		return offer.Refusal{Code: sipstack.WarnMiscellaneous, Text: "it has no SDP"}
 	}
 	answer, err := offer.Parse(sdp)
 	if err != nil {
