@@ -38,20 +38,9 @@ func codecCommand() *cli.Command {
 	}}
 }
 
-func readType(c *cli.Context, flag string) (speechfile.Type, error) {
-	if !c.IsSet(flag) {
-		return 0, nil
-	}
-	t, err := speechfile.ParseType(c.String(flag))
-	if err != nil {
-		return 0, badUsage("--%s: %w", flag, err)
-	}
-	return t, nil
-}
-
 func codecJobs(c *cli.Context, direction speechfile.Direction) ([]speechfile.Job, error) {
-	from, err1 := readType(c, "from")
-	to, err2 := readType(c, "to")
+	var from, to speechfile.Type
+	err := cmp.Or(readFlag(c, "from", &from), readFlag(c, "to", &to))
 	piped, pipedOut, inFolder := speechfile.Raw, speechfile.Bits, speechfile.Bits
 	if direction == speechfile.Decode {
 		piped, pipedOut, inFolder = speechfile.Bits, speechfile.Raw, speechfile.WAV
@@ -64,9 +53,9 @@ func codecJobs(c *cli.Context, direction speechfile.Direction) ([]speechfile.Job
 	}
 	if !c.IsSet("out") {
 		job := speechfile.Job{In: file(c.Args().Get(0), from, piped), Out: file(c.Args().Get(1), to, pipedOut)}
-		return []speechfile.Job{job}, cmp.Or(err1, err2, expectArguments(c, 2, 2))
+		return []speechfile.Job{job}, cmp.Or(err, expectArguments(c, 2, 2))
 	}
-	if err := cmp.Or(err1, err2, expectArguments(c, 1, math.MaxInt)); err != nil {
+	if err := cmp.Or(err, expectArguments(c, 1, math.MaxInt)); err != nil {
 		return nil, err
 	}
 	var inputs []speechfile.File

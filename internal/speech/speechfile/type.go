@@ -42,6 +42,12 @@ func ParseType(name string) (Type, error) {
 	return 0, fmt.Errorf("%q is not a type of speech file; use %s", name, allTypes)
 }
 
+// UnmarshalText reads what [ParseType] does.
+func (t *Type) UnmarshalText(text []byte) (err error) {
+	*t, err = ParseType(string(text))
+	return err
+}
+
 // String returns the extension, such as ".wav".
 func (t Type) String() string { return "." + typeNames[t] }
 
