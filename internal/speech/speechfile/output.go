@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/tetraphone/tetraphone/internal/base/userfile"
 )
@@ -102,15 +103,7 @@ func (s fileSet) add(info fs.FileInfo) {
 }
 
 func (s fileSet) has(info fs.FileInfo) bool {
-	if info == nil {
-		return false
-	}
-	for _, member := range s[keyOf(info)] {
-		if os.SameFile(member, info) {
-			return true
-		}
-	}
-	return false
+	return info != nil && slices.ContainsFunc(s[keyOf(info)], func(member fs.FileInfo) bool { return os.SameFile(member, info) })
 }
 
 // statPath returns nil for a file that is not there. Opening it will say why.
