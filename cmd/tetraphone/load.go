@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -92,7 +93,7 @@ func answersLoad(c *cli.Context) bool {
 // loadRun is a load run with all that it writes to.
 type loadRun struct {
 	*workspace
-	*loadOrder
+	*load.Order
 	output    *loadOutput
 	room      load.Resources
 	generator *load.Generator
@@ -109,7 +110,7 @@ func runLoad(c *cli.Context, settings config.Settings, onlyAnswers bool) (err er
 	r := &loadRun{room: load.Resources{
 		FirstPort: settings.MediaPorts.First, LastPort: settings.MediaPorts.Last, Descriptors: load.DescriptorLimit(), NoFloor: !bool(settings.Floor),
 	}}
-	if r.loadOrder, err = readLoadOrder(c, &settings, onlyAnswers); err != nil {
+	if r.Order, err = readLoadOrder(c, &settings, onlyAnswers); err != nil {
 		return err
 	}
 	if r.workspace, err = openWorkspace(c, settings); err != nil {
@@ -117,18 +118,18 @@ func runLoad(c *cli.Context, settings config.Settings, onlyAnswers bool) (err er
 	}
 	defer r.close(&err)
 	defer load.SpareCores()()
-	r.inputs = append(r.inputs, c.String("users"))
+	r.inputs = append(r.inputs, r.UserList)
 	if r.output, err = newLoadOutput(c, r.workspace); err != nil {
 		return err
 	}
-	ours, _ := r.share.Take(r.users) // which has been tried
-	if r.master == "" {
+	ours, _ := r.Share.Take(r.Users) // which has been tried
+	if r.LocustMaster == "" {
 		if err := r.checkRoom(ours, r.peak()); err != nil {
 			return err
 		}
 	}
 	scales := make(chan scaling, 1)
-	if r.master != "" {
+	if r.LocustMaster != "" {
 		if r.worker, err = r.newWorker(scales); err != nil {
 			return err
 		}
@@ -137,13 +138,16 @@ func runLoad(c *cli.Context, settings config.Settings, onlyAnswers bool) (err er
 		return err
 	}
 	capacity, err := r.drive(c.Context, ours, scales)
+	if errors.Is(err, load.ErrNoUserKeys) {
+		err = badInput(err)
+	}
 	report := r.generator.Close()
 	if err != nil && report.Counts[figures.Attempted]+report.Counts[figures.Answered] == 0 && !report.Stopped {
 		r.output.clear()
 		return err
 	}
 	report.Plan, report.Capacity = r.describe(), capacity
-	report.Conclude(r.thresholds)
+	report.Conclude(r.Thresholds)
 	if report.Stopped {
 		err = nil
 	}
@@ -151,22 +155,23 @@ func runLoad(c *cli.Context, settings config.Settings, onlyAnswers bool) (err er
 }
 
 func (r *loadRun) peak() int {
-	if r.onlyAnswers {
-		return r.plan.Concurrent
+	if r.OnlyAnswers {
+		return r.Plan.Concurrent
 	}
-	return r.plan.Peak()
+	return r.Plan.Peak()
 }
 
 func (r *loadRun) checkRoom(ours []users.User, calls int) error {
-	return badInput(r.room.Check(&r.plan, ours, calls))
+	return badInput(r.room.Check(&r.Plan, ours, calls))
 }
 
 func (r *loadRun) start(ctx context.Context, first users.User) error {
-	agents, err := newLoadAgents(ctx, r.workspace, first)
+	shared := r.settings
+	r.settings = load.SettingsOf(shared, first)
+	common, err := r.agentConfig(ctx)
 	if err != nil {
 		return err
 	}
-	common := agents.common
 	formats := common.Media.Formats
 	if len(formats) == 0 {
 		formats = media.BuiltInFormats()
@@ -175,7 +180,7 @@ func (r *loadRun) start(ctx context.Context, first users.User) error {
 		formats = slices.DeleteFunc(slices.Clone(formats), func(f payload.Format) bool { return !f.IsTETRA() })
 	}
 	r.generator, err = load.New(ctx, load.Config{
-		Plan: r.plan, OnlyAnswers: r.onlyAnswers, Speech: r.script.Play, Formats: formats, Agent: agents.configure, Warn: r.warn,
+		Plan: r.Plan, OnlyAnswers: r.OnlyAnswers, Speech: r.script.Play, Formats: formats, Agent: load.AgentsFrom(shared, common, r.warn), Warn: r.warn,
 		Media: media.Config{FirstPort: common.Media.FirstPort, LastPort: common.Media.LastPort, DSCP: common.Media.DSCP, Tap: common.Tap},
 		OnSecond: func(sample load.Sample) {
 			r.output.show(sample)
@@ -197,13 +202,13 @@ func (r *loadRun) drive(ctx context.Context, ours []users.User, scales <-chan sc
 		return nil, err
 	}
 	switch {
-	case r.onlyAnswers:
+	case r.OnlyAnswers:
 		r.sayListening(r.generator.Agents()[0])
 		r.generator.Serve()
-	case r.search != nil:
-		r.search.OnStep = r.output.step
-		r.search.Room = func(calls int) error { return r.checkRoom(ours, calls) }
-		return r.generator.FindCapacity(*r.search), nil
+	case r.Search != nil:
+		r.Search.OnStep = r.output.step
+		r.Search.Room = func(calls int) error { return r.checkRoom(ours, calls) }
+		return r.generator.FindCapacity(*r.Search), nil
 	default:
 		r.generator.Run()
 	}
@@ -211,14 +216,14 @@ func (r *loadRun) drive(ctx context.Context, ours []users.User, scales <-chan sc
 }
 
 func (r *loadRun) describe() string {
-	switch calls := r.plan.Describe(r.users); {
-	case r.onlyAnswers:
-		return "answering as " + console.Count(len(r.users), "user")
+	switch calls := r.Plan.Describe(r.Users); {
+	case r.OnlyAnswers:
+		return "answering as " + console.Count(len(r.Users), "user")
 	case r.worker != nil:
 		return calls + "; as many as Locust asks for"
-	case r.search != nil:
-		return fmt.Sprintf("%s; from %v a second upward, by %.6g every %v", calls, r.plan.Rate, r.search.Step, r.search.Length)
+	case r.Search != nil:
+		return fmt.Sprintf("%s; from %v a second upward, by %.6g every %v", calls, r.Plan.Rate, r.Search.Step, r.Search.Length)
 	default:
-		return calls + "; " + r.plan.DescribeArrivals()
+		return calls + "; " + r.Plan.DescribeArrivals()
 	}
 }

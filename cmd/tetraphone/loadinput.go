@@ -7,7 +7,6 @@ import (
 )
 
 const (
-	maxUserListSize = 256 << 20
 	// A report has an entry for each second, so these allow a run of three weeks.
 	maxReportSize    = 512 << 20
 	maxReportEntries = 1 << 21

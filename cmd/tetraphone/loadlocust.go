@@ -23,22 +23,22 @@ type scaling struct {
 }
 
 func (r *loadRun) newWorker(scales chan scaling) (*locust.Worker, error) {
-	_, port, _ := net.SplitHostPort(r.master)
+	_, port, _ := net.SplitHostPort(r.LocustMaster)
 	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
 		return nil, badUsage("--locust: write the master as HOST:PORT, such as 127.0.0.1:5557")
 	}
 	host, _ := os.Hostname() // the rest tells workers apart
 	dialer := &net.Dialer{Timeout: 5 * time.Second}
 	return locust.NewWorker(locust.Config{
-		Name: fmt.Sprintf("%.64s_%.12s", host, rand.Text()), NeedsShare: len(r.users) > 1 && r.share.Of == 0,
-		Dial: func(ctx context.Context) (net.Conn, error) { return dialer.DialContext(ctx, "tcp", r.master) },
+		Name: fmt.Sprintf("%.64s_%.12s", host, rand.Text()), NeedsShare: len(r.Users) > 1 && r.Share.Of == 0,
+		Dial: func(ctx context.Context) (net.Conn, error) { return dialer.DialContext(ctx, "tcp", r.LocustMaster) },
 		Tell: func(text string) { r.print(console.Note("locust", text)) },
 		Scale: func(share users.Share, callers int) {
 			select {
 			case <-scales: // one that is out of date
 			default:
 			}
-			scales <- scaling{cmp.Or(r.share, share), callers}
+			scales <- scaling{cmp.Or(r.Share, share), callers}
 		},
 	}), nil
 }
@@ -63,7 +63,7 @@ func (r *loadRun) work(ctx context.Context, scales <-chan scaling) (err error) {
 		case <-ctx.Done():
 			return nil
 		}
-		ours, err := wish.share.Take(r.users)
+		ours, err := wish.share.Take(r.Users)
 		if err = cmp.Or(badInput(err), r.checkRoom(ours, wish.callers)); err != nil {
 			return err
 		}
