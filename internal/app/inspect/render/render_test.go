@@ -238,7 +238,7 @@ func TestPageHoldsTheSameSpeechAsTheFolder(t *testing.T) {
 	}
 }
 
-func TestTimelineHasALaneForEachParticipant(t *testing.T) {
+func TestTimelineHasATrackForEachParticipant(t *testing.T) {
 	script := ct.New()
 	say := func(call *ct.Call, ms int, from *ct.Party, t floor.Type, fields ...floor.Field) {
 		script.Now = ct.Start.Add(time.Duration(ms) * time.Millisecond)

@@ -99,11 +99,11 @@ func (h *floorHistory) finish(at time.Time) {
 
 // timeline is what the page draws. Places are percentages of its width.
 type timeline struct {
-	Lanes []*lane
-	Ticks []tick
+	Tracks []*track
+	Ticks  []tick
 }
 
-type lane struct {
+type track struct {
 	Name string
 	Bars []bar
 	// firstHand says that the participant's own floor control is in the capture.
@@ -128,24 +128,24 @@ func newTimeline(spans []span, start, end time.Time) timeline {
 	length := max(end.Sub(start), time.Millisecond)
 	share := func(d time.Duration) float64 { return math.Round(1e5*float64(d)/float64(length)) / 1e3 }
 	slices.SortStableFunc(spans, func(a, b span) int { return a.start.Compare(b.start) })
-	lanes := map[string]*lane{}
+	tracks := map[string]*track{}
 	for _, s := range spans {
-		if lanes[s.who] == nil {
-			lanes[s.who] = &lane{Name: plain(s.who)}
-			t.Lanes = append(t.Lanes, lanes[s.who])
+		if tracks[s.who] == nil {
+			tracks[s.who] = &track{Name: plain(s.who)}
+			t.Tracks = append(t.Tracks, tracks[s.who])
 		}
-		lanes[s.who].firstHand = lanes[s.who].firstHand || !s.hearsay && s.state != talking
+		tracks[s.who].firstHand = tracks[s.who].firstHand || !s.hearsay && s.state != talking
 	}
 	for _, s := range spans {
-		l := lanes[s.who]
+		row := tracks[s.who]
 		if s.hearsay {
-			if l.firstHand || !s.end.After(l.toldUntil) {
+			if row.firstHand || !s.end.After(row.toldUntil) {
 				continue
 			}
-			l.toldUntil = s.end
+			row.toldUntil = s.end
 		}
 		title := fmt.Sprintf("%s at %.3f s for %s", s.state, s.start.Sub(start).Seconds(), console.Brief(s.end.Sub(s.start)))
-		l.Bars = append(l.Bars, bar{s.state, share(s.start.Sub(start)), share(s.end.Sub(s.start)), title, s.link})
+		row.Bars = append(row.Bars, bar{s.state, share(s.start.Sub(start)), share(s.end.Sub(s.start)), title, s.link})
 	}
 	step := tickStep(length)
 	for i := range int(length/step) + 1 {
