@@ -184,16 +184,16 @@ func TestPeerThatReportsNoSpeechFailsTheRun(t *testing.T) {
 				callee := startAnswering(w, load.Plan{}, options...)
 				defer callee.finish()
 				w.Drop(func(d ct.Datagram) bool { return dropped && d.IsRTP() && d.From.Port() != ct.SIPPort })
-				r := start(w, load.Plan{Targets: callee.address(), Arrivals: steady(3, 10), Hold: load.Fixed(8 * time.Second)}, options...)
+				r := start(w, load.Plan{Targets: callee.address(), Arrivals: steady(30, 10), Hold: load.Fixed(12 * time.Second)}, options...)
 				report := r.run()
 				if !dropped {
 					wantVerdict(w, report, f.VerdictPassed)
 					return
 				}
 				wantVerdict(w, report, f.VerdictFailed)
-				wantCounts(w, report, counts{f.Unreceived: 3})
+				wantCounts(w, report, counts{f.Unreceived: 30})
 				wantOneWarning(w, r, "received none of our speech")
-				wantInSummary(w, report, "reported 3 times")
+				wantInSummary(w, report, "reported 30 times")
 			})
 		}
 	}
