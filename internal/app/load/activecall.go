@@ -25,7 +25,6 @@ type activeCall struct {
 	ended chan struct{}
 	// opening says that we dialled it, and that our first floor request is not settled yet.
 	opening, queued bool
-	othersFloor     floorWatch
 	reports         reportWatch
 	participant     *ledger.Participant // nil until it is up
 	upSince         time.Time

@@ -146,7 +146,7 @@ func (g *Generator) attend(ctx context.Context, a *activeCall, hold time.Duratio
 	case goodbye != nil && g.life.Err() == nil && !isGone(goodbye):
 		return errors.Join(errNoGoodbye, goodbye)
 	}
-	return a.othersFloor.check(receptionOf(a.call.Stats()))
+	return checkHeard(a.call)
 }
 
 func (g *Generator) hangUp(call *ua.Call) error {

@@ -9,15 +9,18 @@ import (
 	"syscall"
 
 	"github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/internal/appkit/headless"
 	"github.com/tetraphone/tetraphone/internal/network/netio"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
 var (
-	errSetUpTimeout = errors.New("the call was not up within the time limit")
-	errHungUpEarly  = errors.New("the peer hung up early")
-	errNoGoodbye    = errors.New("our BYE was not confirmed")
+	errSetUpTimeout  = errors.New("the call was not up within the time limit")
+	errHungUpEarly   = errors.New("the peer hung up early")
+	errNoGoodbye     = errors.New("our BYE was not confirmed")
+	errNoSpeech      = errors.New("not one speech packet came")
+	errSpeechDropped = errors.New("every packet that came was discarded")
 )
 
 type namedCause struct {
@@ -59,6 +62,18 @@ func causeOf(err error) string {
 		return fmt.Sprintf("%.80s, warning %d", name, refused.Warning)
 	}
 	return fmt.Sprintf("%.100s", name)
+}
+
+// checkHeard returns why a call that is done has failed as a listener, if it has.
+func checkHeard(call *ua.Call) error {
+	const held = "another user held the floor for a second or more"
+	switch {
+	case headless.CheckHeard(call) == nil:
+		return nil
+	case receptionOf(call.Stats()).Dropped > 0:
+		return fmt.Errorf("%s, and %w; check the keys, the formats and the address that speech comes from", held, errSpeechDropped)
+	}
+	return fmt.Errorf("%s, and %w; check that the server relays speech, and the path to our media ports", held, errNoSpeech)
 }
 
 // isGone reports whether a BYE has crossed the peer's own.

@@ -81,7 +81,6 @@ func (g *Generator) onCallEvent(u *userAgent, a *activeCall, event ua.Event) {
 		if a.participant != nil {
 			// The event itself waits for the BYE to be confirmed.
 			left := a.upSince.Add(e.Duration)
-			a.othersFloor.release(left)
 			if a.reports.provesAtEnd(left, isReportedOn(e.Stats)) {
 				g.noteUnreceived(a)
 			}
@@ -102,7 +101,6 @@ func groupOf(info ua.CallInfo) string {
 func (g *Generator) onMedia(a *activeCall, at time.Time, event media.Event) {
 	switch e := event.(type) {
 	case media.FloorChanged:
-		a.othersFloor.note(at, e.Notice)
 		g.onFloor(a, e.Notice)
 	case media.TalkStarted:
 		a.reports.beginBurst(at, isReportedOn(a.call.Stats()))
