@@ -1,7 +1,6 @@
 package load
 
 import (
-	"context"
 	"math/rand/v2"
 	"sync"
 	"time"
@@ -38,17 +37,6 @@ type activeCall struct {
 
 func (g *Generator) newActiveCall(whole *call, random *rand.Rand) *activeCall {
 	return &activeCall{whole: whole, random: random, checker: checker{scripts: g.speech.scripts}, ended: make(chan struct{})}
-}
-
-// rest waits, and reports false if ctx or the call has ended.
-func (a *activeCall) rest(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return ctx.Err() == nil
-	case <-ctx.Done():
-	case <-a.call.Done():
-	}
-	return false
 }
 
 // addNews adds what the call has counted since it was last asked.

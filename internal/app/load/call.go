@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/internal/app/load/figures"
+	"github.com/tetraphone/tetraphone/internal/appkit/headless"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -132,7 +133,7 @@ func (g *Generator) attend(ctx context.Context, a *activeCall, hold time.Duratio
 	defer cancel()
 	err := g.talk(held, a)
 	if err == nil {
-		a.rest(held, forever)
+		headless.Pause(held, a.call, forever)
 	}
 	early := held.Err() == nil
 	goodbye := g.hangUp(a.call)
@@ -173,7 +174,7 @@ func (g *Generator) talk(ctx context.Context, a *activeCall) error {
 	if !isCaller {
 		pause = plan.Pause.draw(a.random)
 	}
-	for a.rest(ctx, pause) {
+	for headless.Pause(ctx, a.call, pause) {
 		length := forever
 		if !throughout {
 			length = max(1, plan.Talk.draw(a.random))

@@ -50,7 +50,7 @@ func Say(ctx context.Context, call *ua.Call, speech *media.Speech) error {
 		case !mayPass(err) || time.Since(deniedSince) > patience:
 			return err
 		}
-		if !pause(ctx, call, retryAfter) {
+		if !Pause(ctx, call, retryAfter) {
 			return nil
 		}
 	}
@@ -58,7 +58,7 @@ func Say(ctx context.Context, call *ua.Call, speech *media.Speech) error {
 
 // awaitSending gives up on a call that is held from its start. Unlike a later hold, that may be all the peer ever offers.
 func awaitSending(ctx context.Context, call *ua.Call) error {
-	for began := time.Now(); call.Info().Held && pause(ctx, call, holdPoll); {
+	for began := time.Now(); call.Info().Held && Pause(ctx, call, holdPoll); {
 		if time.Since(began) >= patience && call.Info().Held {
 			return errNeverReceives
 		}
@@ -66,11 +66,11 @@ func awaitSending(ctx context.Context, call *ua.Call) error {
 	return nil
 }
 
-// pause waits, and reports false if the call or ctx ends first.
-func pause(ctx context.Context, call *ua.Call, d time.Duration) bool {
+// Pause waits, and reports false if the call or ctx ends first.
+func Pause(ctx context.Context, call *ua.Call, d time.Duration) bool {
 	select {
 	case <-time.After(d):
-		return true
+		return ctx.Err() == nil
 	case <-call.Done():
 	case <-ctx.Done():
 	}

@@ -25,7 +25,7 @@ func (u Urgency) Follow(ctx context.Context, call *ua.Call) error {
 		if step.after == 0 {
 			continue
 		}
-		if !pause(ctx, call, step.after) {
+		if !Pause(ctx, call, step.after) {
 			return nil
 		}
 		if err := call.SetUrgency(ctx, step.to); err != nil && call.Info().State == ua.Up && ctx.Err() == nil {
