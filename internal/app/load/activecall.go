@@ -24,7 +24,6 @@ type activeCall struct {
 	ended chan struct{}
 	// opening says that we dialled it, and that our first floor request is not settled yet.
 	opening, queued bool
-	reports         reportWatch
 	participant     *ledger.Participant // nil until it is up
 	upSince         time.Time
 	sentInBursts    int64

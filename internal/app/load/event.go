@@ -81,9 +81,6 @@ func (g *Generator) onCallEvent(u *userAgent, a *activeCall, event ua.Event) {
 		if a.participant != nil {
 			// The event itself waits for the BYE to be confirmed.
 			left := a.upSince.Add(e.Duration)
-			if a.reports.provesAtEnd(left, isReportedOn(e.Stats)) {
-				g.noteUnreceived(a)
-			}
 			g.roster.leave(a.participant, groupOf(e.CallInfo), left, receptionOf(e.Stats))
 		}
 		delete(u.active, a.call)
@@ -103,7 +100,6 @@ func (g *Generator) onMedia(a *activeCall, at time.Time, event media.Event) {
 	case media.FloorChanged:
 		g.onFloor(a, e.Notice)
 	case media.TalkStarted:
-		a.reports.beginBurst(at, isReportedOn(a.call.Stats()))
 		g.roster.reconcile(func(*figures.Figures) { a.participant.BeginBurst(at) })
 	case media.TalkEnded:
 		packets := a.call.Stats().PacketsSent - a.sentInBursts
@@ -120,16 +116,9 @@ func (g *Generator) onMedia(a *activeCall, at time.Time, event media.Event) {
 		g.meter.count(figures.Undecrypted)
 		g.warnOnce("muted", "speech is muted: "+e.Cause.Error())
 	case media.SpeechUnreceived:
-		a.reports.event = e
-		if a.reports.proves(at) {
-			g.noteUnreceived(a)
-		}
+		g.meter.count(figures.Unreceived)
+		g.warnOnce("unreceived", console.Describe(ua.Event{Call: a.call, What: ua.Media{Event: e}}).Text)
 	}
-}
-
-func (g *Generator) noteUnreceived(a *activeCall) {
-	g.meter.count(figures.Unreceived)
-	g.warnOnce("unreceived", console.Describe(ua.Event{Call: a.call, What: ua.Media{Event: a.reports.event}}).Text)
 }
 
 func (g *Generator) onHeard(a *activeCall, e media.BurstEnded) {

@@ -24,6 +24,8 @@ const (
 	// fewPackets may all be on their way when a report is written, so a report
 	// that shows none of them says nothing about the path.
 	fewPackets = 20
+	// longestRoundTrip is how long speech and the report on it may be under way.
+	longestRoundTrip = time.Second
 )
 
 // Verdict is what a report says about the path from us to the peer.
@@ -48,21 +50,36 @@ type breaker struct {
 	stalled int // reports in a row with no new packet
 	lossy   int // reports in a row with heavy loss
 	tooFast int // reports in a row that put us far above TCP's rate
+	// shown counts the packets that reports have accounted for, and unshownSince is when the others began.
+	shown        int64
+	unshownSince time.Time
 	// toldUnreceived lasts until a report shows speech again.
 	toldUnreceived bool
 }
 
 // showsNothing reports, once, that a report lacks the speech that it should
 // show. A block on another SSRC will do, since a relay may have changed ours.
-func (b *breaker) showsNothing(block *rtcp.ReceptionReport, blocks int, us Sender) bool {
-	isEmpty := blocks == 0 || block != nil && b.armed && block.LastSequenceNumber == b.highest
-	if !isEmpty {
-		b.toldUnreceived = false
-	}
+func (b *breaker) showsNothing(now time.Time, block *rtcp.ReceptionReport, blocks int, us Sender) bool {
+	showsSpeech := blocks > 0 && (block == nil || !b.armed || block.LastSequenceNumber != b.highest)
 	// After our burst, its end may have been told by a report that was lost.
-	tells := isEmpty && !b.toldUnreceived && us.Packets-b.sent > fewPackets && (us.Talking || !b.armed)
+	if showsSpeech || b.shown > 0 && !us.Talking {
+		b.toldUnreceived = b.toldUnreceived && !showsSpeech
+		b.shown, b.unshownSince = us.Packets, time.Time{}
+		if us.Talking {
+			b.unshownSince = now
+		}
+		return false
+	}
+	mayHaveCrossed := us.Packets-b.shown <= fewPackets || now.Sub(b.unshownSince) <= longestRoundTrip
+	tells := !b.toldUnreceived && !mayHaveCrossed
 	b.toldUnreceived = b.toldUnreceived || tells
 	return tells
+}
+
+func (b *breaker) beginBurst(now time.Time) {
+	if b.unshownSince.IsZero() {
+		b.unshownSince = now
+	}
 }
 
 func (b *breaker) judge(now time.Time, block *rtcp.ReceptionReport, sent int64, roundTrip time.Duration) Verdict {

@@ -19,6 +19,7 @@ const markName = "burst"
 // Mark returns a sender report that only gives the time of a burst's speech.
 // It says nothing of reception, so a server can pass it to a whole group.
 func (r *Reporter) Mark(now time.Time, us Sender) ([]byte, error) {
+	r.breaker.beginBurst(now)
 	return rtcp.Marshal([]rtcp.Packet{
 		&rtcp.SenderReport{SSRC: us.SSRC, NTPTime: ntpTime(now), RTPTime: us.Timestamp, PacketCount: uint32(us.Packets), OctetCount: uint32(us.Octets)},
 		&rtcp.SourceDescription{Chunks: []rtcp.SourceDescriptionChunk{{Source: us.SSRC, Items: []rtcp.SourceDescriptionItem{

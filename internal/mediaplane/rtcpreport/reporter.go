@@ -133,7 +133,7 @@ func (r *Reporter) Receive(now time.Time, data []byte, us Sender) (Verdict, erro
 	}
 	r.remote.Reports++
 	block := r.blockOn(now, us.SSRC, blocks)
-	unreceived := r.breaker.showsNothing(block, len(blocks), us)
+	unreceived := r.breaker.showsNothing(now, block, len(blocks), us)
 	verdict = r.breaker.judge(now, block, us.Packets, r.remote.RoundTrip)
 	verdict.Unreceived = unreceived
 	return verdict, nil

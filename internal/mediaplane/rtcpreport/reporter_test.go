@@ -153,3 +153,17 @@ func TestBlocksMayFollowInASecondReport(t *testing.T) {
 		}
 	}
 }
+
+func TestAReportThatMayHaveCrossedOurSpeechProvesNothing(t *testing.T) {
+	r, peer := newReporter("a"), newReporter("b")
+	if _, err := r.Mark(epoch, Sender{SSRC: us}); err != nil {
+		t.Fatal(err)
+	}
+	// A burst of 0.7 s, which the first report can have missed and the second cannot.
+	for i, at := range []time.Duration{700 * time.Millisecond, 5 * time.Second, 10 * time.Second} {
+		empty := report(t, peer, at, Sender{SSRC: them}, nil)
+		if verdict := receive(t, r, at, empty, Sender{SSRC: us, Packets: 35}); verdict.Unreceived != (i == 1) {
+			t.Errorf("the report after %v gives %+v", at, verdict)
+		}
+	}
+}
