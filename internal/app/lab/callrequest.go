@@ -48,9 +48,6 @@ func (l *Lab) invite(u *user, request *mcptt.Request) error {
 	if r.profile.keying == offer.External {
 		r.profile.mikey = offered.Audio.MIKEY
 	}
-	if r.profile.keying == offer.External && r.profile.hasFloor && !l.hasCSK(u) {
-		return errNoCSK // before anyone else is called
-	}
 	if request.Target.User() == sessionServer {
 		return l.preEstablish(r)
 	}
@@ -108,6 +105,9 @@ func (r *callRequest) urgency() mcptt.Urgency { return mcptt.Normal.After(r.info
 // addTo gives the user its place in a call. A REFER is accepted with that, and
 // told the outcome later on the media plane.
 func (r *callRequest) addTo(c *call) (p *participant, err error) {
+	if r.session == nil && r.profile.keying == offer.External && r.profile.hasFloor && !c.lab.hasCSK(r.user) {
+		return nil, errNoCSK // before anyone else is called
+	}
 	if r.session == nil {
 		p, err = c.addOnDemand(r.user, r.request.LocalHost())
 	} else if p, err = c.attach(r.session); err == nil {

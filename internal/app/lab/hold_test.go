@@ -5,6 +5,8 @@ import (
 	"time"
 
 	ct "github.com/tetraphone/tetraphone/internal/testkit/calltest"
+	"github.com/tetraphone/tetraphone/media"
+	"github.com/tetraphone/tetraphone/ua"
 )
 
 func TestWhatAHoldWithholdsIsNoLoss(t *testing.T) {
@@ -19,6 +21,20 @@ func TestWhatAHoldWithholdsIsNoLoss(t *testing.T) {
 		w.Pass(time.Second)
 		if stats := p[1].call.Stats(); stats.Lost != 0 || stats.Concealed > 2 || stats.Frames < 140 || stats.Frames > 160 {
 			t.Errorf("Bob counts %+v", stats)
+		}
+	})
+}
+
+func TestAListenerWhoHoldsStillReportsWhatItHasHeard(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		n := startLab(w)
+		alice, bob := n.phone("alice"), n.phone("bob")
+		out, in := alice.Call("bob", ua.DialOptions{}), bob.Up()
+		w.Say(out, ct.Frames(20, 1))
+		w.Check(in.Hold(w.Context(), true))
+		w.Pass(15 * time.Second)
+		if told := ct.All[media.SpeechUnreceived](alice); len(told) > 0 {
+			t.Error("Alice was told that her speech did not arrive")
 		}
 	})
 }

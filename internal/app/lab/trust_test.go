@@ -176,3 +176,14 @@ func TestTheLastTalkersStragglersDoNotHideMissingSpeech(t *testing.T) {
 		}
 	})
 }
+
+func TestAnUnknownCalleeIsNamedBeforeAMissingCSK(t *testing.T) {
+	ct.Run(t, func(w *ct.World) {
+		n := startLab(w, relayOnly)
+		n.rewrite("PUBLISH ", `application/mikey`, "application/other")
+		alice := n.phone("alice")
+		n.phone("bob")
+		n.wantRefusal(n.dial(alice, "nobody", ua.DialOptions{}), 404, 145)
+		n.wantRefusal(n.dial(alice, "bob", ua.DialOptions{}), 403, 0)
+	})
+}

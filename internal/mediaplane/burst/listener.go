@@ -240,8 +240,8 @@ func (l *Listener) Release(now time.Time, stillTalks func(ssrc uint32) bool) {
 // What is not sent to us meanwhile is no loss.
 func (l *Listener) Interrupt(now time.Time) {
 	l.Release(now, func(uint32) bool { return false })
-	for len(l.talkers) > 0 {
-		l.forget(0)
+	for _, t := range l.talkers {
+		t.source.Interrupt()
 	}
 }
 

@@ -75,6 +75,7 @@ type Source struct {
 	arrived          time.Time
 	// speech and others count the packets that were added, and those passed over.
 	speech, others int64
+	interrupted    bool
 
 	jitter, plainJitter time.Duration
 }
@@ -90,7 +91,8 @@ func (s *Source) Add(now time.Time, p *Packet) (Position, Order) {
 	at.sent = s.duration(at.timestamp) + p.Lag
 
 	var order Order
-	if s.restarts(now, p.Sequence, later) {
+	if s.interrupted || s.restarts(now, p.Sequence, later) {
+		s.interrupted = false
 		at.Sequence, order = s.counter.restart(p.Sequence), Restarted
 	} else {
 		at.Sequence, order = s.counter.Add(p.Sequence)
@@ -108,11 +110,14 @@ func (s *Source) Add(now time.Time, p *Packet) (Position, Order) {
 	return at, order
 }
 
+// Interrupt says that the packets up to the next one were not meant for us, and so are no loss.
+func (s *Source) Interrupt() { s.interrupted = true }
+
 // PassOver counts a packet that has arrived but is not to be played, such as a
 // key press (RFC 4733). It shares the speech's numbers, and is no loss.
 func (s *Source) PassOver(sequence uint16) {
 	ahead := s.counter.ahead(sequence)
-	if ahead > maxDropout || ahead <= -window {
+	if s.interrupted || ahead > maxDropout || ahead <= -window {
 		return // only speech begins a new numbering
 	}
 	if _, order := s.counter.Add(sequence); order != Duplicate {

@@ -12,6 +12,10 @@ type Endpoint struct{ *sipstack.Endpoint }
 // Listen is [sipstack.Listen] for an MCPTT client or server.
 func Listen(config sipstack.Config) (Endpoint, error) {
 	config.Accept, config.Explain = []string{TypeInfo}, Explain
+	config.CheckBody = func(parts sipstack.Parts) error {
+		_, err := decode(parts)
+		return err
+	}
 	endpoint, err := sipstack.Listen(config)
 	return Endpoint{endpoint}, err
 }

@@ -116,3 +116,47 @@ func TestOptionsNamesTheBodiesThatWeTake(t *testing.T) {
 		}
 	})
 }
+
+func TestUnreadableOptionsIsRefused(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		caller, callee, out := pair(t, nil)
+		out.Message = unclosed
+		if _, err := caller.Do(t.Context(), sipstack.MethodOptions, out); sipstack.StatusOf(err) != sipstack.BadRequest || callee.Stats().Malformed != 1 {
+			t.Errorf("got %v, with %+v", err, callee.Stats())
+		}
+	})
+}
+
+func TestUnreadableEarlyAnswerIsNotKept(t *testing.T) {
+	for info, want := range map[string]string{"<unclosed": "", `<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"/>`: offer} {
+		synctest.Test(t, func(t *testing.T) {
+			network := simnet.New(1)
+			caller := listen(t, network, "192.0.2.1:5060", nil)
+			callee, err := network.ListenPacket(netip.MustParseAddrPort("192.0.2.2:5060"))
+			if err != nil {
+				t.Fatal(err)
+			}
+			defer callee.Close()
+			go answerEarly(callee, "--b\r\nContent-Type: application/sdp\r\n\r\n"+offer+"\r\n--b\r\nContent-Type: "+TypeInfo+"\r\n\r\n"+info+"\r\n--b--\r\n")
+			_, response, err := caller.Invite(t.Context(), sipstack.Outgoing{
+				Target: sipstack.NewURI("bob", netip.MustParseAddrPort("192.0.2.2:5060")), From: sipstack.User{ID: sipstack.NewURI("alice", caller.Addr())},
+				Message: sipstack.Message{Body: Body{SDP: []byte(offer)}},
+			}, nil)
+			if err != nil || string(response.Body.SDP) != want {
+				t.Errorf("beside %q the answer is %+v: %v", info, response, err)
+			}
+		})
+	}
+}
+
+// answerEarly gives an INVITE a 183 that has the body, and a 200 that has none.
+func answerEarly(conn net.PacketConn, multipart string) {
+	buffer := make([]byte, 4096)
+	n, from, _ := conn.ReadFrom(buffer)
+	invite, _ := siptext.Parse(buffer[:n])
+	head := fmt.Sprintf("Via: %s\r\nFrom: %s\r\nTo: %s;tag=b\r\nCall-ID: %s\r\nCSeq: %s\r\nContact: <sip:bob@192.0.2.2>\r\n",
+		invite.Get("via"), invite.Get("from"), invite.Get("to"), invite.Get("call-id"), invite.Get("cseq"))
+	_, _ = conn.WriteTo(fmt.Appendf(nil, "SIP/2.0 183 Progress\r\n%sContent-Type: multipart/mixed;boundary=b\r\nContent-Length: %d\r\n\r\n%s", head, len(multipart), multipart), from)
+	synctest.Wait()
+	_, _ = conn.WriteTo([]byte("SIP/2.0 200 OK\r\n"+head+"Content-Length: 0\r\n\r\n"), from)
+}

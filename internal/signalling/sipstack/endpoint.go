@@ -72,6 +72,9 @@ type Config struct {
 	Extensions []string
 	// Accept lists the media types that we take besides SDP and multipart.
 	Accept []string
+	// CheckBody, if set, judges the bodies that no handler gets to see: those of
+	// OPTIONS and of provisional responses.
+	CheckBody func(Parts) error
 	// Explain, if set, puts a warning into words in place of [Warning.Explain].
 	Explain func(Warning) string
 	// Handle takes each request outside a dialog, on a goroutine of its own. It
@@ -133,6 +136,9 @@ func (e *Endpoint) randomWait(least, most time.Duration) time.Duration {
 func Listen(config Config) (*Endpoint, error) {
 	if config.Logger == nil {
 		config.Logger = silent
+	}
+	if config.CheckBody == nil {
+		config.CheckBody = func(Parts) error { return nil }
 	}
 	if config.Explain == nil {
 		config.Explain = Warning.Explain

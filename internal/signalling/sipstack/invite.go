@@ -144,7 +144,7 @@ func (c *initialInvite) provisional(response *Response) {
 		if f == nil || !c.acknowledgeProvisional(f, response) {
 			return
 		}
-		if sdp := response.Body.SDP(); sdp != nil {
+		if sdp := response.Body.SDP(); sdp != nil && f.dialog.endpoint.config.CheckBody(response.Body) == nil {
 			f.answer = sdp
 		}
 	}

@@ -204,6 +204,10 @@ func (e *Endpoint) withCapabilities(m Message) Message {
 }
 
 func (r *Request) answerOptions() {
+	if err := r.endpoint.config.CheckBody(r.Body); err != nil {
+		r.RejectBody(err)
+		return
+	}
 	accept := strings.Join(append([]string{TypeSDP, TypeMultipart}, r.endpoint.config.Accept...), ", ")
 	_ = r.Respond(OK, r.endpoint.withCapabilities(Message{}.with("Accept", accept)))
 }
