@@ -29,7 +29,7 @@ type View struct {
 	History             []Past  // the oldest first
 }
 
-// Service is our standing with the network.
+// Service is our registration and authorisation.
 type Service struct {
 	HasRegistrar, HasServer bool
 	Registered, Authorised  bool

@@ -125,7 +125,7 @@ func describeCall(what ua.Detail) Line {
 		return say("established", fmt.Sprintf("up after %s: %s", Brief(e.SetUpTime), Terms(e.CallInfo)),
 			append(CallFields(e.CallInfo), Milliseconds("setup_ms", e.SetUpTime))...)
 	case ua.Changed:
-		return say("changed", "now "+Standing(e.CallInfo)+": "+Terms(e.CallInfo), CallFields(e.CallInfo)...)
+		return say("changed", "now "+CallState(e.CallInfo)+": "+Terms(e.CallInfo), CallFields(e.CallInfo)...)
 	case ua.Media:
 		return describeMedia(e.Event)
 	case ua.Ended:
@@ -149,8 +149,8 @@ func Party(info ua.CallInfo) string {
 	return text
 }
 
-// Standing says in a word or two how a call that is up stands.
-func Standing(info ua.CallInfo) string {
+// CallState says in a word or two how a call that is up stands.
+func CallState(info ua.CallInfo) string {
 	switch {
 	case info.Holding:
 		return "on hold"

@@ -237,7 +237,7 @@ func TestAFailingSourceIsReported(t *testing.T) {
 	}
 }
 
-type deaf struct{ ear }
+type deaf struct{ output }
 
 func (*deaf) Play(*Heard, *Frame) {}
 

@@ -121,17 +121,17 @@ type heardBurst struct {
 	ended    bool
 }
 
-type ear struct{ bursts []*heardBurst }
+type output struct{ bursts []*heardBurst }
 
-func (e *ear) of(b *Heard) *heardBurst {
+func (e *output) of(b *Heard) *heardBurst {
 	return e.bursts[slices.IndexFunc(e.bursts, func(h *heardBurst) bool { return h.ID == b.ID })]
 }
 
-func (e *ear) Begin(b *Heard)           { e.bursts = append(e.bursts, &heardBurst{Heard: *b}) }
-func (e *ear) Mute(b *Heard, err error) { e.of(b).causes = append(e.of(b).causes, err) }
-func (e *ear) Clear(b *Heard)           { e.of(b).wasClear = true }
-func (e *ear) End(b *Heard)             { e.of(b).Heard, e.of(b).ended = *b, true }
-func (e *ear) Play(b *Heard, f *Frame) {
+func (e *output) Begin(b *Heard)           { e.bursts = append(e.bursts, &heardBurst{Heard: *b}) }
+func (e *output) Mute(b *Heard, err error) { e.of(b).causes = append(e.of(b).causes, err) }
+func (e *output) Clear(b *Heard)           { e.of(b).wasClear = true }
+func (e *output) End(b *Heard)             { e.of(b).Heard, e.of(b).ended = *b, true }
+func (e *output) Play(b *Heard, f *Frame) {
 	h := e.of(b)
 	h.kinds, h.coded, h.samples = append(h.kinds, f.Kind), append(h.coded, f.Coded), append(h.samples, f.Samples...)
 }
@@ -142,7 +142,7 @@ func listening(p payload.Params, policy e2ee.Policy, generator e2ee.Generator) L
 
 // listen delivers packets in the order of their times and runs until all is played.
 func listen(config ListenerConfig, packets []timedPacket) ([]*heardBurst, Stats) {
-	var out ear
+	var out output
 	listener := NewListener(config, &out)
 	var now time.Time
 	runUntil := func(end time.Time) {

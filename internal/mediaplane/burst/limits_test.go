@@ -10,7 +10,7 @@ import (
 )
 
 func TestTheOldestTalkersAndBurstsGiveWay(t *testing.T) {
-	var out ear
+	var out output
 	settings := Settings{Params: params(payload.TETRA)}
 	listener := NewListener(listening(settings.Params, e2ee.Off, nil), &out)
 	var all []uint32

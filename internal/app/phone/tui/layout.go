@@ -93,7 +93,7 @@ func (m *model) essentials() []string {
 		rows = append(rows, from(m.historyRows(), m.row)...)
 	case mainPage:
 		calls, _ := m.callRows(m.width)
-		rows = slices.Concat(rows, calls, []string{m.standing(), m.meters()}, from(m.contactRows(), m.contact)[:1])
+		rows = slices.Concat(rows, calls, []string{m.serviceStatus(), m.meters()}, from(m.contactRows(), m.contact)[:1])
 		rows = append(rows, m.logRows(max(0, m.height-len(rows)))...)
 	}
 	return padded(rows, max(1, m.height))

@@ -76,7 +76,7 @@ func briefly(what ua.Detail) string {
 		}
 		return "connected"
 	case ua.Changed:
-		return "now " + console.Standing(e.CallInfo)
+		return "now " + console.CallState(e.CallInfo)
 	case ua.Ended:
 		return ending(e)
 	case ua.Media:

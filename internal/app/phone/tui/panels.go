@@ -21,14 +21,14 @@ func (m *model) header() string {
 			missed++
 		}
 	}
-	right := m.standing() + " "
+	right := m.serviceStatus() + " "
 	if missed > 0 {
 		right = text(caution, "%d missed", missed) + "  " + right
 	}
 	return spread(text(strong, " tetraphone  ")+text(plain, "%s", strings.TrimPrefix(m.view.ID, "sip:")), right, m.width)
 }
 
-func (m *model) standing() string {
+func (m *model) serviceStatus() string {
 	switch s := m.view.Service; {
 	case !s.HasRegistrar && !s.HasServer:
 		return text(faint, "no registrar: direct calls")
