@@ -83,6 +83,7 @@ func TestAStrangersChallengeToOurBYEGetsNoDigest(t *testing.T) {
 			}
 			caller.invite(alice, nil)
 			call := alice.Up()
+			w.Pass(0)
 			challenge(w, "BYE")
 			_ = call.HangUp(w.Context())
 			if w.Saw("Authorization:") == fromStranger {
@@ -208,6 +209,7 @@ func TestASilentStrangerLeavesTheRegistrationAlone(t *testing.T) {
 		w.Check(alice.Connect(w.Context()))
 		stranger.invite(alice, nil)
 		call := alice.Up()
+		w.Pass(0)
 		stranger.sip.Close()
 		err := call.HangUp(w.Context())
 		w.Pass(time.Second)

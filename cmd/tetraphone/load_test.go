@@ -15,6 +15,7 @@ import (
 )
 
 // loadProcess is a command that runs in this process, with --json.
+// Two must not start at once, since the flag library writes to globals of its own.
 type loadProcess struct {
 	t         *testing.T
 	interrupt context.CancelFunc
@@ -84,7 +85,6 @@ func readLoadReport(t *testing.T, path string) *figures.Report {
 }
 
 func TestLoadAgainstAnswerUntilInterrupted(t *testing.T) {
-	t.Parallel()
 	folder := t.TempDir()
 	file := func(name string) string { return filepath.Join(folder, name) }
 	if run(t.Context(), []string{"tetraphone", "keys", "new", "--keys", file("keys.yaml")}, nil, io.Discard, io.Discard) != 0 {
@@ -118,7 +118,6 @@ func TestLoadAgainstAnswerUntilInterrupted(t *testing.T) {
 }
 
 func TestLoadExitStatusFollowsTheVerdict(t *testing.T) {
-	t.Parallel()
 	for name, c := range map[string]struct {
 		counts        figures.Counts
 		hasThresholds bool
@@ -180,7 +179,6 @@ func TestLoadGivesEachUserItsOwnMIKEYKeys(t *testing.T) {
 }
 
 func TestLoadMakesUpMembersForAnOpenLab(t *testing.T) {
-	t.Parallel()
 	address := startLoadProcess(t, "lab", "--open", "--listen", "127.0.0.1:0").await("listening", "address")
 	path := filepath.Join(t.TempDir(), "report.json")
 	startLoadProcess(t, "load", "sip:mcptt@"+address, "--group", "sip:any{1..2}@example.org", "--calls", "6", "--rate", "100", "--hold", "1s", "--report", path).wantStatus(0)
@@ -190,7 +188,6 @@ func TestLoadMakesUpMembersForAnOpenLab(t *testing.T) {
 }
 
 func TestLoadRefusesBadUsageBeforeItSends(t *testing.T) {
-	t.Parallel()
 	const load = "load sip:bob@127.0.0.1:9 "
 	for args, want := range map[string]string{
 		"load":                                     "TARGET",
