@@ -182,8 +182,13 @@ func TestAnUnknownCalleeIsNamedBeforeAMissingCSK(t *testing.T) {
 		n := startLab(w, relayOnly)
 		n.rewrite("PUBLISH ", `application/mikey`, "application/other")
 		alice := n.phone("alice")
-		n.phone("bob")
+		w.SetRule(nil)
+		bob := n.phone("bob")
 		n.wantRefusal(n.dial(alice, "nobody", ua.DialOptions{}), 404, 145)
 		n.wantRefusal(n.dial(alice, "bob", ua.DialOptions{}), 403, 0)
+		w.Pass(0)
+		if calls := ct.All[ua.Incoming](bob); len(calls) > 0 {
+			t.Error("Bob was called for a call that could never be set up")
+		}
 	})
 }
