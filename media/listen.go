@@ -1,7 +1,7 @@
 package media
 
 import (
-	"slices"
+	"errors"
 	"time"
 
 	"github.com/pion/rtp"
@@ -9,7 +9,6 @@ import (
 	"github.com/tetraphone/tetraphone/e2ee"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
 	"github.com/tetraphone/tetraphone/internal/mediaplane/leg"
-	"github.com/tetraphone/tetraphone/media/payload"
 )
 
 // receiver is a Stream as its leg sees it.
@@ -33,17 +32,24 @@ func (r *receiver) RTP(now time.Time, header *rtp.Header, packet []byte) {
 	case s.control != nil && !s.control.admits(now, header.SSRC):
 		s.stats.WithoutFloor++
 		s.listener.PassOver(header)
-	case !slices.ContainsFunc(s.description.Receive, func(p payload.Params) bool { return p.Type == header.PayloadType }):
-		s.stats.Malformed++
-		s.listener.PassOver(header)
-		s.noteOtherFormat(header.PayloadType, len(data))
-	case s.listener.Receive(now, header, data) == nil: // it counts what it drops
-		s.talker.Request, s.quality.talker = s.listener.ModeRequest(), header.SSRC
-		s.othersTurn.notePacket(now, header.SSRC)
-		s.otherFormatRun = 0
+	default:
+		s.listen(now, header, data)
 	}
 	s.noteBearerLag(now)
 	s.advance(now)
+}
+
+// listen gives a packet to the listener, which counts what it drops.
+func (s *Stream) listen(now time.Time, header *rtp.Header, data []byte) {
+	err := s.listener.Receive(now, header, data)
+	switch {
+	case err == nil:
+		s.talker.Request, s.quality.talker = s.listener.ModeRequest(), header.SSRC
+		s.othersTurn.notePacket(now, header.SSRC)
+		s.otherFormatRun = 0
+	case errors.Is(err, burst.ErrOtherFormat):
+		s.noteOtherFormat(header.PayloadType, len(data))
+	}
 }
 
 func (r *receiver) RTCP(now time.Time, packet []byte, _ bool) {

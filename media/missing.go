@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/mediaplane/burst"
 )
 
 const (
@@ -14,8 +15,6 @@ const (
 	// stoppedAfter is how long speech that has begun may pause. It leaves time
 	// for a Floor Idle that was lost to be repeated.
 	stoppedAfter = 2 * time.Second
-	// stragglers of the last talker may come this long after the floor has moved on.
-	stragglers = 200 * time.Millisecond
 )
 
 // othersTurn is a time in which floor control says that someone else talks.
@@ -52,7 +51,7 @@ func (s *Stream) followFloor(now time.Time, notice floor.Notice) {
 }
 
 func (t *othersTurn) notePacket(now time.Time, ssrc uint32) {
-	if ssrc != t.before || now.Sub(t.since) > stragglers {
+	if ssrc != t.before || now.Sub(t.since) > burst.StragglerWait {
 		t.heard, t.quietSince = true, now
 	}
 }

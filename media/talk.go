@@ -46,7 +46,7 @@ const consentWait, consentPoll = 3 * time.Second, 10 * time.Millisecond
 type talkRequest struct {
 	speech *Speech
 	began  time.Time
-	// dropped is what had been counted when the turn began.
+	// dropped is what had been counted when the talk began.
 	dropped leg.Stats
 	// sent and unsent count the stream's packets before the burst.
 	sent, unsent int64

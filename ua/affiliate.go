@@ -163,7 +163,7 @@ func (s *service) takeAffiliations(presence *mcptt.Presence) {
 	var granted []string
 	pending := false
 	for _, client := range presence.Clients {
-		if client.ClientID != service.ClientID && !sameName(client.ClientID, service.UserID) {
+		if client.ClientID != service.ClientID && !sipstack.SameName(client.ClientID, service.UserID) {
 			continue // another of the user's devices
 		}
 		for _, a := range client.Groups {

@@ -188,7 +188,7 @@ func (b *bearers) onControl(key *leg.ControlKey, from netip.Addr, data []byte) {
 
 func (a *Agent) callIn(group string) *Call {
 	for _, call := range a.Calls() {
-		if info := call.Info(); info.State == Up && info.Group != "" && sameName(info.Group, group) {
+		if info := call.Info(); info.State == Up && info.Group != "" && sipstack.SameName(info.Group, group) {
 			return call
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tetraphone/tetraphone/floor"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 )
 
 // connectLimit is how long a server repeats a Connect: C55 times T55 (TS 24.380 §11).
@@ -43,7 +44,7 @@ func (p *preEstablished) onControl(message floor.Message) {
 	}
 	inviter, hasInviter := floor.Get[floor.InvitingUser](message)
 	switch {
-	case awaited && (!hasInviter || sameName(string(inviter), p.agent.settings.Service.UserID)):
+	case awaited && (!hasInviter || sipstack.SameName(string(inviter), p.agent.settings.Service.UserID)):
 		p.pass(message, call)
 		p.acknowledge(floor.ReasonAccepted)
 	case mayRepeat && latest.verdict != nil:

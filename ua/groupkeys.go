@@ -35,7 +35,7 @@ type groupKey struct {
 }
 
 func (k *groupKey) serves(group string) bool {
-	return slices.ContainsFunc(k.Parameters.Groups, func(name string) bool { return sameName(name, group) })
+	return slices.ContainsFunc(k.Parameters.Groups, func(name string) bool { return sipstack.SameName(name, group) })
 }
 
 // hasBegun reports whether the key has taken over from those before it, whatever has become of it since.
@@ -192,11 +192,4 @@ func (k groupKeying) frameKeys() (keys []mikey.Key) {
 		}
 	}
 	return keys
-}
-
-// sameName reports whether two addresses name one user or group.
-func sameName(a, b string) bool {
-	x, err1 := sipstack.ParseURI(a)
-	y, err2 := sipstack.ParseURI(b)
-	return a == b || err1 == nil && err2 == nil && x.Name() == y.Name()
 }

@@ -62,7 +62,7 @@ func (a *agentMaker) configure(ctx context.Context, user users.User) (_ ua.Confi
 	agent.SIP.Listen, agent.SIP.ListenTLS = portAfter(agent.SIP.Listen, a.made), portAfter(agent.SIP.ListenTLS, a.made)
 	a.made++
 	a.mu.Unlock()
-	if name := cmp.Or(s.UserID, s.ID); agent.Security.Keyring != nil && name != "" && !sameUser(name, agent.Security.Keyring.Identity()) {
+	if name := cmp.Or(s.UserID, s.ID); agent.Security.Keyring != nil && name != "" && !sipstack.SameName(name, agent.Security.Keyring.Identity()) {
 		agent.Security.Keyring, err = a.keyringOf(ctx, s)
 	}
 	return agent, err
@@ -74,12 +74,6 @@ func portAfter(addr netip.AddrPort, n uint16) netip.AddrPort {
 		return addr
 	}
 	return netip.AddrPortFrom(addr.Addr(), addr.Port()+n)
-}
-
-func sameUser(a, b string) bool {
-	x, err1 := sipstack.ParseURI(a)
-	y, err2 := sipstack.ParseURI(b)
-	return err1 == nil && err2 == nil && x.Name() == y.Name()
 }
 
 // keyringOf reads the key file once for all users, and does not save what it fetches for them.
@@ -96,7 +90,7 @@ func (a *agentMaker) keyringOf(ctx context.Context, s config.Settings) (*mikey.K
 	name := cmp.Or(s.UserID, s.ID)
 	own, _ := sipstack.ParseURI(name) // it has been checked
 	for _, identity := range file.Identities() {
-		if strings.Contains(identity, own.User()+"@") && sameUser(identity, name) {
+		if strings.Contains(identity, own.User()+"@") && sipstack.SameName(identity, name) {
 			return file.Keyring(mikey.Config{Identity: identity, HideIdentities: bool(s.HideIdentities)})
 		}
 	}

@@ -9,15 +9,13 @@ import (
 
 	"github.com/tetraphone/tetraphone/internal/app/load/figures"
 	"github.com/tetraphone/tetraphone/internal/appkit/headless"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )
 
-const (
-	busyHere, serviceUnavailable = 486, 503
-	// askAgain is the least pause after the floor was denied or revoked.
-	askAgain = time.Second
-)
+// askAgain is the least pause after the floor was denied or revoked.
+const askAgain = time.Second
 
 // call makes one call that the pool has counted, and reports whether it completed.
 func (g *Generator) call(ctx context.Context, caller *userAgent, due time.Time, random *rand.Rand) bool {
@@ -86,10 +84,10 @@ func (g *Generator) take(callee *userAgent, call *ua.Call, info ua.CallInfo) {
 	serves := g.config.OnlyAnswers
 	switch {
 	case serves && g.plan.Calls > 0 && g.taken.Load() >= g.plan.Calls:
-		_ = call.DeclineWith(busyHere) // unless its caller has given up
+		_ = call.DeclineWith(int(sipstack.BusyHere)) // unless its caller has given up
 	case !g.pool.admit(callee, serves):
 		g.meter.count(figures.Shed)
-		_ = call.DeclineWith(serviceUnavailable)
+		_ = call.DeclineWith(int(sipstack.ServiceUnavailable))
 	default:
 		g.taken.Add(1)
 		g.meter.count(figures.Answered)

@@ -11,6 +11,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/app/load/figures"
 	"github.com/tetraphone/tetraphone/internal/appkit/headless"
 	"github.com/tetraphone/tetraphone/internal/network/netio"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -78,9 +79,8 @@ func checkHeard(call *ua.Call) error {
 
 // isGone reports whether a BYE has crossed the peer's own.
 func isGone(err error) bool {
-	const noSuchCall = 481
 	refused, ok := errors.AsType[*ua.RefusedError](err)
-	return ok && refused.Status == noSuchCall
+	return ok && refused.Status == int(sipstack.NoSuchCall)
 }
 
 // conclude counts the end of a leg, and reports whether it completed.

@@ -9,6 +9,7 @@ import (
 	"github.com/tetraphone/tetraphone/internal/app/load/figures"
 	"github.com/tetraphone/tetraphone/internal/app/load/ledger"
 	"github.com/tetraphone/tetraphone/internal/appkit/console"
+	"github.com/tetraphone/tetraphone/internal/signalling/sipstack"
 	"github.com/tetraphone/tetraphone/media"
 	"github.com/tetraphone/tetraphone/ua"
 )
@@ -22,7 +23,7 @@ func (g *Generator) onEvent(u *userAgent, event ua.Event) {
 	case ua.Refused:
 		g.meter.count(figures.Refused)
 		// An agent says this only when it cannot open the call's ports.
-		if e.Status == serviceUnavailable {
+		if e.Status == int(sipstack.ServiceUnavailable) {
 			g.meter.count(figures.NotMade)
 		}
 		g.warnOnce("refused", "a call to us was refused: "+e.Reason)

@@ -17,14 +17,17 @@ const (
 	// clearPause is a gap in a talker's timestamps that ends a burst with no
 	// other sign. A shorter one is concealed, as when a radio fades.
 	clearPause = 240 * time.Millisecond
-	// stragglerWait is how long packets may still come after floor control has
+	// StragglerWait is how long packets may still come after floor control has
 	// ended their burst, since they travel on another port.
-	stragglerWait = 200 * time.Millisecond
+	StragglerWait = 200 * time.Millisecond
 
 	// Past these limits the oldest gives way.
 	maxTalkers = 16
 	maxBursts  = 4
 )
+
+// ErrOtherFormat is the error for a packet whose payload type was not agreed.
+var ErrOtherFormat = fmt.Errorf("%w: its type was not agreed", payload.ErrUnsupported)
 
 // ListenerConfig says what a [Listener] receives and how it plays it.
 type ListenerConfig struct {
@@ -116,7 +119,7 @@ func (l *Listener) Receive(now time.Time, header *rtp.Header, data []byte) error
 	burst.arrived, burst.interval = now, l.packet.Interval
 	burst.expires = now.Add(burst.interval + l.config.Timeout)
 	if burst.released {
-		burst.expires = now.Add(stragglerWait)
+		burst.expires = now.Add(StragglerWait)
 	}
 	return nil
 }
@@ -137,7 +140,7 @@ func (l *Listener) unpack(header *rtp.Header, data []byte) (payload.Format, erro
 			return params.Format, params.Unpack(header.Timestamp, data, &l.packet.Contents)
 		}
 	}
-	return 0, fmt.Errorf("%w: payload type %d was not agreed", payload.ErrUnsupported, header.PayloadType)
+	return 0, ErrOtherFormat
 }
 
 // ModeRequest returns the wish that the latest packet expressed for our AMR mode.
@@ -231,7 +234,7 @@ func (l *Listener) begin(now time.Time, ssrc uint32, format payload.Format, at j
 func (l *Listener) Release(now time.Time, stillTalks func(ssrc uint32) bool) {
 	for _, burst := range l.bursts {
 		if !burst.released && !stillTalks(burst.SSRC) {
-			burst.released, burst.expires = true, now.Add(stragglerWait)
+			burst.released, burst.expires = true, now.Add(StragglerWait)
 		}
 	}
 }
@@ -239,7 +242,7 @@ func (l *Listener) Release(now time.Time, stillTalks func(ssrc uint32) bool) {
 // Interrupt says that speech is about to be withheld, or has been, as on hold.
 // What is not sent to us meanwhile is no loss.
 func (l *Listener) Interrupt(now time.Time) {
-	l.Release(now, func(uint32) bool { return false })
+	l.Release(now, NoneSurvives)
 	for _, t := range l.talkers {
 		t.source.Interrupt()
 	}

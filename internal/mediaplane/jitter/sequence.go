@@ -20,7 +20,7 @@ func (c *Counter) Add(sequence uint16) (extended int64, order Order) {
 	ahead := c.ahead(sequence)
 	extended = c.highest + ahead
 	switch {
-	case c.arrived == 0 || ahead > maxDropout || ahead <= -window:
+	case c.arrived == 0 || isOutOfRange(ahead):
 		return c.restart(sequence), Restarted
 	case ahead > 0:
 		for n := range min(ahead, window) {
@@ -38,6 +38,9 @@ func (c *Counter) Add(sequence uint16) (extended int64, order Order) {
 }
 
 func (c *Counter) ahead(sequence uint16) int64 { return int64(int16(sequence - uint16(c.highest))) }
+
+// isOutOfRange reports whether a packet so far ahead belongs to another numbering.
+func isOutOfRange(ahead int64) bool { return ahead > maxDropout || ahead <= -window }
 
 // restart counts the first packet of a new numbering.
 func (c *Counter) restart(sequence uint16) (extended int64) {

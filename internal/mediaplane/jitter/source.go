@@ -116,8 +116,7 @@ func (s *Source) Interrupt() { s.interrupted = true }
 // PassOver counts a packet that has arrived but is not to be played, such as a
 // key press (RFC 4733). It shares the speech's numbers, and is no loss.
 func (s *Source) PassOver(sequence uint16) {
-	ahead := s.counter.ahead(sequence)
-	if s.interrupted || ahead > maxDropout || ahead <= -window {
+	if s.interrupted || isOutOfRange(s.counter.ahead(sequence)) {
 		return // only speech begins a new numbering
 	}
 	if _, order := s.counter.Add(sequence); order != Duplicate {

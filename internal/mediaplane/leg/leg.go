@@ -259,7 +259,7 @@ func (l *Leg) Stats() Stats {
 	return stats
 }
 
-// Close frees the ports. The handler is not called again.
+// Close frees the ports. A packet that is being delivered may still reach the handler.
 func (l *Leg) Close() {
 	l.mu.Lock()
 	defer l.mu.Unlock()

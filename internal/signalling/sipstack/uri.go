@@ -114,6 +114,13 @@ func (u URI) Name() string {
 	return u.Identity()
 }
 
+// SameName reports whether two addresses name one user or group.
+func SameName(a, b string) bool {
+	x, err1 := ParseURI(a)
+	y, err2 := ParseURI(b)
+	return a == b || err1 == nil && err2 == nil && x.Name() == y.Name()
+}
+
 // Addr returns the host, if it is an IP address.
 func (u URI) Addr() (netip.Addr, bool) {
 	addr, err := netip.ParseAddr(u.Host())
