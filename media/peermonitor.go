@@ -17,7 +17,7 @@ type peerMonitor struct {
 
 func (s *Stream) sender(now time.Time) rtcpreport.Sender {
 	sender := s.sent
-	sender.Talking = s.talker.Talking()
+	sender.Talking, sender.InGroup = s.talker.Talking(), s.description.Group
 	sender.SSRC, sender.Timestamp = s.talker.SSRC, s.talker.Timestamp(now, s.description.Send.Format.ClockRate())
 	return sender
 }

@@ -23,6 +23,8 @@ type Sender struct {
 	Timestamp       uint32 // that stands for the report's time
 	Packets, Octets int64
 	Talking         bool
+	// InGroup says that a server may pass on the reports of other participants.
+	InGroup bool
 }
 
 // Remote is the peer's view of what we send.
@@ -133,7 +135,10 @@ func (r *Reporter) Receive(now time.Time, data []byte, us Sender) (Verdict, erro
 	}
 	r.remote.Reports++
 	block := r.blockOn(now, us.SSRC, blocks)
-	unreceived := r.breaker.showsNothing(now, block, len(blocks), us)
+	// A talker who has heard nobody may have joined after our speech, and says nothing of our path.
+	_, isTalkers := packets[0].(*rtcp.SenderReport)
+	isOthers := us.InGroup && isTalkers && len(blocks) == 0
+	unreceived := !isOthers && r.breaker.showsNothing(now, block, len(blocks), us)
 	verdict = r.breaker.judge(now, block, us.Packets, r.remote.RoundTrip)
 	verdict.Unreceived = unreceived
 	return verdict, nil

@@ -167,3 +167,20 @@ func TestAReportThatMayHaveCrossedOurSpeechProvesNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestAnotherTalkersEmptyReportSaysNothingOfUsInAGroup(t *testing.T) {
+	for _, c := range []struct {
+		inGroup    bool
+		theySent   int64
+		unreceived bool
+	}{{true, 50, false}, {true, 0, true}, {false, 50, true}} {
+		r := newReporter("a")
+		if _, err := r.Mark(epoch, Sender{SSRC: us}); err != nil {
+			t.Fatal(err)
+		}
+		empty := report(t, newReporter("b"), Interval, Sender{SSRC: them, Packets: c.theySent}, nil)
+		if verdict := receive(t, r, Interval, empty, Sender{SSRC: us, Packets: 35, InGroup: c.inGroup}); verdict.Unreceived != c.unreceived {
+			t.Errorf("%+v gives %+v", c, verdict)
+		}
+	}
+}
